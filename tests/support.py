@@ -1,0 +1,36 @@
+"""The samples and reference numbers that tests share."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from truncevt import datasets
+
+HERE = Path(__file__).parent
+
+
+@cache
+def table(name):
+    name = Path(name).stem
+    if name == "danish":
+        return datasets.danish()
+    return pd.read_csv(HERE / "data" / f"{name}.csv", float_precision="round_trip")
+
+
+def values(name):
+    """The sample that a reference case names, such as "samples/pareto2_n200.csv"."""
+    return table(name)["loss" if "danish" in name else "x"].to_numpy(copy=True)
+
+
+def cases(peer, *functions):
+    """The cases in tests/reference/PEER.json, all or those of some functions."""
+    found = json.loads((HERE / "reference" / f"{peer}.json").read_text())
+    return [case for case in found if not functions or case["function"] in functions]
+
+
+def numbers(listed):
+    """A case's numbers, where null is NaN and infinities are text."""
+    return np.array([np.nan if v is None else float(v) for v in np.ravel(np.array(listed, object))])

@@ -1,0 +1,53 @@
+"""How heavy is the tail, is it cut off, and how large can the next value be."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `import truncevt` and `truncevt --help` stay instant.
+_HOMES = {
+    "analyze": "analysis",
+    "batch": "runs",
+    "choose_k": "classical",
+    "compare": "estimators",
+    "hill": "estimators",
+    "moment": "estimators",
+    "truncated_hill": "estimators",
+    "rho": "classical",
+    "truncation_test": "classical",
+    "fit": "bayes",
+    "Prior": "bayes",
+    "fit_gev": "extremes",
+    "fit_gpd": "extremes",
+    "fit_point_process": "extremes",
+    "gpd_test": "extremes",
+    "fit_mixture": "mixtures",
+    "rank_bulks": "mixtures",
+    "fit_regression": "regression",
+    "read": "io",
+    "study": "runs",
+    "extremal_index": "sample",
+    "Sample": "sample",
+    "Estimate": "results",
+    "Options": "results",
+    "Paths": "results",
+    "InputError": "errors",
+    "EngineError": "errors",
+    "TailWarning": "errors",
+}
+_MODULES = ("datasets", "distributions", "plots")
+
+__all__ = sorted([*_HOMES, *_MODULES])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

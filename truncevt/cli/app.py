@@ -1,0 +1,54 @@
+"""The `truncevt` command. Commands import what they compute with only when they run."""
+
+import importlib
+import pkgutil
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from truncevt import __version__
+from truncevt.cli import commands
+from truncevt.errors import EngineError, InputError, TailWarning
+
+app = typer.Typer(
+    help="How heavy is the tail, is it cut off, and how large can the next value be.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.command(_module.name)(importlib.import_module(f"{commands.__name__}.{_module.name}").run)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"truncevt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(args: list[str] | None = None) -> None:
+    """Bad input exits 2 with one message; an engine's failure exits 1."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", TailWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(args=args, prog_name="truncevt")
+        except (InputError, EngineError) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2 if isinstance(error, InputError) else 1)

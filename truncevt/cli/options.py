@@ -1,0 +1,46 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from truncevt.errors import InputError
+
+Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+Output = Annotated[
+    Path | None, Option("--output", "-o", help="Also write a file; its suffix picks the format.")
+]
+Level = Annotated[float, Option(help="The intervals' level.")]
+Seed = Annotated[int | None, Option(help="Makes the result repeatable.")]
+Engine = Annotated[str, Option(help="auto, quadrature, stan, cmdstan or stanli.")]
+Quantiles = Annotated[
+    str | None,
+    Option("--quantiles", "--quantile", "-q", help="Probabilities of not exceeding: 0.99,0.999."),
+]
+Exceedances = Annotated[
+    str | None, Option(help="Levels whose exceedance probability is wanted: 100,250.")
+]
+ReturnPeriods = Annotated[
+    str | None, Option(help="Periods whose return level is wanted, in years if those are known.")
+]
+Chains = Annotated[int, Option(help="Stan's chains.")]
+Warmup = Annotated[int, Option(help="Stan's warm-up iterations in each chain.")]
+Draws = Annotated[int, Option(help="Stan's draws from each chain.")]
+AdaptDelta = Annotated[float, Option(help="Stan's target acceptance rate.")]
+
+
+def numbers(option: str, text: str | None) -> list[float]:
+    """A comma-separated list of numbers."""
+    try:
+        return [float(part) for part in (text or "").split(",") if part.strip()]
+    except ValueError:
+        raise InputError(f"{option} takes numbers separated by commas, not {text!r}.") from None
+
+
+def number_or_word(text: str) -> float | str:
+    """For options such as --truncation, which take either."""
+    try:
+        return float(text)
+    except ValueError:
+        return text

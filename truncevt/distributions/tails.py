@@ -1,0 +1,98 @@
+"""The three models of a tail above a threshold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from truncevt.arrays import FloatArray, Real, expm1_over, log1p_over
+from truncevt.distributions.base import Distribution
+
+
+@dataclass(frozen=True)
+class Pareto(Distribution):
+    """Survival y^(−1/ξ), for y = x/scale ≥ 1."""
+
+    xi: Real
+    scale: Real = 1.0
+
+    def __post_init__(self) -> None:
+        self._refuse((self.xi <= 0) | (self.scale <= 0), "xi > 0 and scale > 0")
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        return np.where(x < self.scale, -np.inf, self._logsf(x) - np.log(self.xi) - np.log(x))
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        return -np.log(np.maximum(x / self.scale, 1)) / self.xi
+
+    def _inverse_logsf(self, log_p: FloatArray) -> FloatArray:
+        return self.scale * np.exp(-self.xi * log_p)
+
+
+@dataclass(frozen=True)
+class EPD(Distribution):
+    """Extended Pareto: survival {y(1 + δ − δy^τ)}^(−1/ξ), for y = x/scale ≥ 1. τ is ρ/ξ."""
+
+    xi: Real
+    delta: Real
+    tau: Real
+    scale: Real = 1.0
+
+    def __post_init__(self) -> None:
+        self._refuse(
+            (self.xi <= 0) | (self.tau >= 0) | (self.scale <= 0), "xi > 0, tau < 0 and scale > 0"
+        )
+        self._refuse(
+            (self.delta <= -1) | (self.delta * self.tau > 1 + 1e-12), "delta > max(-1, 1/tau)"
+        )
+
+    def _stretch(self, log_y: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """−ξ log S as a function of log y, and its derivative."""
+        bend = -self.delta * np.expm1(self.tau * log_y)
+        slope = 1 + self.tau * (bend - self.delta) / (1 + bend)
+        return log_y + np.log1p(bend), np.maximum(slope, 0)
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        stretch, slope = self._stretch(np.log(x / self.scale))
+        log_density = np.log(slope / self.xi) - stretch / self.xi - np.log(x)
+        return np.where(x < self.scale, -np.inf, log_density)
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        return -self._stretch(np.log(np.maximum(x / self.scale, 1)))[0] / self.xi
+
+    def _inverse_logsf(self, log_p: FloatArray) -> FloatArray:
+        # The stretch is concave for δ > 0 and convex for δ < 0. Either way Newton's steps run
+        # monotonically to the root from its asymptote.
+        target = -self.xi * log_p
+        log_y = np.where(target == 0, 0, np.maximum(target - np.log1p(self.delta), 0))
+        for _ in range(100):
+            stretch, slope = self._stretch(log_y)
+            step = (stretch - target) / slope
+            step = np.where(np.isfinite(step), step, 0)
+            log_y = log_y - step
+            if not np.any(np.abs(step) > 1e-11 * log_y):
+                break
+        return self.scale * np.exp(log_y)
+
+
+@dataclass(frozen=True)
+class GPD(Distribution):
+    """Generalised Pareto: survival (1 + ξ(x − loc)/σ)^(−1/ξ), for x ≥ loc and any ξ."""
+
+    xi: Real
+    sigma: Real = 1.0
+    loc: Real = 0.0
+
+    def __post_init__(self) -> None:
+        self._refuse(self.sigma <= 0, "sigma > 0")
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        z = (x - self.loc) / self.sigma
+        decay = np.where(self.xi == -1, 0, (1 + self.xi) * log1p_over(self.xi, z))
+        return np.where((z < 0) | (self.xi * z < -1), -np.inf, -decay - np.log(self.sigma))
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        z = np.maximum((x - self.loc) / self.sigma, 0)
+        return np.where(self.xi * z <= -1, -np.inf, -log1p_over(self.xi, z))
+
+    def _inverse_logsf(self, log_p: FloatArray) -> FloatArray:
+        return self.loc + self.sigma * expm1_over(self.xi, -log_p)

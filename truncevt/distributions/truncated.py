@@ -1,0 +1,39 @@
+"""Upper truncation of any distribution."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from truncevt.arrays import FloatArray, Real, log1mexp
+from truncevt.distributions.base import Distribution
+
+
+@dataclass(frozen=True)
+class Truncated(Distribution):
+    """`parent`, given that it does not pass `endpoint`. An infinite endpoint changes nothing."""
+
+    parent: Distribution
+    endpoint: Real
+
+    def __post_init__(self) -> None:
+        self._refuse(self._log_cut == 0, "an endpoint above the lower end of its parent")
+
+    @cached_property
+    def _log_cut(self) -> FloatArray:
+        return self.parent.logsf(self.endpoint)
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        return np.where(x > self.endpoint, -np.inf, self.parent.logpdf(x) - log1mexp(self._log_cut))
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        log_s, log_cut = self.parent.logsf(x), self._log_cut
+        cdf = np.expm1(log_s) / np.expm1(log_cut)
+        upper = log_s + log1mexp(log_cut - log_s) - log1mexp(log_cut)
+        return np.where(log_s <= log_cut, -np.inf, np.where(cdf < 0.5, np.log1p(-cdf), upper))
+
+    def _inverse_logsf(self, log_p: FloatArray) -> FloatArray:
+        cdf = np.expm1(log_p) * np.expm1(self._log_cut)
+        upper = np.logaddexp(self._log_cut, log1mexp(self._log_cut) + log_p)
+        x = self.parent.inverse_logsf(np.where(cdf < 0.5, np.log1p(-cdf), upper))
+        return np.minimum(x, self.endpoint)

@@ -1,0 +1,106 @@
+"""The settings and the output of a run of NUTS."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from truncevt.arrays import BoolArray, FloatArray, IntArray
+from truncevt.engines.diagnostics import ess, r_hat
+from truncevt.errors import InputError, check_count, check_probability
+
+MAX_DEPTH = 10
+GOOD_R_HAT = 1.01
+GOOD_ESS = 400
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """`draws` and `warmup` are per chain."""
+
+    chains: int = 4
+    warmup: int = 1000
+    draws: int = 1000
+    adapt_delta: float = 0.9
+    seed: int | None = None
+    dense_metric: bool = False
+
+    def __post_init__(self) -> None:
+        for name, least in ("chains", 1), ("warmup", 20), ("draws", 10):
+            object.__setattr__(self, name, check_count(name, getattr(self, name), least=least))
+        check_probability("adapt_delta", self.adapt_delta)
+        if self.seed is not None:
+            check_count("seed", self.seed, least=0)
+
+    def stan_seed(self) -> int:
+        """Any seed folded into Stan's range, or a fresh one."""
+        return int(np.random.SeedSequence(self.seed).generate_state(1)[0] >> 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """Every variable of the program, with shape (chains, draws, ...)."""
+
+    engine: str
+    draws: dict[str, FloatArray]
+    divergent: BoolArray
+    tree_depth: IntArray
+
+    @property
+    def divergences(self) -> int:
+        return int(self.divergent.sum())
+
+    def flat(self, name: str) -> FloatArray:
+        """A variable with its chains joined."""
+        return self.draws[name].reshape(-1, *self.draws[name].shape[2:])
+
+    def diagnostics(self, names: Iterable[str]) -> dict[str, float]:
+        """The worst R-hat and effective sample size over some variables, and the divergences."""
+        columns = [
+            column
+            for name in names
+            for column in np.moveaxis(self.draws[name].reshape(*self.divergent.shape, -1), 2, 0)
+            if np.unique(column).size > 1
+        ]
+        return {
+            "r_hat": max((r_hat(column) for column in columns), default=np.inf),
+            "ess": min((ess(column) for column in columns), default=0.0),
+            "divergences": self.divergences,
+        }
+
+    def warnings(self, names: Iterable[str]) -> list[str]:
+        """What is wrong with the run for these variables, in plain words."""
+        found, total = self.diagnostics(names), self.divergent.size
+        messages = []
+        if self.divergences:
+            messages.append(
+                f"{self.divergences} of Stan's {total} draws diverged, so part of the posterior "
+                "may have been missed. Raise adapt_delta toward 0.99."
+            )
+        if found["r_hat"] > GOOD_R_HAT:
+            messages.append(
+                f"Stan's chains do not agree (R-hat {found['r_hat']:.3f}; it should be under "
+                f"{GOOD_R_HAT}). Raise warmup and draws before relying on this fit."
+            )
+        if found["ess"] < GOOD_ESS:
+            messages.append(
+                f"Stan's draws are worth only {found['ess']:.0f} independent ones ({GOOD_ESS} are "
+                "wanted), so the ends of the intervals are noisy. Raise draws."
+            )
+        if (deep := int((self.tree_depth >= MAX_DEPTH).sum())) > 0.05 * total:
+            messages.append(f"{deep} of Stan's {total} draws hit the limit on path length.")
+        return messages
+
+
+def to_arviz(draws: dict[str, FloatArray], divergent: BoolArray | None = None) -> Any:
+    """Draws of shape (chains, draws, ...) as ArviZ's container."""
+    try:
+        import arviz
+    except ImportError:
+        raise InputError("to_arviz() needs ArviZ: run `pip install arviz`.") from None
+    groups: dict[str, Any] = {"posterior": draws}
+    if divergent is not None:
+        groups["sample_stats"] = {"diverging": divergent}
+    from_dict: Any = arviz.from_dict
+    return from_dict(**groups) if arviz.__version__.startswith("0.") else from_dict(groups)

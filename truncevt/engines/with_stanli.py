@@ -1,0 +1,71 @@
+"""Stan from a wheel, with no toolchain."""
+
+import threading
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from truncevt.engines.chains import MAX_DEPTH, Chains, Sampling
+from truncevt.errors import EngineError
+
+# stanli's embedded compiler is not known to be safe from several threads.
+_COMPILER = threading.Lock()
+
+
+@cache
+def status() -> tuple[bool, str]:
+    try:
+        import stanli  # noqa: F401
+    except (ImportError, OSError) as error:
+        return False, f"stanli does not load ({error}). Run `pip install 'stanli>=0.24,<0.25'`."
+    return True, f"stanli {version('stanli')}"
+
+
+@cache
+def _compiled(code: str) -> str:
+    import stanli
+
+    return stanli.stan_to_mir(code)
+
+
+def model(code: str, data: Mapping[str, Any]) -> Any:
+    """A `stanli.Model`, which can also evaluate its log density."""
+    import stanli
+
+    with _COMPILER:
+        return stanli.Model(mir=_compiled(code), data=dict(data))
+
+
+def sample(
+    code: str,
+    data: Mapping[str, Any],
+    sampling: Sampling,
+    inits: list[Mapping[str, Any]] | None,
+    parallel: bool,
+) -> Chains:
+    try:
+        program = model(code, data)
+        fit = program.sample(
+            chains=sampling.chains,
+            parallel_chains=None if parallel else 1,
+            seed=sampling.stan_seed(),
+            warmup=sampling.warmup,
+            samples=sampling.draws,
+            delta=sampling.adapt_delta,
+            max_depth=MAX_DEPTH,
+            metric="dense_e" if sampling.dense_metric else "diag_e",
+            inits=np.array([program.unconstrain(dict(i)) for i in inits]) if inits else None,
+            refresh=0,
+        )
+    except (RuntimeError, ValueError) as error:
+        raise EngineError(f"stanli could not run the model: {error}") from error
+    shape = sampling.chains, sampling.draws
+    return Chains(
+        engine="stanli",
+        draws={name: fit.draws(name) for name, dims in fit.variables.items() if all(dims)},
+        divergent=fit["divergent__"].reshape(shape) > 0,
+        tree_depth=fit["treedepth__"].reshape(shape).astype(int),
+    )

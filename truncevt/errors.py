@@ -1,0 +1,71 @@
+"""The package's errors and warning, and the option checks that raise them."""
+
+import difflib
+import inspect
+import math
+import os
+import warnings
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """The data or an option cannot be used. The message names the cause and the remedy."""
+
+
+class EngineError(RuntimeError):
+    """A Stan engine is missing, or could not run the model."""
+
+
+class TailWarning(UserWarning):
+    """A result stands, but there is a reason to doubt it."""
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Issue each message as a `TailWarning` from the first caller outside the package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, TailWarning, stacklevel=level)
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
+    """Return `value` if it is one of `choices`, or refuse it and offer the nearest."""
+    choices = list(choices)
+    if isinstance(value, str) and value in choices:
+        return value
+    nearest = difflib.get_close_matches(str(value).lower(), choices, n=1, cutoff=0.4)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    raise InputError(f"Unknown {name} {value!r}.{hint} Choose from: {', '.join(choices)}.")
+
+
+def check_number(name: str, value: Any, *, above: float = -math.inf) -> float:
+    """Return `value` as a finite float greater than `above`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if float(value) <= above:
+        raise InputError(f"{name} must be above {above:g}, not {float(value):g}.")
+    return float(value)
+
+
+def check_count(name: str, value: Any, *, least: int = 1) -> int:
+    """Return `value` as an int of at least `least`."""
+    number = check_number(name, value)
+    if number != int(number) or number < least:
+        raise InputError(
+            f"{name} must be a whole number of at least {least}, not {value}. "
+            f"The nearest valid value is {max(round(number), least)}."
+        )
+    return int(value)
+
+
+def check_probability(name: str, value: Any) -> float:
+    """Return `value` if it lies strictly between 0 and 1; a percentage gets a hint."""
+    number = check_number(name, value)
+    if 0 < number < 1:
+        return number
+    hint = f" Did you mean {number / 100:.12g}?" if 1 < number < 100 else ""
+    raise InputError(f"{name} must lie strictly between 0 and 1, not {number:g}.{hint}")

@@ -1,0 +1,46 @@
+"""A number with its interval."""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from truncevt.arrays import FloatArray
+
+
+def normal_multiplier(level: float) -> float:
+    """How many standard errors a two-sided interval spans on each side."""
+    return NormalDist().inv_cdf(0.5 + level / 2)
+
+
+class Estimate(NamedTuple):
+    """A value and the ends of its interval. Any of the three may be infinite."""
+
+    value: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def from_draws(cls, draws: FloatArray, level: float) -> "Estimate":
+        """The median and the equal-tailed interval."""
+        tail = (1 - level) / 2
+        # Interpolating between draws would turn infinite ones into NaN.
+        return cls(*np.quantile(draws, [0.5, tail, 1 - tail], method="inverted_cdf").tolist())
+
+    @classmethod
+    def from_normal(cls, value: float, se: float, level: float) -> "Estimate":
+        half = normal_multiplier(level) * se
+        return cls(float(value), float(value - half), float(value + half))
+
+    def to_dict(self) -> dict[str, float]:
+        return self._asdict()
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        return format(self)
+
+    def __format__(self, spec: str) -> str:
+        value, lower, upper = (format(number, spec or ".4g") for number in self)
+        return f"{value} ({lower} to {upper})"

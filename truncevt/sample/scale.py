@@ -1,0 +1,36 @@
+"""The map between the user's numbers and the upper tail that the models see."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from truncevt.arrays import FloatArray, Real
+from truncevt.errors import check_probability
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Models see x, or −x for the lower tail; with `log_base`, they see base to that power."""
+
+    lower: bool = False
+    log_base: float | None = None
+
+    def to_model(self, x: Real) -> FloatArray:
+        signed = np.negative(x) if self.lower else np.asarray(x)
+        with np.errstate(over="ignore"):
+            return signed if self.log_base is None else np.power(self.log_base, signed)
+
+    def to_user(self, y: Real) -> FloatArray:
+        if self.log_base is not None:
+            with np.errstate(divide="ignore"):
+                y = np.log(np.maximum(y, 0.0)) / np.log(self.log_base)
+        return np.negative(y) if self.lower else np.asarray(y)
+
+    def interval_to_user(self, value: Real, lower: Real, upper: Real) -> tuple[FloatArray, ...]:
+        ends = (upper, lower) if self.lower else (lower, upper)
+        return tuple(self.to_user(y) for y in (value, *ends))
+
+    def tail_probability(self, q: float) -> float:
+        """The chance of passing the user's q-quantile in the direction of the tail studied."""
+        q = check_probability("A quantile's probability", q)
+        return q if self.lower else 1 - q
