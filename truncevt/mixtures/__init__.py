@@ -1,0 +1,1 @@
+"""Models of the whole sample: a bulk, and a tail beyond an uncertain threshold."""
