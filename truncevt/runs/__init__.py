@@ -1,0 +1,1 @@
+"""Batch fits and simulation studies, which share one runner."""

@@ -1,0 +1,50 @@
+"""What the runner hands to a worker, and what comes back."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from truncevt import __version__
+from truncevt.errors import EngineError, InputError
+
+
+class Task(NamedTuple):
+    """One piece of work, which is the same wherever and whenever it runs.
+
+    `position` is its place in the run's order, `label` the JSON that names it in the store,
+    and `share` its part of the whole run, for progress.
+    """
+
+    position: int
+    label: dict[str, Any]
+    payload: Any
+    share: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A task's result: JSON in `record`, float64 in `numbers`, and perhaps a page to save.
+
+    `time_limit` is set where that limit stopped the task.
+    """
+
+    ok: bool = True
+    message: str = ""
+    record: Any = None
+    numbers: bytes = b""
+    page: str | None = None
+    time_limit: float | None = None
+    version: str = field(default=__version__)
+
+    @classmethod
+    def from_error(cls, error: BaseException) -> "Outcome":
+        ours = isinstance(error, InputError | EngineError)
+        return cls(ok=False, message=str(error) if ours else f"{type(error).__name__}: {error}")
+
+
+class Work(Protocol):
+    """What is done to every task of a run."""
+
+    def warm_up(self) -> None:
+        """Pay for imports and compiling before a time limit starts to count."""
+
+    def __call__(self, payload: Any) -> Outcome: ...
