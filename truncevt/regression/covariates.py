@@ -1,0 +1,218 @@
+"""The user's columns as numbers: numeric as they are, dates in years, categories as codes."""
+
+import datetime
+import itertools
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truncevt.arrays import FloatArray
+from truncevt.errors import InputError, check_choice, check_number
+
+MOST_LEVELS = 100
+_YEAR = np.timedelta64(31_556_952, "s")
+_EPOCH = np.datetime64("1970-01-01", "s")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+Columns = Mapping[str, FloatArray]
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """`kind` is "numeric", "date" or "categorical". The first of `levels` is the baseline."""
+
+    name: str
+    kind: str
+    levels: tuple[Any, ...] = ()
+
+    def encode(self, value: Any) -> float:
+        """One value of the user's as a number. Text is read too, for the command line."""
+        if self.kind == "categorical":
+            if pd.api.types.is_scalar(value) and not pd.isna(value) and value in self.levels:
+                return self.levels.index(value)
+            labels = [str(level) for level in self.levels]
+            return labels.index(check_choice(f"level of {self.name!r}:", str(value), labels))
+        if self.kind == "date":
+            return self._encode_date(value)
+        if isinstance(value, str):
+            try:
+                value = float(value)
+            except ValueError:
+                raise InputError(f"{self.name!r} takes a number, not {value!r}.") from None
+        return check_number(f"The value of {self.name!r}", value)
+
+    def _encode_date(self, value: Any) -> float:
+        if isinstance(value, str | datetime.date | np.datetime64 | pd.Period):
+            when = pd.Series([value.start_time if isinstance(value, pd.Period) else value])
+            if np.isfinite(year := _years(when)[0]):
+                return float(year)
+        raise InputError(f"{self.name!r} takes a date such as '2020-06-30', not {value!r}.")
+
+    def decode(self, number: float) -> Any:
+        if self.kind == "categorical":
+            return self.levels[int(number)]
+        return (
+            pd.Timestamp(to_dates(np.array(number))[()]) if self.kind == "date" else float(number)
+        )
+
+    def describe(self, number: float) -> str:
+        value = self.decode(number)
+        return f"{value:.6g}" if self.kind == "numeric" else str(value).removesuffix(" 00:00:00")
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The complete rows. `dropped` counts the others."""
+
+    response: str
+    y: FloatArray
+    covariates: dict[str, Covariate]
+    columns: dict[str, FloatArray]
+    dropped: int
+    warnings: tuple[str, ...]
+
+    def point(self, at: Any) -> dict[str, FloatArray]:
+        """The user's `at` as columns of one row."""
+        if isinstance(at, pd.Series):
+            at = at.to_dict()
+        if not isinstance(at, Mapping):
+            raise InputError(f"at maps covariates to values, as in {{'x': 0.3}}; it is {at!r}.")
+        names = [check_choice("covariate", str(name), self.covariates) for name in at]
+        return {
+            name: np.array([self.covariates[name].encode(value)], dtype=float)
+            for name, value in zip(names, at.values(), strict=True)
+        }
+
+    def points(self, at: Any) -> list[dict[str, FloatArray]]:
+        """One `at`, a list or a frame of them, or one whose values are lists to be crossed."""
+        if isinstance(at, pd.DataFrame):
+            at = at.to_dict("records")
+        if isinstance(at, Mapping):
+            choices = [v if pd.api.types.is_list_like(v) else [v] for v in at.values()]
+            at = [dict(zip(at, values, strict=True)) for values in itertools.product(*choices)]
+        return [self.point(one) for one in (at if isinstance(at, list | tuple) else [at])]
+
+    def describe(self, point: Columns) -> str:
+        return ", ".join(f"{n}={self.covariates[n].describe(v[0])}" for n, v in point.items())
+
+
+def to_dates(years: FloatArray) -> Any:
+    return _EPOCH + ((years - 1970) * _YEAR.astype(float)).round().astype("timedelta64[s]")
+
+
+def _years(column: pd.Series) -> FloatArray:
+    when = pd.to_datetime(column, utc=True, format="ISO8601", errors="coerce")
+    return 1970 + (when.dt.tz_localize(None).to_numpy("datetime64[us]") - _EPOCH) / _YEAR
+
+
+def as_names(names: Any) -> list[str]:
+    """One column name or several, as text."""
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    return [str(name) for name in (names if several else [names])]
+
+
+def _as_frame(frame: Any) -> pd.DataFrame:
+    if not isinstance(frame, pd.DataFrame):
+        try:
+            if hasattr(frame, "columns"):
+                frame = {name: np.asarray(frame[name]) for name in frame.columns}
+            frame = pd.DataFrame(frame)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The data must be a data frame or a dict of equally long columns ({error})."
+            ) from None
+    return frame.rename(columns=str)
+
+
+def _column(frame: pd.DataFrame, name: str) -> pd.Series:
+    column = frame[check_choice("column", name, frame.columns)]
+    if column.ndim > 1:
+        raise InputError(f"Several columns are named {name!r}. Rename all but one.")
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return column.dt.start_time
+    if column.dtype.kind == "m":
+        return column / pd.Timedelta(days=1)
+    if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
+        blank = [value for value in column.unique() if isinstance(value, str) and not value.strip()]
+        column = column.mask(column.isin(blank)).infer_objects()
+    return column
+
+
+def _kind(column: pd.Series) -> str:
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "b":
+        return "categorical"
+    if column.dtype.kind in "iufM":
+        return "date" if column.dtype.kind == "M" else "numeric"
+    seen = pd.Series(column.unique()[:1000], dtype=object)
+    if seen.map(lambda value: bool(_ISO_DATE.match(str(value)))).mean() > 0.8:
+        return "date"
+    numbers = pd.to_numeric(seen.astype(str), errors="coerce").notna()
+    # A few distinct numbers written as text are codes; many are measurements.
+    measured = len(seen) > 20 or not seen.map(lambda value: isinstance(value, str)).any()
+    return "numeric" if measured and numbers.mean() > 0.8 else "categorical"
+
+
+def _numbers(name: str, column: pd.Series, kind: str) -> FloatArray:
+    if kind == "date":
+        values = _years(column)
+    elif column.dtype.kind in "iufO":
+        values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    else:
+        raise InputError(f"Column {name!r} must hold numbers, not {column.dtype} values.")
+    if (bad := np.flatnonzero(~np.isfinite(values))).size:
+        raise InputError(
+            f"Column {name!r} has {bad.size} value(s) that are not "
+            f"{'dates' if kind == 'date' else 'finite numbers'}, first "
+            f"{str(column.iloc[bad[0]])!r} at index {column.index[bad[0]]}. Correct or remove them."
+        )
+    return values
+
+
+def _encode(name: str, column: pd.Series, kind: str) -> tuple[Covariate, FloatArray]:
+    if column.nunique() == 1:
+        raise InputError(
+            f"The covariate {name!r} is constant (always {column.iloc[0]}), so its effect cannot "
+            "be estimated. Leave it out."
+        )
+    if kind != "categorical":
+        return Covariate(name, kind), _numbers(name, column, kind)
+    levels = pd.Categorical(column).remove_unused_categories()
+    if len(levels.categories) > MOST_LEVELS:
+        raise InputError(
+            f"The covariate {name!r} was read as {len(levels.categories)} categories, such as "
+            f"{str(column.iloc[0])!r}; at most {MOST_LEVELS} can be fitted. Merge them, or convert "
+            "the column to numbers or to dates."
+        )
+    return Covariate(name, kind, tuple(levels.categories.tolist())), levels.codes.astype(float)
+
+
+def read_data(frame: Any, response: Any, names: list[str], categorical: list[str]) -> Data:
+    """Check and encode the response and the covariates, leaving out rows with a gap."""
+    frame, response = _as_frame(frame), str(response)
+    if response in names:
+        raise InputError(f"{response!r} is the response, so it cannot also be a covariate.")
+    for name in categorical:
+        check_choice("covariate in categorical:", name, names)
+    columns = {name: _column(frame, name) for name in (response, *names)}
+    gaps = {name: column.isna().to_numpy() for name, column in columns.items()}
+    complete = ~np.any(list(gaps.values()), axis=0)
+    where = ", ".join(f"{gap.sum()} in {name!r}" for name, gap in gaps.items() if gap.any())
+    if complete.sum() < 2:
+        raise InputError(
+            f"Only {complete.sum()} of the {len(frame)} rows are complete"
+            + (f" (gaps: {where}). Fill them or leave that column out." if where else ".")
+        )
+    y = _numbers(response, columns.pop(response)[complete], "numeric")
+    if y.min() == y.max():
+        raise InputError(f"The response {response!r} is constant, so it has no tail.")
+    covariates, encoded = {}, {}
+    for name, column in columns.items():
+        kind = "categorical" if name in categorical else _kind(column[complete])
+        covariates[name], encoded[name] = _encode(name, column[complete], kind)
+    dropped = len(frame) - len(y)
+    warning = f"{dropped} of the {len(frame)} rows have gaps and were left out ({where})."
+    return Data(response, y, covariates, encoded, dropped, (warning,) if dropped else ())
