@@ -1,0 +1,181 @@
+"""Run estimators across k."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from truncevt import classical
+from truncevt.arrays import IntArray
+from truncevt.engines import ENGINES, STAN_ENGINES
+from truncevt.errors import (
+    InputError,
+    check_choice,
+    check_count,
+    check_number,
+    check_probability,
+    warn,
+)
+from truncevt.estimators.table import BAYESIAN, DEFAULT, Estimator, Estimators, resolve
+from truncevt.results import Options, Paths
+from truncevt.sample import DataOptions, Sample, prepare
+
+STAN_K = 60
+SMALLEST_STAN_K = 5
+
+
+def _numbers(given: Any) -> list[Any]:
+    return [] if given is None else np.ravel(np.array(given, dtype=object)).tolist()
+
+
+def _rho(sample: Sample, rho: float | str) -> tuple[float, list[str]]:
+    if isinstance(rho, str):
+        if rho != "estimate":
+            raise InputError(f"rho must be a negative number or 'estimate', not {rho!r}.")
+        value = classical.rho(sample)
+        doubt = (
+            f"rho is estimated at {value:.3g}, where the EPD is barely identified. "
+            "Compare with rho=-1."
+        )
+        return value, [] if -10 < value < -0.2 else [doubt]
+    if (value := check_number("rho", rho)) >= 0:
+        raise InputError(
+            f"rho must be a negative number or 'estimate', not {value:g}. "
+            f"Did you mean {-value or -1:g}?"
+        )
+    return value, []
+
+
+def _stan_k(sample: Sample) -> IntArray:
+    """Few enough k for a run of Stan at each."""
+    ends = min(SMALLEST_STAN_K, sample.n - 1), sample.n - 1
+    return np.unique(np.geomspace(*ends, STAN_K).round().astype(np.int64))
+
+
+class _Progress:
+    """Counts finished k, whether or not an estimator reports its own."""
+
+    def __init__(self, report: Callable[[int, int], None] | None, total: int) -> None:
+        self.report, self.total, self.done = report, total, 0
+
+    def run(self, function: Estimator, sample: Sample, k: IntArray, options: Options) -> Paths:
+        goal = self.done + len(k)
+
+        def advance(count: int) -> None:
+            self.done = min(self.done + count, goal)
+            if self.report:
+                self.report(self.done, self.total)
+
+        advance(0)
+        paths = function(sample, k, replace(options, progress=advance))
+        advance(len(k))
+        return paths
+
+
+def _checked(label: str, paths: object) -> Paths:
+    if not isinstance(paths, Paths) or not paths.curves:
+        raise InputError(
+            f"The estimator {label!r} must return a Paths with estimates, not "
+            f"{type(paths).__name__}. Paths.from_normal(sample, k, xi=..., se=..., "
+            "level=options.level) makes one."
+        )
+    first = paths.curves[0]
+    if np.isnan(first.estimate).all():
+        reason = f": {first.note[-1]}" if first.note[-1] else ""
+        message = f"{label} has no estimate at any of these k{reason}."
+        paths = replace(paths, warnings=[*paths.warnings, message])
+    return paths.named(label)
+
+
+def compare(
+    x: Any,
+    estimators: Estimators = DEFAULT,
+    *,
+    k: Any = None,
+    threshold: Any = None,
+    quantiles: Any = (),
+    exceedances: Any = (),
+    level: float = 0.95,
+    rho: float | str = -1.0,
+    trim: int = 0,
+    prior: Any = None,
+    engine: str = "auto",
+    seed: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **data: Unpack[DataOptions],
+) -> Paths:
+    """Estimate the tail at many k, with several estimators.
+
+    Parameters
+    ----------
+    x
+        The data.
+    estimators
+        Names, or functions `(sample, k, options) -> Paths`; a mapping also gives their labels.
+    k, threshold
+        One or several of either, or `k="all"`. The default is every k for up to 2,500 values and
+        about 300 on a log scale for more. A Stan engine defaults to about 60.
+    quantiles
+        Probabilities of not exceeding. Each adds a quantity such as "q0.999" and, under
+        truncation, "parent_q0.999".
+    exceedances
+        Levels whose probability of being passed is wanted, as quantities such as "p250".
+    level
+        The intervals' level.
+    rho
+        The EPD's second-order parameter: a negative number, or "estimate".
+    trim
+        How many of the largest values "truncated-hill" leaves out.
+    prior, engine, seed
+        For the Bayesian estimators; see `fit`.
+    progress
+        Called as `progress(done, total)` while the work advances.
+
+    Examples
+    --------
+    >>> import truncevt as te
+    >>> te.compare(te.datasets.danish()["loss"], ["hill", "gpd-ml"], k=range(10, 200)).estimators
+    ['hill', 'gpd-ml']
+    """
+    functions = resolve(estimators)
+    options = Options(
+        level=check_probability("level", level),
+        trim=check_count("trim", trim, least=0),
+        quantiles=tuple(
+            check_probability("A quantile's probability", q) for q in _numbers(quantiles)
+        ),
+        exceedances=tuple(check_number("An exceedance level", y) for y in _numbers(exceedances)),
+        prior=prior,
+        engine=check_choice("engine", engine, ENGINES),
+        seed=None if seed is None else check_count("seed", seed, least=0),
+    )
+    sample = prepare(x, **data)
+    rho, doubts = _rho(sample, rho)
+    options = replace(options, rho=rho)
+    ks = dict.fromkeys(functions, sample.resolve_k(k, threshold))
+    if k is None and threshold is None and engine in STAN_ENGINES:
+        ks |= {label: _stan_k(sample) for label, f in functions.items() if f in BAYESIAN.values()}
+    counter = _Progress(progress, sum(map(len, ks.values())))
+    paths = Paths.join(
+        _checked(label, counter.run(function, sample, ks[label], options))
+        for label, function in functions.items()
+    )
+    messages = list(dict.fromkeys([*sample.warnings, *doubts, *paths.warnings]))
+    warn(messages)
+    return replace(paths, level=options.level, warnings=messages)
+
+
+def hill(x: Any, **options: Any) -> Paths:
+    """Hill's estimate of ξ across k, for a heavy tail. The options are those of `compare`."""
+    return compare(x, "hill", **options)
+
+
+def truncated_hill(x: Any, **options: Any) -> Paths:
+    """ξ, the truncation odds and the endpoint across k. The options are those of `compare`."""
+    return compare(x, "truncated-hill", **options)
+
+
+def moment(x: Any, **options: Any) -> Paths:
+    """The moment estimate across k, for ξ of either sign. The options are those of `compare`."""
+    return compare(x, "moment", **options)
