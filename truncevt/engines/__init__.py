@@ -1,7 +1,7 @@
 """Run a Stan program. Nothing here knows of tails, and no engine is loaded until it runs."""
 
 from truncevt.engines.chains import Chains, Sampling
-from truncevt.engines.choice import ENGINES, STAN_ENGINES, resolve, sample, statuses
+from truncevt.engines.choice import ENGINES, STAN_ENGINES, cores, resolve, sample, statuses
 from truncevt.engines.sources import stan_folder
 
 __all__ = [
@@ -9,6 +9,7 @@ __all__ = [
     "STAN_ENGINES",
     "Chains",
     "Sampling",
+    "cores",
     "resolve",
     "sample",
     "stan_folder",

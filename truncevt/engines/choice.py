@@ -1,5 +1,6 @@
 """Pick an engine and run it."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,15 @@ from truncevt.errors import EngineError, check_choice
 _MODULES = {"cmdstan": with_cmdstan, "stanli": with_stanli}
 STAN_ENGINES = ("stan", *_MODULES)
 ENGINES = ("auto", "quadrature", *STAN_ENGINES)
+
+
+def cores() -> int:
+    """How many runs may go at once. A batch's workers set OMP_NUM_THREADS to their share."""
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    usable = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    return min(usable, int(limit)) if limit.isdigit() and int(limit) else usable
 
 
 def statuses() -> dict[str, tuple[bool, str]]:
@@ -43,4 +53,6 @@ def sample(
     `inits` gives every parameter, for all chains or for each; `parallel` runs chains at once.
     """
     starts = [inits] * sampling.chains if isinstance(inits, Mapping) else inits
-    return _MODULES[resolve(engine)].sample(source(program), data, sampling, starts, parallel)
+    return _MODULES[resolve(engine)].sample(
+        source(program), data, sampling, starts, parallel and cores() > 1
+    )
