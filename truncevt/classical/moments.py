@@ -27,15 +27,23 @@ def _normal_paths(sheet: Sheet, estimates: Callable[[slice], NormalGPD]) -> Path
 
 
 def _hill_plus(
-    sheet: Sheet, rows: slice, hill: FloatArray, xi: FloatArray, variance: FloatArray
+    sheet: Sheet,
+    rows: slice,
+    hill: FloatArray,
+    xi: FloatArray,
+    variance: Callable[[FloatArray], FloatArray],
+    shortfall: FloatArray,
 ) -> NormalGPD:
     """The GPD of an estimate ξ = H + γ, where γ is the index of the log-excesses.
 
-    `variance` is k times that of γ. The covariances are those of moments of a GPD with index γ.
+    `variance(γ)` is k times that of γ's estimate. The covariances are those of a GPD's moments.
     """
-    k, light = sheet.k[rows], np.minimum(xi - hill, 0)
+    k = sheet.k[rows]
+    # An estimate of γ that is low by chance would also shrink the variance of ξ, so the formulas
+    # are read one standard error higher.
+    light = np.minimum(xi - hill + shortfall + 1 / np.sqrt(k), 0)
     var_log_hill, cross = 1 / (1 - 2 * light), 2 * light * (1 - light) / (1 - 3 * light)
-    var_xi = variance + hill * (hill * var_log_hill + 2 * cross)
+    var_xi = variance(light) + hill * (hill * var_log_hill + 2 * cross)
     with_xi = cross + hill * var_log_hill
     widening = 1 - np.minimum(xi, 0)
     slope = (xi < 0) / widening
@@ -45,6 +53,7 @@ def _hill_plus(
         var_xi / k,
         (var_log_hill + slope * (slope * var_xi - 2 * with_xi)) / k,
         (with_xi - slope * var_xi) / k,
+        shortfall,
     )
 
 
@@ -56,11 +65,12 @@ def moment(sample: Sample, k: IntArray, options: Options) -> Paths:
     hill, spread = path[k - 1], running_variance(path)[k - 1]
     sheet.refuse(spread == 0, ALL_TIED)
 
+    def variance(g: FloatArray) -> FloatArray:
+        return (1 - g) ** 2 * (1 - 2 * g) * (1 - g + 6 * g * g) / ((1 - 3 * g) * (1 - 4 * g))
+
     def estimates(rows: slice) -> NormalGPD:
-        index = 0.5 - 0.5 * hill[rows] ** 2 / spread[rows]
-        g = np.minimum(index, 0)
-        variance = (1 - g) ** 2 * (1 - 2 * g) * (1 - g + 6 * g * g) / ((1 - 3 * g) * (1 - 4 * g))
-        return _hill_plus(sheet, rows, hill[rows], hill[rows] + index, variance)
+        xi = hill[rows] + 0.5 - 0.5 * hill[rows] ** 2 / spread[rows]
+        return _hill_plus(sheet, rows, hill[rows], xi, variance, 3 / k[rows])
 
     return _normal_paths(sheet, estimates)
 
@@ -80,10 +90,13 @@ def generalized_hill(sample: Sample, k: IntArray, options: Options) -> Paths:
     xi = np.append(running_mean(-np.diff(logs)), np.nan)[k - 1]
     hill = path[k - 1]
 
+    def variance(g: FloatArray) -> FloatArray:
+        return (1 - g) * (1 + g + 2 * g * g) / (1 - 2 * g)
+
     def estimates(rows: slice) -> NormalGPD:
-        g = np.minimum(xi[rows] - hill[rows], 0)
-        variance = (1 - g) * (1 + g + 2 * g * g) / (1 - 2 * g)
-        return _hill_plus(sheet, rows, hill[rows], xi[rows], variance)
+        # Each log H_j is low by 1/(2j) on average, and the slope leaves out the largest value.
+        shortfall = (0.5 + hill[rows]) * np.log1p(k[rows]) / k[rows]
+        return _hill_plus(sheet, rows, hill[rows], xi[rows], variance, shortfall)
 
     return _normal_paths(sheet, estimates)
 

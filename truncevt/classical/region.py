@@ -80,12 +80,16 @@ def _sphere(count: int) -> FloatArray:
     return 1.02 * _directions(height, width * np.cos(turn), width * np.sin(turn))
 
 
+def _arcs(*degrees: float) -> FloatArray:
+    """Odds and endpoints move one way as the rate and the gap grow together: two arcs suffice."""
+    turns = np.radians([*degrees, *(180 + angle for angle in degrees)])
+    return _directions(np.cos(turns), np.zeros(1), np.sin(turns))
+
+
 _TURNS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
-# Odds and endpoints move one way as the rate and the gap grow together, so two arcs suffice.
-_ARCS = np.radians([0, 40, 78, 180, 220, 258])
 _LINE = _directions(np.array([-1.0, 1.0]), np.zeros(1), np.zeros(1))
 _CIRCLE = _directions(np.cos(_TURNS), np.sin(_TURNS), np.zeros(1))
-_ARC = _directions(np.cos(_ARCS), np.zeros(1), np.sin(_ARCS))
+_ARCS, _FINE_ARCS = _arcs(0, 40, 78), _arcs(0, 15, 30, 45, 60, 75, 90)
 _SPHERE = _sphere(48)
 
 
@@ -118,7 +122,8 @@ class Region:
 
     def parameters(self, maximum: float) -> dict[str, Band]:
         """The model's own parameters and, under truncation, the odds and the endpoint."""
-        rate_score, _, gap_score = (_LINE if self.cut is None else _ARC) * self.radius
+        arcs = _FINE_ARCS if np.ndim(self.radius) else _ARCS
+        rate_score, _, gap_score = (arcs if self.cut else _LINE) * self.radius
         law = self.law(rate_score)
         values = dict(law.parameters)
         if (cut := self.cut) is not None:
@@ -162,34 +167,43 @@ class Region:
 
 
 class NormalGPD(NamedTuple):
-    """GPD estimates whose ξ and log σ are about normal, with these variances and covariance."""
+    """GPD estimates whose ξ and log σ are about normal, with these variances and covariance.
+
+    At small k the estimate of ξ runs low by `shortfall`, and the intervals move up by as much.
+    """
 
     xi: FloatArray
     sigma: FloatArray
     var_xi: FloatArray
     var_log_sigma: FloatArray
     covariance: FloatArray
+    shortfall: Real = 0.0
+
+    def _lift(self, half: FloatArray) -> FloatArray:
+        return np.minimum(self.shortfall, half / 2)
 
     def bands(self, threshold: FloatArray, maximum: float, z: float) -> dict[str, Band]:
         xi, sigma = self.xi, self.sigma
         half, factor = z * np.sqrt(self.var_xi), np.exp(z * np.sqrt(self.var_log_sigma))
+        centre = xi + self._lift(half)
         # −ξ/σ, the reciprocal of the distance to the endpoint, is about normal even near 0.
         reach = z * np.sqrt(self.var_xi + xi * (xi * self.var_log_sigma - 2 * self.covariance))
         value, lower, upper = (
             np.maximum(threshold + np.abs(sigma / np.minimum(shape, 0)), maximum)
-            for shape in (xi, xi - reach, xi + reach)
+            for shape in (xi, np.minimum(centre - reach, xi), centre + reach)
         )
         return {
-            "xi": (xi, xi - half, xi + half),
+            "xi": (xi, centre - half, centre + half),
             "sigma": (sigma, sigma / factor, sigma * factor),
             "endpoint": (value, lower, upper),
         }
 
     def region(self, threshold: FloatArray, k: FloatArray, n: int, z: float) -> Region:
         along, radius = normal_slices(z)
-        slope = self.covariance / np.sqrt(self.var_xi)
+        se = np.sqrt(self.var_xi)
+        slope = self.covariance / se
         rest = np.sqrt(np.maximum(self.var_log_sigma - slope**2, 0))
-        xi = self.xi + along * np.sqrt(self.var_xi)
+        xi = self.xi + along * se + self._lift(z * se) * (along != 0)
 
         def law(score: FloatArray) -> Law:
             sigma = self.sigma * np.exp(along * slope + score * rest)

@@ -1,0 +1,165 @@
+"""Three tests of whether a tail is truncated."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+
+import numpy as np
+
+from truncevt.arrays import BoolArray, FloatArray, IntArray, log1p_over
+from truncevt.classical.likelihood import truncated_gpd_ml
+from truncevt.classical.nodes import power_means
+from truncevt.classical.pareto import trimmed_means
+from truncevt.classical.sheet import ALL_TIED, NOT_POSITIVE, rounding_warnings
+from truncevt.errors import check_probability, warn
+from truncevt.results import Options
+from truncevt.results.paths import Notes
+from truncevt.sample import DataOptions, Sample, prepare
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+CAUTION = (
+    "A tail that is not yet Pareto at the threshold rejects too, as does a light or bounded one, "
+    "so trust a rejection only if it holds at small k as well."
+)
+
+
+class Outcome(NamedTuple):
+    """One test at each k. Where it has no result, `note` says why."""
+
+    statistic: FloatArray
+    p_value: FloatArray
+    note: Notes
+
+
+@dataclass(frozen=True, eq=False)
+class TruncationTest:
+    """The tests "aban", "beirlant" and "gpd" across k. A small p-value points to truncation.
+
+    `reading` sums them up in words, at the significance level `alpha`.
+    """
+
+    k: IntArray
+    threshold: FloatArray
+    tests: dict[str, Outcome]
+    alpha: float
+    reading: str
+    warnings: list[str] = field(default_factory=list)
+
+    def to_frame(self, *, notes: bool = False) -> "pd.DataFrame":
+        """A row for each test and k; `notes` adds the reason for each missing result."""
+        import pandas as pd
+
+        frames = [
+            pd.DataFrame({"test": name, "k": self.k, "threshold": self.threshold, **test._asdict()})
+            for name, test in self.tests.items()
+        ]
+        return pd.concat(frames, ignore_index=True).drop(columns=[] if notes else ["note"])
+
+    def plot(self, **options: Any) -> "Axes":
+        """Draw the p-values against k; see `truncevt.plots.plot_p_values`."""
+        from truncevt.plots.paths import plot_p_values
+
+        return plot_p_values(self, **options)
+
+    def __repr__(self) -> str:
+        return self.reading
+
+
+@np.errstate(all="ignore")
+def _outcomes(sample: Sample, k: IntArray) -> dict[str, Outcome]:
+    from scipy.special import ndtr
+
+    threshold = sample.values[k]
+    hill, top = trimmed_means(sample, k, 0)
+    note = np.select([threshold <= 0, hill == 0], [NOT_POSITIVE, ALL_TIED], "").astype(object)
+    aban = k * np.exp(-top / hill)
+    mean = power_means(sample.values, k, -1 / hill)
+    beirlant = np.sqrt(12 * k) * (mean - 0.5) / (1 - mean)
+    xi, sigma = truncated_gpd_ml(sample, k, Options()).curves[:2]
+    reach = (sample.values[0] - threshold) / sigma.estimate
+    gpd = k * np.exp(-log1p_over(xi.estimate, reach))
+    return {
+        "aban": Outcome(aban, np.exp(-aban), note),
+        "beirlant": Outcome(beirlant, ndtr(beirlant), note),
+        "gpd": Outcome(gpd, np.exp(-gpd), np.where(np.isnan(gpd), xi.note, "").astype(object)),
+    }
+
+
+def _telling(sample: Sample, k: IntArray) -> BoolArray:
+    """The k at which the tests have power and a tail model is still likely to hold."""
+    low = max(10, math.isqrt(sample.n))
+    inside = (k >= low) & (k <= max(2 * low, sample.n**0.8))
+    return inside if inside.any() else np.ones(len(k), dtype=bool)
+
+
+def _reading(k: IntArray, p_values: dict[str, FloatArray], alpha: float, censored: int) -> str:
+    found = {name: p[~np.isnan(p)] for name, p in p_values.items()}
+    shares = {name: np.mean(p < alpha) for name, p in found.items() if p.size}
+    if not shares:
+        return "No test has a result at these k."
+    if len(k) == 1:
+        detail = f"At k = {k[0]} the p-values are: "
+        detail += ", ".join(f"{name} {found[name][0]:.2g}" for name in shares)
+    else:
+        detail = f"The share of k from {k[0]} to {k[-1]} with a p-value below {alpha:g} is: "
+        detail += ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
+    rejecting = sum(share > 0.5 for share in shares.values())
+    if censored:
+        verdict = "The pile at the extreme looks like censoring, which these tests cannot judge."
+    elif rejecting == len(shares):
+        verdict = "The tests point to truncation."
+    elif rejecting or max(shares.values()) > 0.25:
+        verdict = "The evidence for truncation is mixed."
+    else:
+        verdict = "The tests find little sign of truncation; a cut beyond the data would not show."
+    return f"{verdict} {detail}. {CAUTION}"
+
+
+def truncation_test(
+    x: Any,
+    *,
+    k: Any = None,
+    threshold: Any = None,
+    alpha: float = 0.05,
+    **data: Unpack[DataOptions],
+) -> TruncationTest:
+    """Test for truncation at many k.
+
+    "aban" tests a Pareto tail against a truncated one (Aban, Meerschaert and Panorska, 2006);
+    "beirlant" tests light truncation against rough (Beirlant, Fraga Alves and Gomes, 2016); "gpd"
+    does that for a tail with ξ of either sign (Beirlant, Fraga Alves and Reynkens, 2017).
+
+    Parameters
+    ----------
+    x
+        The data.
+    k, threshold
+        As in `compare`.
+    alpha
+        The significance level of the reading and the plot.
+
+    Examples
+    --------
+    >>> import truncevt as te
+    >>> te.truncation_test(te.datasets.danish()["loss"], k=100).to_frame()["test"].tolist()
+    ['aban', 'beirlant', 'gpd']
+    """
+    alpha = check_probability("alpha", alpha)
+    sample = prepare(x, **data)
+    ks = sample.resolve_k(k, threshold)
+    tests = _outcomes(sample, ks)
+    read = _telling(sample, ks)
+    p_values = {name: test.p_value[read] for name, test in tests.items()}
+    reading = _reading(ks[read], p_values, alpha, sample.censored)
+    messages = [*sample.warnings, *rounding_warnings(sample)]
+    if sample.censored:
+        messages.append(
+            f"The tests take the {sample.censored} values piled up at the extreme as exact. "
+            "If those are censored, the tests find a false truncation."
+        )
+    warn(messages)
+    thresholds = sample.scale.to_user(sample.values[ks])
+    return TruncationTest(ks, thresholds, tests, alpha, reading, messages)

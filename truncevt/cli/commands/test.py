@@ -1,0 +1,42 @@
+"""truncevt test"""
+
+import textwrap
+from typing import Annotated
+
+from typer import Option
+
+from truncevt.cli import across, options, output
+from truncevt.cli.source import Source, with_source
+
+
+@with_source
+def run(
+    source: Source,
+    k: across.K = None,
+    threshold: across.Thresholds = None,
+    alpha: Annotated[float, Option(help="The significance level of the reading.")] = 0.05,
+    against: across.Against = "k",
+    json: options.Json = False,
+    out: options.Output = None,
+) -> None:
+    """Test whether the tail is truncated, with three tests across k."""
+    from truncevt.classical import truncation_test
+
+    output.check_output(out)
+    across.check_against(against)
+    sample = source.sample()
+    with output.progress("Testing"):
+        test = truncation_test(sample, **across.chosen_k(k, threshold, sample.n), alpha=alpha)
+    frame = test.to_frame(notes=True)
+    output.write_output(out, table=lambda: frame, picture=lambda: test.plot(against=against))
+    if json:
+        output.print_json(
+            {"n": sample.n, "tests": frame, "reading": test.reading, "warnings": test.warnings}
+        )
+        return
+    shown, hint = across.handful(frame, "test")
+    title = f"Tests for truncation, from {sample.n:,} values"
+    output.print_table(shown if shown["note"].any() else shown.drop(columns="note"), title)
+    print(textwrap.fill(test.reading, 88))
+    if hint:
+        print(hint)

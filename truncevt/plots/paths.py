@@ -1,0 +1,168 @@
+"""Estimates and p-values against k."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from truncevt.arrays import FloatArray, IntArray
+from truncevt.errors import check_choice
+from truncevt.plots import style
+from truncevt.results import Curve, Paths
+from truncevt.results.paths import is_level
+
+if TYPE_CHECKING:
+    from truncevt.classical import TruncationTest
+
+AGAINST = ("k", "threshold", "log-k")
+MOST_POINTS = 4000
+_SETTLED_K = 10
+_LABELS = {
+    "xi": "extreme value index ξ",
+    "delta": "EPD's δ",
+    "sigma": "GPD's scale σ",
+    "odds": "truncation odds",
+}
+
+
+def thinned(count: int) -> IntArray:
+    """Indices that keep the start of a long series whole and sample the rest."""
+    if count <= MOST_POINTS:
+        return np.arange(count)
+    spread = [space(1, count, MOST_POINTS // 2) for space in (np.geomspace, np.linspace)]
+    return np.unique(np.concatenate(spread).round().astype(np.int64)) - 1
+
+
+def _label(quantity: str) -> str:
+    for prefix, words in (
+        ("parent_q", "{} quantile before truncation"),
+        ("q", "{} quantile"),
+        ("p", "probability beyond {}"),
+    ):
+        if quantity.startswith(prefix) and quantity[len(prefix) :][:1] in set("-0123456789"):
+            return words.format(quantity[len(prefix) :])
+    return _LABELS.get(quantity, quantity)
+
+
+def _is_wide(low: float, high: float) -> bool:
+    return low > 0 and high > 20 * low
+
+
+def _abscissa(ax: Axes, against: str, k: IntArray, threshold: FloatArray) -> None:
+    if against == "threshold":
+        ax.set_xlabel("threshold")
+        ax.set_xscale("log" if _is_wide(threshold.min(), threshold.max()) else "linear")
+    else:
+        ax.set_xlabel("k, the number of values beyond the threshold")
+        ax.set_xscale("log" if against == "log-k" else "linear")
+        if against == "k":
+            ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def _trace(ax: Axes, x: FloatArray | IntArray, y: FloatArray, index: int, label: str) -> None:
+    """A line, with a marker at each point that has no neighbour to join."""
+    drawn = np.pad(np.isfinite(y), 1)
+    alone = drawn[1:-1] & ((len(y) <= 12) | ~(drawn[:-2] | drawn[2:]))
+    marker = style.MARKERS[index % len(style.MARKERS)] if alone.any() else None
+    size = 5 if len(y) <= 12 else 2.5
+    look = style.line(index) | {"marker": marker, "markevery": alone, "markersize": size}
+    ax.plot(x, y, label=style.plain_text(label), **look)
+
+
+def _legend(ax: Axes) -> None:
+    """Above the axes, where it hides no curve."""
+    narrow = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi < 5
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=2 if narrow else 4,
+        frameon=False,
+        fontsize="small",
+        handlelength=3,
+        columnspacing=1.2,
+        borderaxespad=0.2,
+    )
+
+
+def _limits(curves: list[Curve], bands: bool, may_be_log: bool) -> tuple[float, float, bool] | None:
+    """The vertical range, set by the k at which estimates have settled, and whether it is log."""
+    series = []
+    for curve in curves:
+        rows = curve.k >= _SETTLED_K
+        if not np.isfinite(curve.estimate[rows]).any():
+            rows = curve.k > 0
+        series.append(curve.estimate[rows])
+        for end in (curve.lower[rows], curve.upper[rows]) if bands else ():
+            typical = np.sort(end[np.isfinite(end)])
+            series.append(typical[len(typical) // 2 :][:1])
+    linear, log = style.robust_limits(series), style.robust_limits(series, log=True)
+    if may_be_log and log and _is_wide(*log) and not any((part < 0).any() for part in series):
+        return *log, True
+    return None if linear is None else (*linear, False)
+
+
+def plot_paths(
+    paths: Paths,
+    quantity: str = "xi",
+    *,
+    ax: Axes | None = None,
+    against: str = "k",
+    bands: bool = True,
+) -> Axes:
+    """Draw one quantity from each estimator that has it.
+
+    Parameters
+    ----------
+    paths
+        The result of `compare`.
+    quantity
+        One of `paths.quantities`, such as "xi", "endpoint" or "q0.999".
+    against
+        "k", "threshold" or "log-k".
+    bands
+        Whether to shade the intervals.
+    """
+    check_choice("axis", against, AGAINST)
+    curves = paths.select(quantity)
+    ax = style.axes(ax)
+    may_be_log = is_level(quantity) or _label(quantity).startswith(("probability", "GPD"))
+    limits = _limits(curves, bands, may_be_log)
+    low, high, log = limits or (0.0, 1.0, False)
+    # Bands end just outside the view, since matplotlib drops an infinite end.
+    reach = (low / 10, high * 10) if log else (2 * low - high, 2 * high - low)
+    for curve in curves:
+        index, rows = paths.estimators.index(curve.estimator), thinned(len(curve.k))
+        x = (curve.threshold if against == "threshold" else curve.k)[rows]
+        infinite = np.isinf(curve.estimate).any()
+        name = f"{curve.estimator} (gaps: infinite)" if infinite else curve.estimator
+        _trace(ax, x, curve.estimate[rows], index, name)
+        if bands and limits:
+            lower, upper = (np.clip(end[rows], *reach) for end in (curve.lower, curve.upper))
+            if len(rows) == 1:
+                ax.vlines(x, lower, upper, **style.band(index) | {"linewidth": 8, "alpha": 0.25})
+            else:
+                ax.fill_between(x, lower, upper, **style.band(index))
+    if limits is None:
+        ax.text(0.5, 0.5, "No finite estimate at these k", ha="center", transform=ax.transAxes)
+    ax.set_yscale("log" if log else "linear")
+    ax.set_ylim(low, high)
+    interval = f", with {100 * paths.level:g}% intervals" if bands else ""
+    ax.set_ylabel(style.plain_text(_label(quantity)) + interval)
+    _abscissa(ax, against, curves[0].k, curves[0].threshold)
+    _legend(ax)
+    return ax
+
+
+def plot_p_values(test: "TruncationTest", *, ax: Axes | None = None, against: str = "k") -> Axes:
+    """Draw the truncation tests' p-values, with a line at their significance level."""
+    check_choice("axis", against, AGAINST)
+    ax, rows = style.axes(ax), thinned(len(test.k))
+    x = (test.threshold if against == "threshold" else test.k)[rows]
+    for index, (name, outcome) in enumerate(test.tests.items()):
+        _trace(ax, x, outcome.p_value[rows], index, name)
+    ax.axhline(test.alpha, label=f"p = {test.alpha:g}", **style.GUIDE)
+    ax.set(ylim=(-0.02, 1.02), ylabel="p-value (small points to truncation)")
+    _abscissa(ax, against, test.k, test.threshold)
+    _legend(ax)
+    return ax
