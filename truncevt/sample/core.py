@@ -1,5 +1,6 @@
 """A sorted sample."""
 
+from collections.abc import Iterator, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -21,7 +22,7 @@ class Sample:
     Attributes
     ----------
     dropped
-        How many missing values were left out.
+        How many missing values were left out; `warnings` says so too.
     step
         The unit, on the user's scale, to which the tail's values are rounded; 0 if they are not.
     censored
@@ -81,27 +82,43 @@ class Sample:
             return self.default_k(least)
         if isinstance(k, str) and k == "all":
             return np.arange(least, self.n)
-        ks = np.arange(k.start, k.stop, k.step) if isinstance(k, range) else np.ravel(k)
+        if isinstance(k, range) and k:
+            self._checked_k([k[0], k[-1]], least)
+            return np.sort(np.arange(k.start, k.stop, k.step))
+        ks = self._checked_k(k, least)
+        return ks if (np.diff(ks) > 0).all() else np.unique(ks)
+
+    def _checked_k(self, k: Any, least: int) -> IntArray:
+        try:
+            ks = np.ravel(list(k) if isinstance(k, Set | Iterator) else k)
+        except ValueError:
+            ks = np.array([])
         if ks.size == 0 or ks.dtype.kind not in "iuf" or not np.isfinite(ks).all():
-            raise InputError(f"k must be one or more whole numbers, or 'all', not {k!r}.")
-        nearest = np.clip(ks.round(), least, self.n - 1).astype(np.int64)
+            raise InputError(f"k must be one or more whole numbers, or 'all', not {k!r:.60}.")
+        nearest = np.clip(ks.astype(float).round(), least, self.n - 1).astype(np.int64)
         if (wrong := np.flatnonzero(nearest != ks)).size:
             raise InputError(
                 f"k must be a whole number from {least} to {self.n - 1} for these {self.n} values, "
-                f"not {ks[wrong[0]]:g}. The nearest valid value is {nearest[wrong[0]]}."
+                f"not {ks[wrong[0]]:.15g}. The nearest valid value is {nearest[wrong[0]]}."
             )
-        return nearest if (np.diff(nearest) > 0).all() else np.unique(nearest)
+        return nearest
 
     def _k_at(self, threshold: Any, least: int) -> int:
-        k = self.count_above(float(self.scale.to_model(check_number("threshold", threshold))))
+        threshold = check_number("threshold", threshold)
+        # A value that equals the threshold but for float noise does not exceed it.
+        slack = 1e-3 * self.step
+        if self.scale.log_base is not None:
+            slack += 1e-14 * (abs(threshold) + 1 / np.log(self.scale.log_base))
+        nudged = threshold - slack if self.scale.lower else threshold + slack
+        k = self.count_above(float(self.scale.to_model(nudged)))
         if least <= k < self.n:
             return k
-        below = min(self.count_above(self.values[least - 1]) + self._ties(least - 1), self.n - 1)
-        nearest = self.scale.to_user(self.values[below if k < least else -1])
-        raise InputError(
-            f"The threshold {threshold:g} leaves {k} of the {self.n} values beyond it; it must "
-            f"leave from {least} to {self.n - 1}. The nearest valid value is {nearest:.15g}."
+        problem = (
+            f"The threshold {threshold:.15g} leaves {k} of the {self.n} values beyond it; it must "
+            f"leave from {least} to {self.n - 1}."
         )
-
-    def _ties(self, index: int) -> int:
-        return int(np.count_nonzero(self.values == self.values[index]))
+        fewest = self.count_above(np.nextafter(self.values[least - 1], -np.inf))
+        if fewest == self.n:
+            raise InputError(f"{problem} No threshold does, since too many values are tied.")
+        nearest = float(self.scale.to_user(self.values[fewest if k < least else -1]))
+        raise InputError(f"{problem} The nearest valid value is {nearest + 0.0!r}.")
