@@ -10,7 +10,7 @@ from truncevt.extremes.observed import Observed, commonest, observe, rounding, t
 from truncevt.sample import Sample
 
 LEAST = 5
-NOISE = 4e-15
+NOISE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from truncevt.extremes.maximum import Function, Maximum, slopes
 from truncevt.results import Estimate
 from truncevt.results.estimate import normal_multiplier
 
+Fence = tuple[float, float]  # the least and the greatest first coordinate
 _AXES = np.eye(3)
 _FAR = 1e3
 
@@ -36,24 +37,18 @@ class Region:
     def _cut(self) -> float:
         return self.nll(self.peak.theta) + normal_multiplier(self.level) ** 2 / 2
 
-    @cached_property
-    def _xi_bounds(self) -> tuple[float, float]:
-        # The root is triangular, so ξ moves with the first coordinate alone.
-        xi, se = self.peak.theta[0], self.peak.root[0, 0]
-        return (-1 - xi) / se, (self.nll.largest_xi - xi) / se
-
     def _room(self, z: FloatArray) -> float:
         """Positive inside the region; compressed, since the likelihood falls very fast outside."""
         return math.asinh(self._cut - self.nll(self._theta(z)))
 
-    def _pull_in(self, z: FloatArray) -> FloatArray:
+    def _pull_in(self, z: FloatArray, fence: Fence) -> FloatArray:
         """z, or the edge of the region on the way to it."""
-        z = np.array([np.clip(z[0], *self._xi_bounds), *z[1:]])
+        z = np.array([np.clip(z[0], *fence), *z[1:]])
         if self._room(z) > -1e-5:
             return z
         return z * brentq(lambda share: self._room(share * z), 0, 1, xtol=1e-9)
 
-    def _search(self, f: Function, start: FloatArray) -> FloatArray:
+    def _search(self, f: Function, start: FloatArray, fence: Fence) -> FloatArray:
         """The point of the region, reached from `start`, at which f is greatest."""
         origin = f(start)
         unit = float(np.hypot.reduce(slopes(f, start, _AXES)))
@@ -69,7 +64,7 @@ class Region:
             start,
             jac=lambda z: slopes(loss, z, _AXES),
             method="SLSQP",
-            bounds=[self._xi_bounds, (-_FAR, _FAR), (-_FAR, _FAR)],
+            bounds=[fence, (-_FAR, _FAR), (-_FAR, _FAR)],
             constraints={
                 "type": "ineq",
                 "fun": self._room,
@@ -77,31 +72,48 @@ class Region:
             },
             options={"ftol": 1e-8, "maxiter": 60},
         )
-        end = self._pull_in(found.x) if np.isfinite(found.x).all() else start
+        end = self._pull_in(found.x, fence) if np.isfinite(found.x).all() else start
         return end if f(end) > origin else start
+
+    def _climb(self, f: Function, start: FloatArray, fence: Fence) -> FloatArray:
+        """Search again until it stands still, since a search can stop short."""
+        for _ in range(6):
+            last, start = start, self._search(f, start, fence)
+            if np.abs(start - last).max() < 1e-2:
+                break
+        return start
+
+    def _xi_end(self, sign: int) -> FloatArray:
+        """Walk outward, so as not to leap to the island around the GEV's spike at a large ξ."""
+        # The root is triangular, so ξ moves with the first coordinate alone.
+        bound = self.nll.largest_xi if sign > 0 else -1.0
+        limit = abs(bound - self.peak.theta[0]) / self.peak.root[0, 0]
+        reach, end = normal_multiplier(self.level), np.zeros(3)
+        while True:
+            reach = min(1.25 * reach, limit)
+            end = self._climb(lambda z: sign * z[0], end, (-reach, reach))
+            if reach == limit or abs(end[0]) < 0.9999 * reach:
+                return end
+
+    @cached_property
+    def _xi_ends(self) -> list[FloatArray]:
+        return [self._xi_end(-1), self._xi_end(1)]
 
     def _furthest(self, quantity: Function, sign: int, starts: list[FloatArray]) -> FloatArray:
         def f(z: FloatArray) -> float:
             return sign * quantity(self._theta(z))
 
+        fence = self._xi_ends[0][0], self._xi_ends[1][0]
         with np.errstate(all="ignore"):
             uphill = slopes(f, np.zeros(3), _AXES)
             uphill *= normal_multiplier(self.level) / np.hypot.reduce(uphill)
-            first = self._pull_in(uphill) if np.isfinite(uphill).all() else np.zeros(3)
-            best = self._search(f, first)
-            # A curved region can have a second, better corner, and a search can stop short.
+            first = self._pull_in(uphill, fence) if np.isfinite(uphill).all() else np.zeros(3)
+            best = self._search(f, first, fence)
+            # A curved region can have a second, better corner.
             for start in starts:
                 if self.ragged or f(start) > f(best):
-                    best = max(best, self._search(f, start), key=f)
-            for _ in range(5):
-                last, best = best, self._search(f, best)
-                if np.abs(best - last).max() < 1e-2:
-                    break
-        return best
-
-    @cached_property
-    def _xi_ends(self) -> list[FloatArray]:
-        return [self._furthest(lambda theta: theta[0], sign, []) for sign in (-1, 1)]
+                    best = max(best, self._search(f, start, fence), key=f)
+            return self._climb(f, best, fence)
 
     @cached_property
     def _corners(self) -> list[FloatArray]:
