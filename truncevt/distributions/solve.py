@@ -26,11 +26,12 @@ def invert(
         # The log of the cumulative hazard is nearly straight in both tails.
         miss = np.log(log_s / log_p)
         step = miss * log_s * np.exp(log_s - law.logpdf(x))
-        open_ = open_ & ~(np.abs(miss) < 1e-13) & ~(np.abs(step) < 4e-16 * np.abs(x))
-        open_ = open_ & (high - low > 4e-16 * np.abs(x))
+        # One more of Newton's steps from this close reaches full precision.
+        close = (np.abs(miss) < 1e-8) & np.isfinite(step)
+        useful = (x + step > low) & (x + step < high) & (np.abs(step) < 0.9 * last_step)
+        step = np.where(useful | close, np.clip(step, low - x, high - x), middle() - x)
+        x, last_step = np.where(open_, x + step, x), np.abs(step)
+        open_ = open_ & ~close & (last_step > 4e-16 * np.abs(x))
         if not open_.any():
             break
-        useful = (x + step > low) & (x + step < high) & (np.abs(step) < 0.9 * last_step)
-        step = np.where(useful, step, middle() - x)
-        x, last_step = np.where(open_, x + step, x), np.abs(step)
     return np.where(sought, x, ends)

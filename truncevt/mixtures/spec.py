@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from truncevt.distributions.kernel import BOUNDARIES
+from truncevt.distributions.kernel_sums import KERNELS
 from truncevt.errors import InputError, check_choice, check_count, check_number
 from truncevt.sample import Sample
 
@@ -13,8 +15,6 @@ KERNEL_BULKS = ("kernel", "boundary-kernel")
 WHOLE_MODELS = ("hybrid-pareto", "hybrid-pareto-continuous", "dynamic")
 BULKS = (*PARAMETRIC, *KERNEL_BULKS, "lindsey", *WHOLE_MODELS)
 POSITIVE = ("gamma", "weibull", "lognormal", "beta", "gamma-mixture", "dynamic")
-KERNELS = ("gaussian", "epanechnikov", "biweight", "triangular", "uniform")
-BOUNDARIES = ("simple", "reflect", "renormalize")
 TRUNCATIONS = ("none", "max", "unknown", "auto")
 
 
