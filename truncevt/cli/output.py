@@ -94,7 +94,9 @@ def write_output(
         elif path.suffix.lower() == ".html" and page is not None:
             page(path)
         else:
-            table().to_csv(path, index=False)
+            from truncevt.io import write_csv
+
+            write_csv(table(), path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from error
 

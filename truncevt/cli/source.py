@@ -3,7 +3,9 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+import os
+import sys
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -22,17 +24,48 @@ class TableSource:
 
     file: Annotated[str | None, Argument(help="The data file, or - for standard input.")] = None
     example: Annotated[str | None, Option(help="Use bundled data instead: danish.")] = None
+    sheet: Annotated[str | None, Option(help="A sheet's name or number, or a file in a zip.")] = (
+        None
+    )
+    decimal: Annotated[
+        str | None, Option(help="The decimal mark, '.' or ',', if 1,234 is unclear.")
+    ] = None
+    encoding: Annotated[str | None, Option(help="The text's encoding, such as cp1252.")] = None
+    sep: Annotated[str | None, Option(help="The separator: a character, tab, space or none.")] = (
+        None
+    )
+    header_row: Annotated[int | None, Option(help="The header's row, from 1; 0 if none.")] = None
+    date_order: Annotated[str | None, Option(help="dmy or mdy, if 01/02/2024 is unclear.")] = None
+    max_mb: Annotated[float | None, Option(help="The most that is read; 1024 unless given.")] = None
 
-    def table(self) -> "pd.DataFrame":
-        import pandas as pd
+    def table(
+        self,
+        columns: Iterable[str] | None = None,
+        *,
+        text: Iterable[str] = (),
+        numeric: Iterable[str] = (),
+    ) -> "pd.DataFrame":
+        """The columns that are needed, as `io.read_table` gives them."""
+        from truncevt.io import read_table
+        from truncevt.sample.values import NOTES
 
-        from truncevt import datasets
+        frame = read_table(self._data(), columns, text=text, numeric=numeric, **self._reading())
+        _tell(frame.attrs[NOTES])
+        return frame
 
+    def _data(self) -> Any:
         if (self.file is None) == (self.example is None):
             raise InputError("Give one data file, - for standard input, or --example danish.")
-        if self.file is None:
-            return getattr(datasets, check_choice("example", self.example, datasets.__all__))()
-        return pd.read_csv(self.file, float_precision="round_trip")
+        if self.file is not None:
+            return self.file
+        from truncevt import datasets
+
+        return getattr(datasets, check_choice("example", self.example, datasets.__all__))()
+
+    def _reading(self) -> dict[str, Any]:
+        from truncevt.io.options import ReadOptions
+
+        return {name: getattr(self, name) for name in ReadOptions.__annotations__}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,12 +73,51 @@ class Source(TableSource):
     """One column of a file or an example."""
 
     column: Annotated[str | None, Option("--column", "-c", help="The column to study.")] = None
+    tail: Annotated[str, Option(help="The tail to study: upper or lower.")] = "upper"
+    log_base: Annotated[float | None, Option(help="The values are logarithms to this base.")] = None
+    dates: Annotated[
+        str | None, Option(metavar="COLUMN", help="Dates, for return periods in years.")
+    ] = None
+    decluster: Annotated[
+        float | None,
+        Option(
+            metavar="RUN", help="Keep cluster peaks; RUN is in days, or without dates in values."
+        ),
+    ] = None
+    decluster_threshold: Annotated[
+        float | None, Option(help="Values beyond this belong to clusters.")
+    ] = None
+    per_year: Annotated[float | None, Option(help="Values a year, if there are no dates.")] = None
 
     def sample(self) -> "Sample":
+        from truncevt.io.reading import read_column
         from truncevt.sample import prepare
 
-        table = self.table()
-        return prepare(table[self.column or table.columns[-1]])
+        sample = prepare(
+            read_column(self._data(), self.column, dates=self.dates, **self._reading()),
+            tail=self.tail,
+            log_base=self.log_base,
+            decluster=self.decluster,
+            decluster_threshold=self.decluster_threshold,
+            per_year=self.per_year,
+        )
+        _tell(sample.notes)
+        return sample
+
+
+def _tell(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
+
+
+def _protect_input(file: str | None, output: Any) -> None:
+    if (
+        file
+        and output
+        and all(map(os.path.exists, (file, output)))
+        and os.path.samefile(file, output)
+    ):
+        raise InputError(f"The output {output} is the data file itself. Give it another name.")
 
 
 def with_source(command: Callable[..., None]) -> Callable[..., None]:
@@ -55,7 +127,9 @@ def with_source(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def spread(**given: Any) -> None:
-        command(first.annotation(**{name: given.pop(name) for name in shared}), **given)
+        source = first.annotation(**{name: given.pop(name) for name in shared})
+        _protect_input(source.file, given.get("output"))
+        command(source, **given)
 
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

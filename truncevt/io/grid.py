@@ -1,0 +1,111 @@
+"""From rows of cells, whether of text or of a sheet, to a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from truncevt.errors import InputError
+from truncevt.io.cells import as_text
+from truncevt.io.layout import (
+    HEAD,
+    Profile,
+    Row,
+    filled_width,
+    find_foot,
+    find_header,
+    is_blank,
+    is_comment,
+)
+from truncevt.io.options import SPACES
+from truncevt.io.table import RawTable, cell_array, skipped
+
+
+@dataclass(frozen=True)
+class Top:
+    """What the first rows settle. There is a name for each column; the data begin at `start`."""
+
+    profile: Profile
+    names: list[str]
+    start: int
+    notes: list[str]
+
+
+def read_top(
+    rows: Sequence[Row], header_row: int | None, *, sep: str | None, row_names: bool = False
+) -> Top:
+    """`row_names` allows a header that is one name short, as R writes it."""
+    profile = Profile.of(rows[header_row or 0 :][:HEAD])
+    if not profile.valued:
+        profile = Profile.of(rows[header_row or 0 :][: 5 * HEAD])
+    header, start = find_header(rows, profile, header_row)
+    names = [] if header is None else [as_text(cell) for cell in rows[header]]
+    body = [row for row in rows[start : start + HEAD] if profile.fits(row)]
+    used = max((min(filled_width(row), profile.width) for row in body), default=0)
+    if header_row is None and names and is_comment(names):
+        names = names[1:] if names[0] == "#" and sep == SPACES else [names[0][1:], *names[1:]]
+        if len(names) != profile.width:
+            header, names = None, []
+    if names and row_names and len(names) == used - 1 and len({r[0] for r in body}) == len(body):
+        names = ["", *names]
+    if header_row is None and filled_width(names) == 1 and used > 2:
+        header, names = None, []
+    if header is None:
+        names = [""] * max(map(filled_width, body), default=profile.width)
+        names = names[: profile.width] if sep in (",", SPACES) else names
+    elif sep not in (",", SPACES) and len(names) == 1:
+        names += [""] * (used - 1)
+    lines = [at for at in range(start) if at != header and not is_blank(rows[at])]
+    found = {
+        "title line": [at + 1 for at in lines if header is None or at < header],
+        "units row": [at + 1 for at in lines if header is not None and at > header],
+    }
+    notes = [skipped(noun, where) for noun, where in found.items() if where]
+    return Top(profile, names, start, notes)
+
+
+def read_foot(rows: Sequence[Row], top: Top, first: int) -> tuple[int, list[str]]:
+    """How many of `rows`, which are numbered from `first`, come before the foot; and notes."""
+    end, totals, remarks = find_foot(rows, top.profile)
+    found = {"totals row": totals, "footnote": remarks}
+    return end, [skipped(noun, [first + at for at in ats]) for noun, ats in found.items() if ats]
+
+
+def to_table(rows: Sequence[Row], top: Top, sep: str | None = None) -> RawTable:
+    body = rows[top.start :]
+    end, foot_notes = read_foot(body, top, top.start + 1)
+    width = len(top.names)
+    first_name = top.names[0] if any(top.names) else None
+    kept, numbers = [], []
+    left: dict[str, list[int]] = {"blank row": [], "comment": [], "repeated header": []}
+    for number, row in enumerate(body[:end], top.start + 1):
+        if is_blank(row) and (width > 1 or sep is None or row != [""]):
+            left["blank row"].append(number)
+        elif is_comment(row) and not (sep != SPACES and top.profile.has_value(row)):
+            left["comment"].append(number)
+        elif _first(row) == first_name and [_first([cell]) for cell in row] == top.names:
+            left["repeated header"].append(number)
+        else:
+            kept.append(row if len(row) == width else _to_width(row, width, number, sep))
+            numbers.append(number)
+    if not kept:
+        raise InputError("The file has no rows of data.")
+    notes = [*top.notes, *(skipped(noun, at) for noun, at in left.items() if at), *foot_notes]
+    columns = [cell_array(row[at] for row in kept) for at in range(width)]
+    return RawTable(top.names, columns, pd.Index(numbers), notes, sep)
+
+
+def _first(row: Row) -> str:
+    return as_text(row[0]).lstrip("\ufeff")
+
+
+def _to_width(row: Row, width: int, number: int, sep: str | None) -> Row:
+    # Between spaces an empty cell leaves no trace, so a short row may have shifted.
+    if filled_width(row) > width or sep == SPACES:
+        shown = (sep or " ").join(map(as_text, row))
+        raise InputError(
+            f"Row {number} has {filled_width(row)} fields where the table has {width}: "
+            f"{shown[:80]!r}. Put quotes round a field that holds the separator and NA in an "
+            "empty one, or give --sep or --header-row."
+        )
+    return [*row[:width], *[""] * (width - len(row))]

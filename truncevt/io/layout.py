@@ -1,0 +1,223 @@
+"""Where the header, the data and the foot are in rows of cells."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+from truncevt.errors import InputError
+from truncevt.io.cells import VALUES, Kind, as_text, kind_of
+from truncevt.io.totals import SUMMARY, TOTAL
+
+Row: TypeAlias = Sequence[Any]
+
+HEAD = 200
+FOOT = 20
+# A number with a slip or a qualifier in it, such as 12x or >1000, is data and not a name.
+_NEARLY_A_NUMBER = re.compile(r"[<>~≤≥=(\-+$€£ ]*[.,]?\d[^a-zA-Z]*([a-zA-Z][^a-zA-Z]*){0,2}")
+_COMMENT = re.compile(r"#$|#+ +\D")
+_UNIT = re.compile(r"\(.*\)|\[.*\]|\d+[sdn]|[-=_+:| ]+")
+_REMARK = re.compile(r"[*#†©]|\(\d+ rows?|[^\W\d]+:|[^\W\d].*\s\S|end$", re.I)
+
+
+def is_blank(row: Row) -> bool:
+    return not any(cell.strip() if isinstance(cell, str) else True for cell in row)
+
+
+def filled_width(row: Row) -> int:
+    return next((at for at in range(len(row), 0, -1) if as_text(row[at - 1])), 0)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The usual width of a data row, and the columns that hold numbers or dates."""
+
+    width: int
+    valued: tuple[int, ...]
+
+    @classmethod
+    def of(cls, rows: Sequence[Row]) -> "Profile":
+        kinds = [[kind_of(cell) for cell in row] for row in rows if not is_comment(row)]
+        kinds = [row for row in kinds if any(kind in VALUES for kind in row)]
+        # Titles come first and totals last, so the later middle is the safest guide.
+        kinds = kinds[len(kinds) // 3 : len(kinds) - (len(kinds) > 3)]
+        if not kinds:
+            return cls(max(map(filled_width, rows), default=0), ())
+        width = Counter(map(len, kinds)).most_common(1)[0][0]
+        counts = [Counter(row[at] for row in kinds if at < len(row)) for at in range(width)]
+        valued = [c[Kind.NUMBER] + c[Kind.DATE] > 2 * c[Kind.TEXT] for c in counts]
+        return cls(width, tuple(at for at in range(width) if valued[at]))
+
+    def kinds(self, row: Row) -> list[Kind]:
+        return [kind_of(row[at]) if at < len(row) else Kind.BLANK for at in self.valued]
+
+    def has_value(self, row: Row) -> bool:
+        return any(kind in VALUES for kind in self.kinds(row))
+
+    def fits(self, row: Row) -> bool:
+        return self.has_value(row) and Kind.TEXT not in self.kinds(row) and not is_comment(row)
+
+    def is_damaged_data(self, row: Row) -> bool:
+        texts = [as_text(row[at]) for at in self.valued if at < len(row)]
+        texts = [text for text in texts if kind_of(text) is Kind.TEXT]
+        return bool(texts) and all(_NEARLY_A_NUMBER.fullmatch(text) for text in texts)
+
+
+def is_comment(row: Row) -> bool:
+    """The label #12, the error #N/A and a narrow column's #### are data."""
+    return bool(row) and isinstance(row[0], str) and bool(_COMMENT.match(row[0]))
+
+
+def find_header(rows: Sequence[Row], profile: Profile, given: int | None) -> tuple[int | None, int]:
+    """The positions of the header, if there is one, and of the first row after it and its units."""
+    if given is not None:
+        if given > len(rows):
+            raise InputError(f"--header-row is {given}, but the file has {len(rows)} rows.")
+        return (given - 1 if given else None), given
+    first = _first_data(rows, profile)
+    if first is None:
+        top = next((at for at, row in enumerate(rows) if not is_blank(row)), 0)
+        return top, top + 1
+    above = [at for at in range(first) if _could_name(rows[at], profile)]
+    if not above:
+        start = next(at for at in range(first + 1) if at == first or _is_data(rows[at], profile))
+        if _numbers_as_names(rows[first], rows[first + 1 : first + HEAD], profile):
+            return first, first + 1
+        return None, start
+
+    def worth(at: int) -> tuple[int, ...]:
+        row = rows[at]
+        filled = sum(bool(as_text(cell)) for cell in row)
+        return (
+            not _is_units(row),
+            min(filled, max(profile.width - 1, 1)),
+            not profile.has_value(row),
+            not is_comment(row),
+            not _under_full_row(rows, at),
+            at,
+        )
+
+    header = max(above, key=worth)
+    start = header + 1
+    for at in range(start, first):
+        if _is_units(rows[at]) or (at in above and not profile.has_value(rows[at])):
+            start = at + 1
+        elif not is_blank(rows[at]):
+            break
+    return header, start
+
+
+def _under_full_row(rows: Sequence[Row], at: int) -> bool:
+    """Units stand under the names, with a gap under the date or the label."""
+    row, over = rows[at], rows[at - 1]
+    if not at or len(over) != len(row) or not all(map(as_text, over)):
+        return False
+    return not all(map(as_text, row))
+
+
+def _first_data(rows: Sequence[Row], profile: Profile) -> int | None:
+    fitting = [at for at, row in enumerate(rows[: 5 * HEAD]) if profile.fits(row)][:8]
+    if not fitting:
+        return None
+    if any(_is_full_header(row, profile) for row in rows[: fitting[0]]) and profile.width > 1:
+        return fitting[0]
+    # Lines such as "Year, 2024" look like data, but a header follows them.
+    for before, after in pairwise(fitting):
+        between = rows[before + 1 : after]
+        apart = any(map(is_blank, between)) or filled_width(rows[before]) < profile.width
+        alone = profile.width > 1 or before == fitting[0]
+        if alone and (apart or profile.width > 1) and between:
+            named = _is_full_header(between[-1], profile)
+            if named and not any(TOTAL.search(as_text(cell)) for cell in between[-1]):
+                return after
+    return fitting[0]
+
+
+def _is_full_header(row: Row, profile: Profile) -> bool:
+    return set(profile.kinds(row)) == {Kind.TEXT} and _could_name(row, profile)
+
+
+def _could_name(row: Row, profile: Profile) -> bool:
+    if Kind.TEXT not in map(kind_of, row) or profile.is_damaged_data(row):
+        return False
+    # A label beside missing values is data.
+    return (
+        Kind.TEXT in (kinds := profile.kinds(row)) or len(row) <= max(profile.valued) or not kinds
+    )
+
+
+def _is_data(row: Row, profile: Profile) -> bool:
+    return profile.is_damaged_data(row) or Kind.MISSING in profile.kinds(row)
+
+
+def _is_units(row: Row) -> bool:
+    texts = [text for text in map(as_text, row) if text]
+    return all(_UNIT.fullmatch(t) for t in texts) and Kind.TEXT in map(kind_of, texts)
+
+
+def _numbers_as_names(row: Row, below: Sequence[Row], profile: Profile) -> bool:
+    """Years over columns that are not years, or the 0, 1, ... that pandas writes."""
+    texts = [as_text(cell) for cell in row]
+    if len(texts) > 1 and texts == ["", *map(str, range(len(texts) - 1))]:
+        return True
+    year = re.compile(r"(19|20)\d\d")
+    names = [texts[at] for at in profile.valued if at < len(texts)]
+    if len(texts) < 2 or not all(map(year.fullmatch, names)):
+        return False
+    if len(names) > 1:
+        return {int(b) - int(a) for a, b in pairwise(names)} in ({1}, {-1})
+    at = profile.valued[0]
+    return len(below) > 3 and not any(as_text(r[at]).isdigit() for r in below if at < len(r))
+
+
+def find_foot(rows: Sequence[Row], profile: Profile) -> tuple[int, list[int], list[int]]:
+    """Where the data end, and the positions of the totals and of the remarks after them."""
+    end, totals, remarks = len(rows), list[int](), list[int]()
+    for at in range(len(rows) - 1, 0, -1):
+        row = rows[at]
+        if is_blank(row):
+            pass
+        elif len(totals) + len(remarks) >= FOOT:
+            break
+        elif _is_summary(rows, at, profile):
+            totals.insert(0, at)
+        elif _is_remark(row, rows[at - 1], profile):
+            remarks.insert(0, at)
+        else:
+            break
+        end = at
+    return end, totals, remarks
+
+
+def _is_summary(rows: Sequence[Row], at: int, profile: Profile) -> bool:
+    texts = [(i, as_text(cell)) for i, cell in enumerate(rows[at]) if kind_of(cell) is Kind.TEXT]
+    if not texts:
+        return False
+    column, label = texts[0]
+    if column in profile.valued:
+        return bool(TOTAL.search(label) or SUMMARY.match(label))
+    # Among labels, "Total" may be a kind of loss and "Max" a person, so more is asked.
+    if len(texts) > 1 or not (TOTAL.fullmatch(label) or SUMMARY.fullmatch(label)):
+        return False
+    if any(kind_of(cell) is Kind.DATE for cell in rows[at]):
+        return False
+    earlier = rows[max(at - HEAD, 0) : at]
+    return not any(column < len(row) and as_text(row[column]) == label for row in earlier)
+
+
+def _is_remark(row: Row, above: Row, profile: Profile) -> bool:
+    first = next(cell for cell in row if as_text(cell) or cell is None)
+    if is_comment(row):
+        return True
+    if kind_of(first) is not Kind.TEXT or not profile.valued or profile.is_damaged_data(row):
+        return False
+    if _is_units(row) or re.match(r"(source|note)s?:", as_text(first), re.I):
+        return not profile.fits(row) or is_blank(above)
+    if profile.has_value(row):
+        return is_blank(above) and Kind.TEXT in profile.kinds(row) and as_text(first).endswith(":")
+    if is_blank(above):
+        return True
+    whole = " ".join(map(as_text, row))
+    return (0 in profile.valued or filled_width(row) == 1) and bool(_REMARK.match(whole.strip()))

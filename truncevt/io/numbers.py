@@ -1,0 +1,112 @@
+"""A column of cells as numbers. The whole column settles its decimal mark."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from truncevt.arrays import FloatArray
+from truncevt.errors import InputError
+from truncevt.io.cells import Kind, Number, is_missing, kind_of, parse_number, tidy
+from truncevt.io.table import RawTable
+
+_ABSENT = Number(np.nan, np.nan)
+_PLAIN = re.compile(r"-?\d*\.(?:\d{1,2}|\d{4,})", re.ASCII)
+_SIGNS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
+
+
+def to_numbers(table: RawTable, at: int, decimal: str | None) -> FloatArray:
+    """NaN where a value is missing. Anything else that is not a finite number is refused."""
+    cells = table.columns[at]
+    if cells.dtype.kind == "M":
+        raise InputError(f"Column {table.names[at]!r} holds dates. Choose another with --column.")
+    values = _parse(table, at, decimal) if cells.dtype.kind == "O" else np.asarray(cells, float)
+    if (infinite := np.isinf(values)).any():
+        raise InputError(
+            f"{_cell(table, at, int(infinite.argmax()))}, which is infinite. "
+            "Correct it, or leave it empty to mark it as missing."
+        )
+    return values
+
+
+def _cell(table: RawTable, at: int, index: int) -> str:
+    shown = str(table.columns[at][index])[:60]
+    return f"Row {table.rows[index]} of column {table.names[at]!r} holds {shown!r}"
+
+
+def _number(cell: Any) -> Number | None:
+    if isinstance(cell, str):
+        if _PLAIN.fullmatch(cell):
+            return Number(float(cell), None)
+        text = tidy(cell)
+        return _ABSENT if is_missing(text) else parse_number(text)
+    kind = kind_of(cell)
+    if kind is Kind.NUMBER:
+        value = float(cell) if abs(cell) <= 1.7976931348623157e308 else np.inf
+        return Number(value, value)
+    return _ABSENT if kind is Kind.MISSING else None
+
+
+def _parse(table: RawTable, at: int, decimal: str | None) -> FloatArray:
+    cells = table.columns[at]
+    point, comma = np.empty(len(cells)), np.empty(len(cells))
+    unfit: dict[str, int] = {}  # the first cell that rules out each decimal mark
+    units: dict[str, int] = {}
+    for index, cell in enumerate(cells):
+        number = _number(cell)
+        if number is None:
+            raise InputError(
+                f"{_cell(table, at, index)}, which is not a number. Correct it or leave it empty; "
+                "or check --column, --sep and --header-row."
+            )
+        point[index], comma[index], unit = number
+        if None in number:
+            unfit.setdefault("." if number.point is None else ",", index)
+        if unit not in units and number is not _ABSENT:
+            units[unit] = index
+    _check_units(table, at, units)
+
+    if decimal in unfit:
+        raise InputError(
+            f"{_cell(table, at, unfit[decimal])}, which --decimal '{decimal}' rules out."
+        )
+    if decimal is None and len(unfit) == 2:
+        raise InputError(
+            f"{_cell(table, at, unfit[','])} with a decimal point, but row "
+            f"{table.rows[unfit['.']]} holds {cells[unfit['.']]!r} with a decimal comma. Make them "
+            "agree; --decimal names the right mark."
+        )
+    if decimal is None and not unfit:
+        _check_one_reading(table, at, point, comma)
+    return comma if decimal == "," or "." in unfit else point
+
+
+def _check_units(table: RawTable, at: int, units: dict[str, int]) -> None:
+    # Accounts put the currency on some rows only, but 5 beside 5% is another scale.
+    kinds = {_SIGNS.get(u, u.lower().rstrip(".")): i for u, i in units.items() if u or "%" in units}
+    if len(kinds) > 1:
+        first, second = sorted(kinds.values())[:2]
+        raise InputError(
+            f"{_cell(table, at, first)} but row {table.rows[second]} holds "
+            f"{table.columns[at][second]!r}. Convert the column to one currency or unit."
+        )
+    if "%" in units:
+        table.notes.append(f"Column {table.names[at]!r} holds percentages; 5% was read as 0.05.")
+
+
+def _check_one_reading(table: RawTable, at: int, point: FloatArray, comma: FloatArray) -> None:
+    """Refuse 1,234. Let 1.234 pass as a decimal unless something suggests thousands."""
+    present = ~np.isnan(point)
+    twofold = np.flatnonzero(present & (point != comma))
+    if not twofold.size:
+        return
+    texts = [tidy(cell) for cell in table.columns[at][twofold]]
+    # Three fixed decimals would mark every cell, and free ones would vary and never end in 0.
+    unmarked = np.count_nonzero(present & (point != 0)) > len(texts)
+    odd = unmarked and (len(texts) >= 20 or any(re.search(r"\.\d\d0", text) for text in texts))
+    if table.sep == ";" or odd or any("," in text or "€" in text for text in texts):
+        first = int(twofold[0])
+        raise InputError(
+            f"{_cell(table, at, first)}, which reads two ways, and no other row settles it. Give "
+            f"--decimal '.' for {point[first]:.15g} or --decimal ',' for {comma[first]:.15g}."
+        )

@@ -1,0 +1,113 @@
+"""What separates the fields of a text file."""
+
+import csv
+import io
+import re
+
+from truncevt.errors import InputError
+from truncevt.io.cells import VALUES, Kind, kind_of
+from truncevt.io.layout import Profile, filled_width, is_blank
+from truncevt.io.options import ONE_COLUMN, SPACES, Settings
+
+ALIGNED = "  "
+_CANDIDATES = ("\t", ";", "|", ",", SPACES, ALIGNED)
+_WORD = re.compile(r'"((?:[^"\\]|\\.)*)"(?!\S)|([^ \t\f]+)')
+_SAMPLED = 60
+
+
+def split(text: str, sep: str, *, strict: bool = False) -> list[list[str]]:
+    """The rows of `text`. With `strict`, a quote that swallows rows is refused."""
+    if sep not in (ONE_COLUMN, SPACES, ALIGNED):
+        return _split_csv(text, sep, strict)
+    lines = [line.strip() for line in text.removesuffix("\n").split("\n")]
+    if sep == ONE_COLUMN:
+        return [[_unquoted(line)] if line else [] for line in lines]
+    if sep == ALIGNED:
+        return [re.split(r"\s{2,}|\t", line) if line else [] for line in lines]
+    return [[quoted or bare for quoted, bare in _WORD.findall(line)] for line in lines]
+
+
+def _unquoted(line: str) -> str:
+    return line[1:-1].replace('""', '"') if len(line) > 1 and line[0] == line[-1] == '"' else line
+
+
+def _split_csv(text: str, sep: str, strict: bool) -> list[list[str]]:
+    reader = csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=True)
+    rows: list[list[str]] = []
+    line = 0
+    try:
+        for row in reader:
+            if strict and reader.line_num > line + 1 and _swallows(row, sep, rows):
+                raise csv.Error
+            rows.append(row)
+            line = reader.line_num
+    except csv.Error:
+        if strict:
+            raise InputError(
+                f"Row {len(rows) + 1} opens a quote that is not closed, or has a field too long to "
+                "be data. Close or remove the quote."
+            ) from None
+    return rows
+
+
+def _swallows(row: list[str], sep: str, earlier: list[list[str]]) -> bool:
+    """Whether a line inside a quoted field has the very shape of the row above."""
+    shape = [kind_of(cell) in VALUES for cell in (earlier[-1] if earlier else [])]
+    inner = [line.split(sep) for cell in row for line in cell.split("\n")[1:] if line]
+    if not any(shape):
+        return sum(len(cells) == max(len(shape), 2) for cells in inner) > 2
+    return any([kind_of(cell) in VALUES for cell in cells] == shape for cells in inner) or (
+        len(inner) > 0 and len(row) < len(shape)
+    )
+
+
+def find_separator(head: str, settings: Settings, named: bool) -> str:
+    """`named` says that the caller has asked for a column."""
+    lines = head.split("\n")[max((settings.header_row or 0) - 1, 0) :]
+    first = next((at for at, line in enumerate(lines) if re.match(r'[\s"(\-]*\d', line)), 0)
+    text = "\n".join(lines[: first + 2 * _SAMPLED])
+    marks = {sep: _marks(split(text, sep), sep) for sep in _CANDIDATES if sep[0] in text}
+    if "\t" in text:
+        marks[SPACES] = _marks(split(text, SPACES), SPACES)
+    usable = {sep: mark for sep, mark in marks.items() if mark is not None}
+    if not usable:
+        return ONE_COLUMN
+    best = max(usable, key=lambda sep: usable[sep])
+    whole = [row[0] for row in split(text, ONE_COLUMN) if row and re.search(r"\d", row[0])]
+    numbers = [line for line in whole if kind_of(line) is Kind.NUMBER]
+    if len(numbers) <= 0.8 * (len(whole) - 2) or not numbers or best not in (",", SPACES):
+        return best
+
+    # Each line is one number, as 1,5 and 12 345 are, and is also two.
+    _, has_header, *_ = usable[best]
+    if any(best not in line for line in numbers) and not (has_header and best == ","):
+        return ONE_COLUMN
+    if has_header and best == "," and settings.decimal != ",":
+        return best
+    titled = any(kind_of(line) is Kind.TEXT for line in lines[: first + 1])
+    padded = any(re.search(rf"{best}0\d|^[^\d-]|[^\d.]$", line) for line in numbers)
+    if padded or settings.decimal or (titled and not has_header):
+        return ONE_COLUMN
+    if named:
+        return best
+    row = head.count("\n", 0, max(head.find(numbers[0]), 0)) + 1
+    raise InputError(
+        f"Row {row}, {numbers[0]!r}, could be one number or several columns. For one number give "
+        "--decimal ',' or --decimal '.'; for columns, choose one with --column."
+    )
+
+
+def _marks(rows: list[list[str]], sep: str) -> tuple[bool, bool, bool, float] | None:
+    """How well a separator does: finds values, agrees with a header, is rare in text, and more."""
+    rows = [row for row in rows if not is_blank(row)]
+    digits = [row for row in rows if any(re.search(r"\d", cell) for cell in row)] or rows
+    later = digits[len(digits) // 3 :]
+    if sum(len(row) > 1 for row in later) <= len(later) / 2:
+        return None
+    profile = Profile.of(rows)
+    first = next((at for at, row in enumerate(rows) if len(row) > 1 and profile.fits(row)), 0)
+    above = rows[first - 1] if first else []
+    used = max(filled_width(row) for row in later[: -1 if len(later) > 1 else None])
+    short = sep != "," and len(above) == profile.width - 1 > 1
+    agrees = len(above) > 1 and (len(above) in (profile.width, used) or short)
+    return bool(profile.valued), agrees, sep in "\t;|", len(profile.valued) / max(used, 1)

@@ -1,0 +1,70 @@
+"""A table whose columns have names but no types yet."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from truncevt.arrays import BoolArray
+from truncevt.io.cells import Kind, kind_of
+from truncevt.io.names import distinct
+from truncevt.sample.values import counted
+
+_SAMPLED = 300
+
+
+@dataclass
+class RawTable:
+    """Each column is an array of numbers, of datetime64, or of cells as the file has them.
+
+    Attributes
+    ----------
+    header
+        Each column's name in the file; "" if it has none.
+    rows
+        Each row's number in the file, from 1.
+    sep
+        The separator, if the file was text.
+    """
+
+    header: list[str]
+    columns: list[NDArray[Any]]
+    rows: pd.Index
+    notes: list[str] = field(default_factory=list)
+    sep: str | None = None
+
+    def __post_init__(self) -> None:
+        self.names = distinct(self.header)
+
+    def skip(self, unwanted: BoolArray, noun: str) -> None:
+        if unwanted.any():
+            self.notes.append(skipped(noun, self.rows[unwanted].tolist()))
+            self.columns = [column[~unwanted] for column in self.columns]
+            self.rows = self.rows[~unwanted]
+
+    def shares(self, at: int) -> dict[Kind, float]:
+        """The share of each kind among a spread of the cells that hold something."""
+        column = self.columns[at]
+        if column.dtype.kind != "O":
+            kind = Kind.DATE if column.dtype.kind == "M" else Kind.NUMBER
+            return {} if pd.isna(column).all() else {kind: 1.0}
+        counts = _count_kinds(column[:: max(len(column) // _SAMPLED, 1)])
+        if not counts and len(column) > _SAMPLED:
+            counts = _count_kinds(pd.unique(column[column != ""])[:_SAMPLED])
+        return {kind: count / counts.total() for kind, count in counts.items()}
+
+
+def _count_kinds(cells: NDArray[Any]) -> Counter[Kind]:
+    return Counter(kind for kind in map(kind_of, cells) if kind not in (Kind.BLANK, Kind.MISSING))
+
+
+def skipped(noun: str, rows: list[int]) -> str:
+    where = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
+    return f"Skipped {counted(len(rows), noun)} (row{'s' * (len(rows) > 1)} {where})."
+
+
+def cell_array(cells: Any) -> NDArray[Any]:
+    return np.fromiter(cells, dtype=object)

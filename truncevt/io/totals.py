@@ -1,0 +1,66 @@
+"""Rows that add up other rows. Taken as data, one would be the largest value by far."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from truncevt.arrays import BoolArray, FloatArray
+from truncevt.io.table import RawTable
+
+TOTAL = re.compile(
+    r"(?:\b(?:grand |sub[- ]?|sous[- ])?(?:total[est]?|totaal|sum|summe|summa|somme|suma|soma"
+    r"|gesamt(?:summe|ergebnis)?|insgesamt|zwischensumme|i alt|razem|celkem|итого|всего|overall)\b"
+    r"|合計|合计|总计)[:.]?",
+    re.I,
+)
+SUMMARY = re.compile(
+    r"(?:mean|average|avg|median|count|maximum|minimum|std|stdev|sd|mittelwert|moyenne)\b[:.]?"
+    r"|(?:max|min|n):",
+    re.I,
+)
+_LEAST_TERMS = 5
+
+
+def sums_among(table: RawTable, values: FloatArray) -> BoolArray:
+    """The subtotals that bear a label, and a last value that is the sum of the others."""
+    found = np.zeros(len(values), dtype=bool)
+    start = 0
+    with np.errstate(all="ignore"):
+        grand = 0.0
+        for at in _labelled(table):
+            part = float(np.nansum(values[start:at]))
+            if at > start and _close(values[at], part, 1e-3):
+                found[at], start, grand = True, at + 1, grand + part
+            elif _close(values[at], grand + part, 1e-3):
+                found[at] = True
+        if len(values) > _LEAST_TERMS and not found[-1]:
+            others = values[:-1][~found[:-1]] if found.any() else values[:-1]
+            total = float(others.sum())
+            total = float(np.nansum(others)) if np.isnan(total) else total
+            # Values shown rounded do not add up exactly; empty cells beside the sum excuse that.
+            gaps = any(isinstance(c[-1], str) and not c[-1].strip() for c in table.columns)
+            if _close(values[-1], total, 5e-3 if gaps else 1e-5):
+                terms = np.abs(others[np.abs(others) > 0])
+                found[-1] = len(terms) >= _LEAST_TERMS and not _close(terms.max(), abs(total), 0.02)
+    return found
+
+
+def _close(value: float, total: float, tolerance: float) -> bool:
+    return bool(0 < abs(total) < np.inf and abs(value - total) <= tolerance * abs(total))
+
+
+def _labelled(table: RawTable) -> list[int]:
+    rows: set[int] = set()
+    for column in table.columns:
+        if column.dtype.kind != "O":
+            continue
+        texts = [cell for cell in pd.unique(column) if isinstance(cell, str)]
+        # One search of everything spares most files a search of each cell.
+        everything = "\n".join(texts).lower()
+        if any(
+            stem in everything for stem in ("tota", "sum", "som", "gesamt", "итого", "計", "计")
+        ):
+            labels = [text for text in texts if TOTAL.search(text)]
+            rows.update(np.flatnonzero(pd.Series(column, dtype=object).isin(labels)).tolist())
+    return sorted(rows)

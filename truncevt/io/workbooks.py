@@ -1,0 +1,82 @@
+"""Excel and OpenDocument spreadsheets."""
+
+import io
+import re
+import zipfile
+from collections.abc import Sequence
+from typing import Any
+
+from python_calamine import CalamineWorkbook
+
+from truncevt.errors import InputError
+from truncevt.io.grid import read_top, to_table
+from truncevt.io.layout import HEAD, Profile
+from truncevt.io.names import find_name, folded, listed
+from truncevt.io.options import Settings
+from truncevt.io.table import RawTable
+
+_BYTES_A_CELL = 32
+
+
+def read_workbook(data: bytes, settings: Settings, wanted: Sequence[Any]) -> RawTable:
+    """The sheet that was asked for, or the only one with numbers, or with the `wanted` columns."""
+    try:
+        if data.startswith(b"PK"):
+            _check_extent(data, settings)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = book.sheet_names
+        if settings.sheet is not None:
+            names = [names[find_name("sheet", _sheet_name(settings.sheet, names), names)]]
+        sheets = {name: _cells(book.get_sheet_by_name(name), settings) for name in names}
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in the library is not an Exception.
+        raise InputError(f"The workbook is damaged or locked: {error}.") from None
+
+    usable = [name for name, rows in sheets.items() if Profile.of(rows[: 5 * HEAD]).valued]
+    if len(usable) > 1 and wanted:
+        usable = [name for name in usable if _has(sheets[name], wanted)] or usable
+    if len(usable) > 1:
+        raise InputError(f"Several sheets hold data: {listed(usable)}. Choose one with --sheet.")
+    name = next(iter(usable or [name for name in sheets if sheets[name]]), None)
+    if name is None:
+        raise InputError("The sheet is empty.")
+    table = to_table(sheets[name], read_top(sheets[name], settings.header_row, sep=None))
+    if sum(map(bool, sheets.values())) > 1:
+        table.notes.insert(0, f"Read the sheet {name!r}; --sheet chooses another.")
+    return table
+
+
+def _sheet_name(sheet: str | int, names: list[str]) -> str:
+    """A number counts from 1, unless a sheet bears it as its name."""
+    if str(sheet) not in names and str(sheet) in map(str, range(1, len(names) + 1)):
+        return names[int(sheet) - 1]
+    return str(sheet)
+
+
+def _cells(sheet: Any, settings: Settings) -> list[list[Any]]:
+    if sheet.start is None:
+        return []
+    settings.check_size(sheet.height * sheet.width * _BYTES_A_CELL, f"The sheet {sheet.name!r}")
+    return [[]] * sheet.start[0] + sheet.to_python()
+
+
+def _has(rows: list[list[Any]], wanted: Sequence[Any]) -> bool:
+    return set(map(folded, wanted)) <= {folded(cell) for row in rows[:HEAD] for cell in row}
+
+
+def _check_extent(data: bytes, settings: Settings) -> None:
+    """The library lays a sheet out in full, so one stray far cell could take all memory."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for member in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+                with archive.open(member) as stream:
+                    xml = stream.read(settings.max_bytes)
+                far = set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>]*(?<!/)>', xml))
+                if far:
+                    letters = max(far, key=lambda name: (len(name), name))
+                    width = sum((c - 64) * 26**i for i, c in enumerate(reversed(letters)))
+                    last = xml.rfind(b'<c r="', 0, max(xml.rfind(b"</c>"), 0))
+                    height = re.match(rb'<c r="[A-Z]+(\d+)', xml[last : last + 30])
+                    size = width * int(height[1] if height else 1) * _BYTES_A_CELL
+                    settings.check_size(size, f"A sheet that reaches column {letters.decode()}")
