@@ -37,6 +37,12 @@ class Distribution(ABC):
     @abstractmethod
     def _inverse_logsf(self, log_p: FloatArray) -> FloatArray: ...
 
+    def _take_arrays(self) -> None:
+        """Turn parameters that came as lists or as pandas columns into arrays."""
+        for name, value in vars(self).items():
+            if not isinstance(value, np.ndarray) and hasattr(value, "__len__"):
+                object.__setattr__(self, name, np.asarray(value, dtype=float))
+
     def _refuse(self, wrong: Any, rule: str) -> None:
         if np.any(wrong):
             raise InputError(f"{type(self).__name__} needs {rule}.")

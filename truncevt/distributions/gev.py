@@ -28,6 +28,7 @@ class GEV(Distribution):
     loc: Real = 0.0
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         self._refuse(self.sigma <= 0, "sigma > 0")
 
     def _reduced(self, x: FloatArray) -> FloatArray:

@@ -17,6 +17,7 @@ class Burr(Distribution):
     eta: Real = 1.0
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         self._refuse((self.xi <= 0) | (self.rho >= 0) | (self.eta <= 0), "xi > 0, rho < 0, eta > 0")
 
     def _log_power(self, x: FloatArray) -> FloatArray:
@@ -43,6 +44,7 @@ class Frechet(Distribution):
     loc: Real = 0.0
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         self._refuse((self.xi <= 0) | (self.scale <= 0), "xi > 0 and scale > 0")
 
     def _log_rate(self, x: FloatArray) -> FloatArray:

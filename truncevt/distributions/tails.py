@@ -16,6 +16,7 @@ class Pareto(Distribution):
     scale: Real = 1.0
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         self._refuse((self.xi <= 0) | (self.scale <= 0), "xi > 0 and scale > 0")
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
@@ -38,6 +39,7 @@ class EPD(Distribution):
     scale: Real = 1.0
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         self._refuse(
             (self.xi <= 0) | (self.tau >= 0) | (self.scale <= 0), "xi > 0, tau < 0 and scale > 0"
         )
@@ -83,6 +85,7 @@ class GPD(Distribution):
     loc: Real = 0.0
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         self._refuse(self.sigma <= 0, "sigma > 0")
 
     def _logpdf(self, x: FloatArray) -> FloatArray:

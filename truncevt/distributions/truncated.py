@@ -17,6 +17,7 @@ class Truncated(Distribution):
     endpoint: Real
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         self._refuse(self._log_cut == 0, "an endpoint above the lower end of its parent")
 
     @cached_property
