@@ -1,1 +1,6 @@
 """Models of the whole sample: a bulk, and a tail beyond an uncertain threshold."""
+
+from truncevt.mixtures.fit import fit_mixture
+from truncevt.mixtures.result import MixtureFit
+
+__all__ = ["MixtureFit", "fit_mixture"]

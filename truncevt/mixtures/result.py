@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit, logit
 
 from truncevt.arrays import FloatArray
 from truncevt.distributions import Distribution
 from truncevt.errors import check_choice
 from truncevt.mixtures.spec import MixtureSpec
 from truncevt.results import Estimate, FittedTail, mean_beyond
+from truncevt.results.estimate import normal_multiplier
 from truncevt.sample import Sample
 
 if TYPE_CHECKING:
@@ -196,6 +198,55 @@ class LikelihoodFit(MixtureFit):
         if (ends := ranges.get(name)) is None:
             return super().estimate(name)
         return self._to_user(Estimate(self.parameters[name][0], *ends))
+
+
+class KernelFit(LikelihoodFit):
+    """A kernel estimate follows the sample, whose own error no parameter carries.
+
+    So each interval also takes, in quadrature, the binomial error of the probability concerned.
+    """
+
+    def _jitter(self, p: float) -> FloatArray:
+        """p, less and plus the margin of the error that the likelihood does not see."""
+        high = self.parameters["tail_fraction"][0]
+        low = self.parameters.get("lower_tail_fraction", [0.0])[0]
+        if self.spec.tail_fraction == "free":
+            variance = max((p - high) * (1 - low - p), 0) / (1 - low - high)
+        elif p < high:
+            variance = p**2 * (1 - high) / high
+        else:
+            variance = (1 - p) ** 2 * (1 - low) / low if 1 - p < low else p * (1 - p)
+        margin = normal_multiplier(self.level) * np.sqrt(variance / self.sample.n)
+        if margin == 0:
+            return np.array([p, p])
+        return expit(logit(p) + np.array([-margin, margin]) / (p * (1 - p)))
+
+    @staticmethod
+    def _widened(found: Estimate, ends: FloatArray) -> Estimate:
+        if not np.isfinite([found.value, *ends]).all():
+            return found
+        value = found.value
+        down, up = np.hypot(np.subtract(found[1:], value), np.sort(ends) - value).tolist()
+        return Estimate(value, value - down, value + up)
+
+    def _probability(self, found: Estimate) -> Estimate:
+        widened = self._widened(found, self._jitter(found.value))
+        return Estimate(*np.clip(widened, 0, 1).tolist())
+
+    def _level(self, p: float) -> Estimate:
+        return self._widened(super()._level(p), self.law.isf(self._jitter(p)))
+
+    def _exceedance(self, y: float) -> Estimate:
+        return self._probability(super()._exceedance(y))
+
+    def _shortfall(self, p: float) -> Estimate:
+        index = 0.0 if np.isfinite(self.law.isf(0.0)) else self.parameters["xi"][0]
+        ends = [mean_beyond(self.law.isf, end, index, self.sample.scale) for end in self._jitter(p)]
+        return self._widened(super()._shortfall(p), np.array(ends))
+
+    def estimate(self, name: str) -> Estimate:
+        found = super().estimate(name)
+        return self._probability(found) if name.endswith("tail_fraction") else found
 
 
 def _first(laws: Any) -> Any:

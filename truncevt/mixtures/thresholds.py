@@ -11,7 +11,7 @@ from truncevt.mixtures.spec import MixtureSpec
 from truncevt.sample import Sample
 
 # With fewer distinct values than this a bulk or a tail can shrink onto them.
-DISTINCT = 4
+DISTINCT = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,13 @@ def candidates(
     """What `threshold=` or `thresholds=` asks for, checked against the data."""
     if threshold is not None and thresholds is not None:
         raise InputError("Give threshold (to fix it) or thresholds (to search them), not both.")
+    if spec.bulk == "hybrid-pareto":
+        if threshold is not None or thresholds is not None:
+            raise InputError(
+                "The hybrid Pareto's threshold follows from its other parameters. To set or "
+                "search it, use bulk='hybrid-pareto-continuous'."
+            )
+        thresholds = 1
     if threshold is not None:
         found = _given(sample, spec, threshold)
         if not found.fixed:

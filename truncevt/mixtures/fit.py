@@ -1,0 +1,109 @@
+"""The public entry to the mixtures."""
+
+from typing import Any, Unpack
+
+from truncevt.engines import Sampling
+from truncevt.errors import InputError, check_choice, check_probability, warn
+from truncevt.mixtures.checks import data_doubts, fit_doubts
+from truncevt.mixtures.result import MixtureFit
+from truncevt.mixtures.search import fit_likelihood
+from truncevt.mixtures.spec import WHOLE_MODELS, MixtureSpec
+from truncevt.mixtures.thresholds import candidates
+from truncevt.sample import DataOptions, prepare
+
+LEAST_VALUES = 20
+
+
+def fit_mixture(
+    x: Any,
+    *,
+    bulk: str = "kernel",
+    method: str = "ml",
+    continuous: bool = False,
+    tail_fraction: str = "bulk",
+    tails: int = 1,
+    truncation: str | float = "none",
+    threshold: Any = None,
+    thresholds: Any = None,
+    kernel: str = "gaussian",
+    boundary: str = "simple",
+    components: int = 2,
+    degree: int = 3,
+    level: float = 0.95,
+    prior: Any = None,
+    engine: str = "auto",
+    chains: int = Sampling.chains,
+    warmup: int = Sampling.warmup,
+    draws: int = Sampling.draws,
+    adapt_delta: float = Sampling.adapt_delta,
+    seed: int | None = None,
+    **data: Unpack[DataOptions],
+) -> MixtureFit:
+    """Fit a bulk below a threshold and a GPD above it, with the threshold as a parameter.
+
+    Parameters
+    ----------
+    bulk
+        "normal", "gamma", "weibull", "lognormal", "beta", "gamma-mixture", "kernel",
+        "boundary-kernel" or "lindsey"; or a whole model: "hybrid-pareto",
+        "hybrid-pareto-continuous" or "dynamic".
+    method
+        "ml" profiles the likelihood over the thresholds; "bayes" sums them out in Stan.
+    continuous
+        Whether the density must be continuous at the threshold.
+    tail_fraction
+        The mass of the tail: "bulk" (what the bulk's law has there) or "free".
+    tails
+        2 adds a GPD below a second threshold.
+    truncation
+        "none", "max", a known endpoint, "unknown" or "auto".
+    threshold
+        Fixes the threshold; a pair (lower, upper) for two tails.
+    thresholds
+        The candidates, or how many to take; a pair of lists for two tails.
+    kernel, boundary, components, degree
+        For the kernel, boundary-kernel, gamma-mixture and Lindsey bulks, in that order.
+    prior, engine, chains, warmup, draws, adapt_delta, seed
+        For method="bayes".
+
+    Returns
+    -------
+    MixtureFit
+        With `loglik`, `threshold`, `xi`, `quantile`, `exceedance`, `summary`, `plot` and more.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(1).gamma(5, size=1000)
+    >>> round(fit_mixture(x, bulk="gamma", threshold=8).quantile(0.99).value)
+    11
+    """
+    spec = MixtureSpec(
+        bulk, tails, tail_fraction, continuous, truncation, kernel, boundary, components, degree
+    )
+    check_choice("method", method, ("ml", "bayes"))
+    level = check_probability("level", level)
+    sampling = Sampling(chains, warmup, draws, adapt_delta, seed)
+    if method == "bayes" and bulk in WHOLE_MODELS:
+        raise InputError(f"The {bulk} model is fitted by likelihood only. Use method='ml'.")
+    if method == "ml" and prior is not None:
+        raise InputError("A prior needs method='bayes'.")
+    sample = prepare(x, least=LEAST_VALUES, **data)
+    spec.check(sample)
+    searched = candidates(sample, spec, threshold, thresholds)
+    fit: MixtureFit
+    if method == "bayes":
+        from truncevt.mixtures.bayes import fit_bayes
+
+        fit = fit_bayes(
+            sample, spec, searched, level=level, engine=engine, sampling=sampling, prior=prior
+        )
+    elif bulk == "lindsey":
+        from truncevt.mixtures.lindsey import fit_lindsey
+
+        fit = fit_lindsey(sample, spec, searched, level=level)
+    else:
+        fit = fit_likelihood(sample, spec, searched, level=level)
+    fit.warnings = [*sample.warnings, *data_doubts(sample), *fit.warnings, *fit_doubts(fit)]
+    warn(fit.warnings)
+    return fit
