@@ -22,7 +22,7 @@ _CURRENCY = (
 )
 _NUMBER = re.compile(
     rf"(?P<before>(?:[-+(] ?|(?:{_CURRENCY}) ?){{0,3}})"
-    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?(?:\.|[.,]-)??)(?:[eEdD](?P<power>[-+]?\d{1,4}))?"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?(?:[.,]-|\.)?)(?:[eEdD](?P<power>[-+]?\d{1,4}))?"
     rf"(?P<after>(?: ?[-)%]| ?(?:{_CURRENCY})){{0,3}})",
     re.ASCII,
 )

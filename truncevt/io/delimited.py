@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from truncevt.arrays import FloatArray
 from truncevt.errors import InputError
 from truncevt.io.cells import MISSING, is_missing, parse_number, tidy
 from truncevt.io.grid import Top, read_foot, read_top, to_table
 from truncevt.io.layout import HEAD, Row
+from truncevt.io.names import folded
 from truncevt.io.options import ONE_COLUMN, SPACES, Settings
 from truncevt.io.separators import ALIGNED, find_separator, split
 from truncevt.io.table import RawTable
@@ -29,8 +31,8 @@ _EXACT = (
 )
 
 
-def read_delimited(data: bytes, settings: Settings, named: bool) -> RawTable:
-    """`data` is UTF-8 with line feeds. `named` says that the caller has asked for a column."""
+def read_delimited(data: bytes, settings: Settings) -> RawTable:
+    """`data` is UTF-8 with line feeds."""
     sep = settings.sep
     if declared := re.match(rb'"?sep=([^\n"])"?[^\w\n]*(?=\n)', data[:200], re.I):
         sep = declared[1].decode(errors="replace") if sep is None else sep
@@ -40,7 +42,7 @@ def read_delimited(data: bytes, settings: Settings, named: bool) -> RawTable:
         raise InputError("The file is empty.")
     if max(map(head.partition("\n")[0].count, ",;\t |")) > _WIDEST:
         raise InputError(f"Row 1 has over {_WIDEST:,} fields. Put each value on its own row.")
-    sep = find_separator(head, settings, named) if sep is None else sep
+    sep = find_separator(head, settings) if sep is None else sep
     # After a comma an extra field is more often a decimal comma, unless R's quotes show otherwise.
     row_names = sep != "," or head.count('\n"') > head.count("\n") / 2
 
@@ -50,7 +52,7 @@ def read_delimited(data: bytes, settings: Settings, named: bool) -> RawTable:
     if len(data) > LARGE and sep != ALIGNED and sep.isascii():
         rows = split(head, sep)
         if (settings.header_row or 0) < len(rows) == head.count("\n"):
-            table = _read_large(data, rows, top_of(rows), sep, settings.decimal)
+            table = _read_large(data, rows, top_of(rows), sep, settings)
             if table is not None:
                 return table
     rows = split(_text(data), sep, strict=True)
@@ -62,14 +64,16 @@ def _text(data: bytes) -> str:
 
 
 def _read_large(
-    data: bytes, head: list[list[str]], top: Top, sep: str, decimal: str | None
+    data: bytes, head: list[list[str]], top: Top, sep: str, settings: Settings
 ) -> RawTable | None:
     """The table that `to_table` would give, or None if anything is irregular."""
     width = len(top.names)
     sample = [row for row in head[top.start : top.start + HEAD] if row]
     if not sample or any(len(row) != width for row in sample):
         return None
-    mark, numeric = _plain_columns(sample, sep, decimal)
+    mark, numeric = _plain_columns(sample, sep, settings.decimal)
+    labels = set(map(folded, settings.labels))
+    numeric = [at for at in numeric if folded(top.names[at] or at + 1) not in labels]
     tail = _text(data[data.find(b"\n", len(data) - _TAIL_BYTES) + 1 :])
     last = split(tail, sep)
     if not numeric or len(last) != tail.removesuffix("\n").count("\n") + 1:
@@ -105,6 +109,10 @@ def _read_large(
     table = RawTable(top.names, [frame[at].to_numpy() for at in frame], rows, [*top.notes], sep)
     if b'"' in data and len(frame) != data.count(b"\n", start, stop) + 1:
         return None
+    if settings.decimal is None and sep != ",":
+        whole = [at for at in numeric if not any(mark in row[at] for row in sample)]
+        if any(_may_hide_thousands(table.columns[at]) for at in whole):
+            return None
     if not _skip_blank_rows(table, data, start):
         return None
     table.notes += read_foot(last, top, rows.stop - (len(last) - foot))[1]
@@ -133,6 +141,14 @@ def _settled(cells: Row, mark: str, sep: str, decimal: str | None) -> bool:
         return True
     marked = sum(mark in cell for cell in cells)
     return not marked or (mark == "." and sep != ";" and marked == len(cells))
+
+
+def _may_hide_thousands(values: FloatArray) -> bool:
+    """For a column that began with whole numbers: whether every later fraction has three digits."""
+    parts = values[(values != np.rint(values)) & ~np.isnan(values)]
+    if not parts.size or np.abs(parts).min() < 1 or np.abs(parts).max() >= 1000:
+        return False
+    return bool((parts.round(3) == parts).all())
 
 
 def _skip_blank_rows(table: RawTable, data: bytes, start: int) -> bool:

@@ -128,7 +128,7 @@ def _first_data(rows: Sequence[Row], profile: Profile) -> int | None:
         between = rows[before + 1 : after]
         apart = any(map(is_blank, between)) or filled_width(rows[before]) < profile.width
         alone = profile.width > 1 or before == fitting[0]
-        if alone and (apart or profile.width > 1) and between:
+        if alone and apart and between:
             named = _is_full_header(between[-1], profile)
             if named and not any(TOTAL.search(as_text(cell)) for cell in between[-1]):
                 return after
@@ -181,7 +181,7 @@ def find_foot(rows: Sequence[Row], profile: Profile) -> tuple[int, list[int], li
             pass
         elif len(totals) + len(remarks) >= FOOT:
             break
-        elif _is_summary(rows, at, profile):
+        elif _is_summary(rows, at, profile) or (at > 2 and _is_under_total(row, rows[at - 1])):
             totals.insert(0, at)
         elif _is_remark(row, rows[at - 1], profile):
             remarks.insert(0, at)
@@ -205,6 +205,11 @@ def _is_summary(rows: Sequence[Row], at: int, profile: Profile) -> bool:
         return False
     earlier = rows[max(at - HEAD, 0) : at]
     return not any(column < len(row) and as_text(row[column]) == label for row in earlier)
+
+
+def _is_under_total(row: Row, above: Row) -> bool:
+    """In a bare column the label has nowhere to stand but above its number."""
+    return len(row) == len(above) == 1 and bool(TOTAL.fullmatch(as_text(above[0])))
 
 
 def _is_remark(row: Row, above: Row, profile: Profile) -> bool:

@@ -1,6 +1,7 @@
 """How to read a file, where the file itself does not say."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from truncevt.errors import InputError, check_choice, check_count, check_number
@@ -25,7 +26,10 @@ class ReadOptions(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Settings:
-    """Checked `ReadOptions`. None leaves the choice to the file."""
+    """Checked `ReadOptions`. None leaves the choice to the file.
+
+    `wanted` are the columns that the caller has named, and `labels` those that must stay text.
+    """
 
     sheet: str | int | None = None
     decimal: str | None = None
@@ -34,11 +38,15 @@ class Settings:
     header_row: int | None = None
     date_order: str | None = None
     max_mb: float = 1024
+    wanted: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()
 
     @classmethod
-    def checked(cls, options: ReadOptions) -> "Settings":
+    def checked(
+        cls, options: ReadOptions, wanted: Iterable[str], labels: Iterable[str] = ()
+    ) -> "Settings":
         for name in options:
-            check_choice("option", name, ["column", *(field.name for field in fields(cls))])
+            check_choice("option", name, ["column", *ReadOptions.__annotations__])
         given: dict[str, Any] = {k: v for k, v in options.items() if v is not None}
         if "decimal" in given:
             given["decimal"] = _DECIMALS.get(str(given["decimal"]), given["decimal"])
@@ -54,7 +62,7 @@ class Settings:
             check_choice("date_order", given["date_order"], ["dmy", "mdy"])
         if "max_mb" in given:
             check_number("max_mb", given["max_mb"], above=0)
-        return cls(**given)
+        return cls(**given, wanted=tuple(wanted), labels=tuple(labels))
 
     @property
     def max_bytes(self) -> int:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, Unpack
 
 import numpy as np
@@ -70,8 +70,8 @@ def read_column(
     source: Any, column: str | None, *, dates: str | None, **options: Unpack[ReadOptions]
 ) -> pd.Series:
     """As `read`, but silent, and with each missing value in its place."""
-    settings = Settings.checked(options)
-    table = _open(source, settings, [name for name in (column, dates) if name is not None])
+    settings = Settings.checked(options, [name for name in (column, dates) if name is not None])
+    table = _open(source, settings)
     when = None if dates is None else find_name("column", dates, table.names)
     at = _only_numeric(table, when) if column is None else find_name("column", column, table.names)
     values = to_numbers(table, at, settings.decimal)
@@ -104,10 +104,10 @@ def read_table(
     cells are. Names match in any case, and come back spelt as they were asked for. The other
     options are those of `read`.
     """
-    settings = Settings.checked(options)
     text, numeric = _names(text), _names(numeric)
     asked = list(dict.fromkeys([*_names(columns or ()), *text, *numeric]))
-    table = _open(source, settings, asked)
+    settings = Settings.checked(options, asked, text)
+    table = _open(source, settings)
     chosen = {name: find_name("column", name, table.names) for name in asked}
     if columns is None:
         spelling = {at: name for name, at in chosen.items()}
@@ -141,16 +141,14 @@ def _names(names: Iterable[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _open(source: Any, settings: Settings, wanted: Sequence[str]) -> RawTable:
-    table = (
-        from_frame(source) if isinstance(source, pd.DataFrame) else _parse(source, settings, wanted)
-    )
+def _open(source: Any, settings: Settings) -> RawTable:
+    table = from_frame(source) if isinstance(source, pd.DataFrame) else _parse(source, settings)
     if not len(table.rows) or not table.columns:
         raise InputError("The file has no rows of data.")
     return table
 
 
-def _parse(source: Any, settings: Settings, wanted: Sequence[str]) -> RawTable:
+def _parse(source: Any, settings: Settings) -> RawTable:
     data = load(source, settings)
     if isinstance(data, bytes):
         data, sheet_used = unpack(data, settings)
@@ -159,14 +157,11 @@ def _parse(source: Any, settings: Settings, wanted: Sequence[str]) -> RawTable:
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             from truncevt.io.workbooks import read_workbook
 
-            return read_workbook(data, settings, wanted)
+            return read_workbook(data, settings)
         if data.startswith(b"PAR1") and b"\0" in data[:4096]:
             return read_parquet(data, settings)
     data, notes = to_utf8(data, settings.encoding)
-    if _JSON.match(data):
-        table = read_json(data, settings)
-    else:
-        table = read_delimited(data, settings, named=bool(wanted))
+    table = read_json(data, settings) if _JSON.match(data) else read_delimited(data, settings)
     table.notes[:0] = notes
     return table
 

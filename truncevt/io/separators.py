@@ -61,8 +61,7 @@ def _swallows(row: list[str], sep: str, earlier: list[list[str]]) -> bool:
     )
 
 
-def find_separator(head: str, settings: Settings, named: bool) -> str:
-    """`named` says that the caller has asked for a column."""
+def find_separator(head: str, settings: Settings) -> str:
     lines = head.split("\n")[max((settings.header_row or 0) - 1, 0) :]
     first = next((at for at, line in enumerate(lines) if re.match(r'[\s"(\-]*\d', line)), 0)
     text = "\n".join(lines[: first + 2 * _SAMPLED])
@@ -88,7 +87,7 @@ def find_separator(head: str, settings: Settings, named: bool) -> str:
     padded = any(re.search(rf"{best}0\d|^[^\d-]|[^\d.]$", line) for line in numbers)
     if padded or settings.decimal or (titled and not has_header):
         return ONE_COLUMN
-    if named:
+    if settings.wanted:
         return best
     row = head.count("\n", 0, max(head.find(numbers[0]), 0)) + 1
     raise InputError(

@@ -111,7 +111,7 @@ def _from_object(value: dict[str, Any], settings: Settings) -> RawTable:
 
 
 def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, item in record.items():
         flat |= (
             _flattened(item, f"{prefix}{name}.")

@@ -19,6 +19,7 @@ SUMMARY = re.compile(
     r"|(?:max|min|n):",
     re.I,
 )
+_STEMS = ("tota", "sum", "som", "gesamt", "i alt", "razem", "celkem", "итого", "計", "计")
 _LEAST_TERMS = 5
 
 
@@ -55,12 +56,12 @@ def _labelled(table: RawTable) -> list[int]:
     for column in table.columns:
         if column.dtype.kind != "O":
             continue
-        texts = [cell for cell in pd.unique(column) if isinstance(cell, str)]
+        try:
+            everything = "\n".join(column.tolist()).lower()
+        except TypeError:
+            everything = "\n".join(cell for cell in column if isinstance(cell, str)).lower()
         # One search of everything spares most files a search of each cell.
-        everything = "\n".join(texts).lower()
-        if any(
-            stem in everything for stem in ("tota", "sum", "som", "gesamt", "итого", "計", "计")
-        ):
-            labels = [text for text in texts if TOTAL.search(text)]
+        if any(stem[0] in everything and stem in everything for stem in _STEMS):
+            labels = [c for c in pd.unique(column) if isinstance(c, str) and TOTAL.search(c)]
             rows.update(np.flatnonzero(pd.Series(column, dtype=object).isin(labels)).tolist())
     return sorted(rows)

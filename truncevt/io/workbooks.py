@@ -18,8 +18,8 @@ from truncevt.io.table import RawTable
 _BYTES_A_CELL = 32
 
 
-def read_workbook(data: bytes, settings: Settings, wanted: Sequence[Any]) -> RawTable:
-    """The sheet that was asked for, or the only one with numbers, or with the `wanted` columns."""
+def read_workbook(data: bytes, settings: Settings) -> RawTable:
+    """The sheet that was asked for, or the only one with numbers, or with the wanted columns."""
     try:
         if data.startswith(b"PK"):
             _check_extent(data, settings)
@@ -34,8 +34,8 @@ def read_workbook(data: bytes, settings: Settings, wanted: Sequence[Any]) -> Raw
         raise InputError(f"The workbook is damaged or locked: {error}.") from None
 
     usable = [name for name, rows in sheets.items() if Profile.of(rows[: 5 * HEAD]).valued]
-    if len(usable) > 1 and wanted:
-        usable = [name for name in usable if _has(sheets[name], wanted)] or usable
+    if len(usable) > 1 and settings.wanted:
+        usable = [name for name in usable if _has(sheets[name], settings.wanted)] or usable
     if len(usable) > 1:
         raise InputError(f"Several sheets hold data: {listed(usable)}. Choose one with --sheet.")
     name = next(iter(usable or [name for name in sheets if sheets[name]]), None)
