@@ -34,7 +34,7 @@ def _inits(
 
 
 def run_nuts(
-    model: TailModel, row: int, sampling: engines.Sampling, engine: str, *, parallel: bool = True
+    model: TailModel, row: int, sampling: engines.Sampling, engine: str
 ) -> tuple[TailDraws, engines.Chains]:
     rng = np.random.default_rng(sampling.seed)
     chains = engines.sample(
@@ -43,7 +43,6 @@ def run_nuts(
         replace(sampling, dense_metric=True),
         engine=engine,
         inits=_inits(model, row, sampling.chains, rng),
-        parallel=parallel,
     )
     xi = chains.flat("xi")
     z = chains.flat("z") if model.second else np.zeros_like(xi)

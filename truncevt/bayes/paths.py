@@ -116,9 +116,7 @@ class BayesEstimator:
         def one(own: int) -> _Piece:
             seed = int(np.random.SeedSequence(root, spawn_key=(own,)).generate_state(1)[0])
             sampling = engines.Sampling(chains=2, warmup=400, draws=1200, seed=seed)
-            draws, chains = run_nuts(
-                setup.model(np.array([own])), 0, sampling, engine, parallel=False
-            )
+            draws, chains = run_nuts(setup.model(np.array([own])), 0, sampling, engine)
             found, notes = self._bands(draws, 1, options), leaning(draws, 1)
             if self.use_mode:
                 found["xi"][0] = mode(draws.xi)
@@ -126,7 +124,8 @@ class BayesEstimator:
                 notes[0] = "Stan's R-hat, effective sample size or divergences were poor; see fit"
             return found, notes
 
-        pool = ThreadPoolExecutor(engines.cores())
+        # Each fit runs its two chains at once.
+        pool = ThreadPoolExecutor(max(engines.cores() // 2, 1))
         try:
             yield from pool.map(one, k.tolist())
         finally:

@@ -54,5 +54,5 @@ def sample(
     """
     starts = [inits] * sampling.chains if isinstance(inits, Mapping) else inits
     return _MODULES[resolve(engine)].sample(
-        source(program), data, sampling, starts, parallel and cores() > 1
+        source(program), data, sampling, starts, cores() if parallel else 1
     )

@@ -84,7 +84,7 @@ def sample(
     data: Mapping[str, Any],
     sampling: Sampling,
     inits: list[Mapping[str, Any]] | None,
-    parallel: bool,
+    threads: int,
 ) -> Chains:
     # Runs that share a folder overwrite each other, and draws load lazily from it.
     with tempfile.TemporaryDirectory(prefix="truncevt-") as folder:
@@ -95,7 +95,7 @@ def sample(
                 .sample(
                     data=dict(data),
                     chains=sampling.chains,
-                    parallel_chains=None if parallel else 1,
+                    parallel_chains=min(threads, sampling.chains),
                     seed=sampling.stan_seed(),
                     iter_warmup=sampling.warmup,
                     iter_sampling=sampling.draws,

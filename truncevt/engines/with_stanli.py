@@ -1,5 +1,6 @@
 """Stan from a wheel, with no toolchain."""
 
+import sys
 import threading
 from collections.abc import Mapping
 from functools import cache
@@ -13,12 +14,17 @@ from truncevt.errors import EngineError
 
 # stanli's embedded compiler is not known to be safe from several threads.
 _COMPILER = threading.Lock()
+# stanli has an autodiff stack only in the thread that loaded it and in threads of its own, which it
+# starts for two or more chains at once. Sampling in any other thread crashes the process.
+_THREAD = threading.local()
 
 
 @cache
 def status() -> tuple[bool, str]:
     try:
-        import stanli  # noqa: F401
+        with _COMPILER:
+            _THREAD.loaded_stanli = "stanli" not in sys.modules
+            import stanli  # noqa: F401
     except (ImportError, OSError) as error:
         return False, f"stanli does not load ({error}). Run `pip install 'stanli>=0.24,<0.25'`."
     return True, f"stanli {version('stanli')}"
@@ -44,28 +50,31 @@ def sample(
     data: Mapping[str, Any],
     sampling: Sampling,
     inits: list[Mapping[str, Any]] | None,
-    parallel: bool,
+    threads: int,
 ) -> Chains:
+    threads = max(threads, 1 if getattr(_THREAD, "loaded_stanli", False) else 2)
+    kept, chains = slice(sampling.chains), max(sampling.chains, min(threads, 2))
     try:
         program = model(code, data)
+        starts = [program.unconstrain(dict(init)) for init in inits or []]
         fit = program.sample(
-            chains=sampling.chains,
-            parallel_chains=None if parallel else 1,
+            chains=chains,
+            parallel_chains=min(threads, chains),
             seed=sampling.stan_seed(),
             warmup=sampling.warmup,
             samples=sampling.draws,
             delta=sampling.adapt_delta,
             max_depth=MAX_DEPTH,
             metric="dense_e" if sampling.dense_metric else "diag_e",
-            inits=np.array([program.unconstrain(dict(i)) for i in inits]) if inits else None,
+            inits=np.array((starts * 2)[:chains]) if starts else None,
             refresh=0,
         )
     except (RuntimeError, ValueError) as error:
         raise EngineError(f"stanli could not run the model: {error}") from error
-    shape = sampling.chains, sampling.draws
+    shape = chains, sampling.draws
     return Chains(
         engine="stanli",
-        draws={name: fit.draws(name) for name, dims in fit.variables.items() if all(dims)},
-        divergent=fit["divergent__"].reshape(shape) > 0,
-        tree_depth=fit["treedepth__"].reshape(shape).astype(int),
+        draws={name: fit.draws(name)[kept] for name, dims in fit.variables.items() if all(dims)},
+        divergent=fit["divergent__"].reshape(shape)[kept] > 0,
+        tree_depth=fit["treedepth__"].reshape(shape)[kept].astype(int),
     )
