@@ -69,10 +69,8 @@ def _days(dates: Any, size: int) -> FloatArray:
     return days
 
 
-def _split(x: Any, block: Any, data: DataOptions) -> tuple[FloatArray, Blocks]:
-    series, dates = to_floats(x), data.get("dates")
-    dates = index_dates(x) if dates is None else dates
-    per_year = data.get("per_year")
+def _split(series: FloatArray, dates: Any, block: Any, per_year: Any) -> tuple[FloatArray, Blocks]:
+    """The series in order of time, and its blocks."""
     per_year = None if per_year is None else check_number("per_year", per_year, above=0)
     if isinstance(block, str):
         check_choice("block", block, CALENDAR)
@@ -109,16 +107,15 @@ def _cover_warnings(blocks: Blocks, tops: FloatArray, sign: int) -> list[str]:
         count = counted(int(empty.sum()), "empty block")
         messages.append(f"Left out {count} {_listed(blocks.names, empty)}.")
     if short.any():
-        record = tops[short].max() > tops[kept].max(initial=-np.inf)
         messages.append(
             f"Left out {counted(int(short.sum()), 'incomplete block')} "
             f"{_listed(blocks.names, short)}, with under {LEAST_COVER:.0%} of a full record."
-            + record
-            * (
-                f" The most extreme value, {sign * tops.max():g}, went with them, so the fit may "
-                "understate the tail. To keep it, pass the maxima themselves."
-            )
         )
+        if tops[short].max() > tops[kept].max():
+            messages[-1] += (
+                f" The most extreme value, {sign * tops.max():g}, is among those left out, so the "
+                "fit may understate the tail. To keep it, pass the maxima themselves."
+            )
     if thin.any():
         messages.append(
             f"Kept {counted(int(thin.sum()), 'incomplete block')} {_listed(blocks.names, thin)}, "
@@ -136,9 +133,11 @@ def block_maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
     if data.get("decluster") is not None or data.get("decluster_threshold") is not None:
         raise InputError("Block maxima need no declustering. Give block or decluster, not both.")
     x = one_column(x)
-    series, blocks = _split(x, block, data)
     scale: DataOptions = {"tail": data.get("tail", "upper"), "log_base": data.get("log_base")}
+    series = to_floats(x)
     whole = prepare(series, least=LEAST, **scale)
+    dates = index_dates(x) if data.get("dates") is None else data["dates"]
+    series, blocks = _split(series, dates, block, data.get("per_year"))
     sign = -1 if whole.scale.lower else 1
     tops = np.full(len(blocks.cover), -np.inf)
     np.fmax.at(tops, blocks.index, sign * series)
