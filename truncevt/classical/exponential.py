@@ -11,10 +11,10 @@ FLAT = 1e-7
 def gamma_ratio(shape: Real, score: Real) -> FloatArray:
     """A gamma variable over its mean, at a normal score: its cube root is nearly normal.
 
-    The square term stands for Wilson and Hilferty's offset, yet leaves 1 at a score of 0.
+    This is Wilson and Hilferty's formula, except that a score of 0 gives the mean.
     """
-    step = score / np.sqrt(shape)
-    root = np.maximum(1 + step * (1 / 3 - step / 60), 1e-3)
+    step = 1 / (3 * np.sqrt(shape))
+    root = np.maximum(1 + step * (score - step * (score != 0)), 1e-3)
     return root * root * root
 
 

@@ -31,19 +31,19 @@ def _hill_plus(
     rows: slice,
     hill: FloatArray,
     xi: FloatArray,
-    variance: Callable[[FloatArray], FloatArray],
+    spread: Callable[[FloatArray], tuple[FloatArray, FloatArray]],
     shortfall: FloatArray,
 ) -> NormalGPD:
     """The GPD of an estimate ξ = H + γ, where γ is the index of the log-excesses.
 
-    `variance(γ)` is k times that of γ's estimate. The covariances are those of a GPD's moments.
+    `spread(γ)` is k times the variance of γ's estimate, and k times its covariance with log H.
     """
     k = sheet.k[rows]
     # An estimate of γ that is low by chance would also shrink the variance of ξ, so the formulas
     # are read one standard error higher.
     light = np.minimum(xi - hill + shortfall + 1 / np.sqrt(k), 0)
-    var_log_hill, cross = 1 / (1 - 2 * light), 2 * light * (1 - light) / (1 - 3 * light)
-    var_xi = variance(light) + hill * (hill * var_log_hill + 2 * cross)
+    var_log_hill, (variance, cross) = 1 / (1 - 2 * light), spread(light)
+    var_xi = variance + hill * (hill * var_log_hill + 2 * cross)
     with_xi = cross + hill * var_log_hill
     widening = 1 - np.minimum(xi, 0)
     slope = (xi < 0) / widening
@@ -62,15 +62,16 @@ def moment(sample: Sample, k: IntArray, options: Options) -> Paths:
     """The moment estimator, for ξ of either sign (Dekkers, Einmahl and de Haan, 1989)."""
     sheet = Sheet(sample, k, options, _GPD, least=2)
     path = hill_path(sample, k[-1])
-    hill, spread = path[k - 1], running_variance(path)[k - 1]
-    sheet.refuse(spread == 0, ALL_TIED)
+    hill, variance = path[k - 1], running_variance(path)[k - 1]
+    sheet.refuse(variance == 0, ALL_TIED)
 
-    def variance(g: FloatArray) -> FloatArray:
-        return (1 - g) ** 2 * (1 - 2 * g) * (1 - g + 6 * g * g) / ((1 - 3 * g) * (1 - 4 * g))
+    def spread(g: FloatArray) -> tuple[FloatArray, FloatArray]:
+        common = (1 - g) / (1 - 3 * g)
+        return common * (1 - g) * (1 - 2 * g) * (1 - g + 6 * g * g) / (1 - 4 * g), common * 2 * g
 
     def estimates(rows: slice) -> NormalGPD:
-        xi = hill[rows] + 0.5 - 0.5 * hill[rows] ** 2 / spread[rows]
-        return _hill_plus(sheet, rows, hill[rows], xi, variance, 3 / k[rows])
+        xi = hill[rows] + 0.5 - 0.5 * hill[rows] ** 2 / variance[rows]
+        return _hill_plus(sheet, rows, hill[rows], xi, spread, 3 / k[rows])
 
     return _normal_paths(sheet, estimates)
 
@@ -90,13 +91,15 @@ def generalized_hill(sample: Sample, k: IntArray, options: Options) -> Paths:
     xi = np.append(running_mean(-np.diff(logs)), np.nan)[k - 1]
     hill = path[k - 1]
 
-    def variance(g: FloatArray) -> FloatArray:
-        return (1 - g) * (1 + g + 2 * g * g) / (1 - 2 * g)
+    def spread(g: FloatArray) -> tuple[FloatArray, FloatArray]:
+        variance = (1 - g) * (1 + g + 2 * g * g)
+        # The limiting correlation reaches −1 at γ = −1, which no finite sample does.
+        return variance / (1 - 2 * g), np.maximum(2 * g, -0.9 * np.sqrt(variance)) / (1 - 2 * g)
 
     def estimates(rows: slice) -> NormalGPD:
         # Each log H_j is low by 1/(2j) on average, and the slope leaves out the largest value.
         shortfall = (0.5 + hill[rows]) * np.log1p(k[rows]) / k[rows]
-        return _hill_plus(sheet, rows, hill[rows], xi[rows], variance, shortfall)
+        return _hill_plus(sheet, rows, hill[rows], xi[rows], spread, shortfall)
 
     return _normal_paths(sheet, estimates)
 

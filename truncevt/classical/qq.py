@@ -6,7 +6,7 @@ import numpy as np
 
 from truncevt.arrays import FloatArray
 from truncevt.classical.pareto import truncated_hill
-from truncevt.classical.spacings import running_mean
+from truncevt.classical.spacings import running_mean, running_variance
 from truncevt.errors import InputError
 from truncevt.results import Options
 from truncevt.sample import Sample
@@ -45,6 +45,8 @@ def straightest_fit(sample: Sample, k: int | None = None, trim: int = 0) -> Trun
     return TruncatedFit(int(ks[best]), float(xi.estimate[best]), float(odds.estimate[best]))
 
 
-def mean_excesses(sample: Sample) -> FloatArray:
-    """The mean excess over `sample.values[k]`, for k = 1, 2, …, n − 1."""
-    return running_mean(-np.diff(sample.values))
+def mean_excesses(sample: Sample) -> tuple[FloatArray, FloatArray]:
+    """The mean excess over `sample.values[k]` and its standard error, for k = 1, 2, …, n − 1."""
+    means = running_mean(-np.diff(sample.values))
+    with np.errstate(all="ignore"):
+        return means, np.sqrt(running_variance(means) / np.arange(len(means)))

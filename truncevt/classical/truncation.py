@@ -75,12 +75,12 @@ def _outcomes(sample: Sample, k: IntArray) -> dict[str, Outcome]:
     threshold = sample.values[k]
     hill, top = trimmed_means(sample, k, 0)
     note = np.select([threshold <= 0, hill == 0], [NOT_POSITIVE, ALL_TIED], "").astype(object)
-    aban = k * np.exp(-top / hill)
+    aban = np.exp(-top / hill) * k
     mean = power_means(sample.values, k, -1 / hill)
     beirlant = np.sqrt(12 * k) * (mean - 0.5) / (1 - mean)
     xi, sigma = truncated_gpd_ml(sample, k, Options()).curves[:2]
     reach = (sample.values[0] - threshold) / sigma.estimate
-    gpd = k * np.exp(-log1p_over(xi.estimate, reach))
+    gpd = np.exp(-log1p_over(xi.estimate, reach)) * k
     return {
         "aban": Outcome(aban, np.exp(-aban), note),
         "beirlant": Outcome(beirlant, ndtr(beirlant), note),
@@ -106,12 +106,16 @@ def _reading(k: IntArray, p_values: dict[str, FloatArray], alpha: float, censore
     else:
         detail = f"The share of k from {k[0]} to {k[-1]} with a p-value below {alpha:g} is: "
         detail += ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
-    rejecting = sum(share > 0.5 for share in shares.values())
+    rejecting = [name for name, share in shares.items() if share > 0.5]
     if censored:
         verdict = "The pile at the extreme looks like censoring, which these tests cannot judge."
-    elif rejecting == len(shares):
+    elif rejecting == ["gpd"]:
+        verdict = "Only the GPD test points to truncation, and it rejects too readily."
+    elif len(rejecting) == len(shares):
         verdict = "The tests point to truncation."
-    elif rejecting or max(shares.values()) > 0.25:
+    elif rejecting == ["aban", "beirlant"]:
+        verdict = "The Pareto tests point to truncation; the GPD test, with less power, does not."
+    elif rejecting:
         verdict = "The evidence for truncation is mixed."
     else:
         verdict = "The tests find little sign of truncation; a cut beyond the data would not show."

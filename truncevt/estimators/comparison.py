@@ -1,5 +1,6 @@
 """Run estimators across k."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Unpack
@@ -138,6 +139,9 @@ def compare(
     >>> te.compare(te.datasets.danish()["loss"], ["hill", "gpd-ml"], k=range(10, 200)).estimators
     ['hill', 'gpd-ml']
     """
+    for name in data:
+        own = [*inspect.signature(compare).parameters][1:-1]
+        check_choice("option", name, [*own, *DataOptions.__annotations__])
     functions = resolve(estimators)
     options = Options(
         level=check_probability("level", level),

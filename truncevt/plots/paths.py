@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.errors import check_choice
@@ -36,7 +36,7 @@ def thinned(count: int) -> IntArray:
 
 def _label(quantity: str) -> str:
     for prefix, words in (
-        ("parent_q", "{} quantile before truncation"),
+        ("parent_q", "parent's {} quantile"),
         ("q", "{} quantile"),
         ("p", "probability beyond {}"),
     ):
@@ -49,15 +49,21 @@ def _is_wide(low: float, high: float) -> bool:
     return low > 0 and high > 20 * low
 
 
-def _abscissa(ax: Axes, against: str, k: IntArray, threshold: FloatArray) -> None:
+def _abscissa(ax: Axes, against: str, threshold: FloatArray) -> None:
     if against == "threshold":
         ax.set_xlabel("threshold")
-        ax.set_xscale("log" if _is_wide(threshold.min(), threshold.max()) else "linear")
+        log = _is_wide(threshold.min(), threshold.max())
     else:
-        ax.set_xlabel("k, the number of values beyond the threshold")
-        ax.set_xscale("log" if against == "log-k" else "linear")
-        if against == "k":
-            ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        ax.set_xlabel("k (values beyond the threshold)")
+        log = against == "log-k"
+    if log:
+        ax.set_xscale("log")
+        low, high = ax.get_xlim()
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    elif against == "k":
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
 def _trace(ax: Axes, x: FloatArray | IntArray, y: FloatArray, index: int, label: str) -> None:
@@ -66,7 +72,8 @@ def _trace(ax: Axes, x: FloatArray | IntArray, y: FloatArray, index: int, label:
     alone = drawn[1:-1] & ((len(y) <= 12) | ~(drawn[:-2] | drawn[2:]))
     marker = style.MARKERS[index % len(style.MARKERS)] if alone.any() else None
     size = 5 if len(y) <= 12 else 2.5
-    look = style.line(index) | {"marker": marker, "markevery": alone, "markersize": size}
+    look = style.line(index)
+    look.update(marker=marker, markevery=alone, markersize=size)
     ax.plot(x, y, label=style.plain_text(label), **look)
 
 
@@ -96,7 +103,7 @@ def _limits(curves: list[Curve], bands: bool, may_be_log: bool) -> tuple[float, 
         for end in (curve.lower[rows], curve.upper[rows]) if bands else ():
             typical = np.sort(end[np.isfinite(end)])
             series.append(typical[len(typical) // 2 :][:1])
-    linear, log = style.robust_limits(series), style.robust_limits(series, log=True)
+    linear, log = (style.robust_limits(series, log=log, trim=0.12) for log in (False, True))
     if may_be_log and log and _is_wide(*log) and not any((part < 0).any() for part in series):
         return *log, True
     return None if linear is None else (*linear, False)
@@ -131,25 +138,32 @@ def plot_paths(
     low, high, log = limits or (0.0, 1.0, False)
     # Bands end just outside the view, since matplotlib drops an infinite end.
     reach = (low / 10, high * 10) if log else (2 * low - high, 2 * high - low)
-    for curve in curves:
+    single = all(len(curve.k) == 1 for curve in curves)
+    for place, curve in enumerate(curves):
         index, rows = paths.estimators.index(curve.estimator), thinned(len(curve.k))
         x = (curve.threshold if against == "threshold" else curve.k)[rows]
-        infinite = np.isinf(curve.estimate).any()
-        name = f"{curve.estimator} (gaps: infinite)" if infinite else curve.estimator
-        _trace(ax, x, curve.estimate[rows], index, name)
+        _trace(ax, np.array([place]) if single else x, curve.estimate[rows], index, curve.estimator)
         if bands and limits:
             lower, upper = (np.clip(end[rows], *reach) for end in (curve.lower, curve.upper))
-            if len(rows) == 1:
-                ax.vlines(x, lower, upper, **style.band(index) | {"linewidth": 8, "alpha": 0.25})
+            look = style.band(index)
+            if single:
+                ax.vlines(place, lower, upper, color=look["color"])
             else:
-                ax.fill_between(x, lower, upper, **style.band(index))
+                look["alpha"] *= min(1, (2 / len(curves)) ** 0.7)
+                ax.fill_between(x, lower, upper, **look)
     if limits is None:
         ax.text(0.5, 0.5, "No finite estimate at these k", ha="center", transform=ax.transAxes)
     ax.set_yscale("log" if log else "linear")
     ax.set_ylim(low, high)
-    interval = f", with {100 * paths.level:g}% intervals" if bands else ""
-    ax.set_ylabel(style.plain_text(_label(quantity)) + interval)
-    _abscissa(ax, against, curves[0].k, curves[0].threshold)
+    asides = [f"{100 * paths.level:g}% intervals"] if bands else []
+    if any(np.isinf(curve.estimate).any() for curve in curves):
+        asides.append("no line where infinite")
+    aside = f"\n({'; '.join(asides)})" if asides else ""
+    ax.set_ylabel(style.plain_text(_label(quantity)) + aside)
+    if single:
+        ax.set(xlim=(-1, len(curves)), xticks=[], xlabel=f"k = {curves[0].k[0]}")
+    else:
+        _abscissa(ax, against, curves[0].threshold)
     _legend(ax)
     return ax
 
@@ -163,6 +177,6 @@ def plot_p_values(test: "TruncationTest", *, ax: Axes | None = None, against: st
         _trace(ax, x, outcome.p_value[rows], index, name)
     ax.axhline(test.alpha, label=f"p = {test.alpha:g}", **style.GUIDE)
     ax.set(ylim=(-0.02, 1.02), ylabel="p-value (small points to truncation)")
-    _abscissa(ax, against, test.k, test.threshold)
+    _abscissa(ax, against, test.threshold)
     _legend(ax)
     return ax

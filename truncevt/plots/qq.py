@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from truncevt.classical import qq
 from truncevt.classical.second_order import positive_count
 from truncevt.classical.spacings import hill_path
-from truncevt.errors import InputError, check_count
+from truncevt.errors import InputError, check_count, check_probability
 from truncevt.plots import style
 from truncevt.plots.paths import thinned
+from truncevt.results.estimate import normal_multiplier
 from truncevt.sample import DataOptions, Sample, prepare
 
 
@@ -24,7 +25,7 @@ def _quantile_plot(
     if k is not None:
         ends = model[[k, 0]]
         ax.plot(ends, logs[k] + xi * (ends - model[k]), label=label, **style.line(0))
-        ax.legend(frameon=False, loc="upper left")
+        ax.legend(frameon=False, loc="lower right", fontsize="small")
     name = style.plain_text(sample.name or "value")
     if sample.scale.lower:
         name = f"−{name}"
@@ -67,21 +68,31 @@ def plot_truncated_qq(
     sample = prepare(x, **data)
     k = None if k is None else check_count("k", k)
     fit = qq.straightest_fit(sample, k, check_count("trim", trim, least=0))
-    label = f"truncated Hill at k = {fit.k}: ξ = {fit.xi:.3g}, odds = {fit.odds:.3g}"
+    label = f"truncated Hill at k = {fit.k}\nξ = {fit.xi:.3g}, odds = {fit.odds:.3g}"
     ax = _quantile_plot(sample, ax, fit.odds, fit.k, fit.xi, label)
     ax.set_xlabel("−log(odds + rank/(n + 1))")
     return ax
 
 
-def plot_mean_excess(x: Any, *, ax: Axes | None = None, **data: Unpack[DataOptions]) -> Axes:
-    """Draw the mean excess over each value. A GPD tail gives a line of slope ξ/(1 − ξ)."""
+def plot_mean_excess(
+    x: Any, *, level: float | None = 0.95, ax: Axes | None = None, **data: Unpack[DataOptions]
+) -> Axes:
+    """Draw the mean excess over each value. A GPD tail gives a line of slope ξ/(1 − ξ).
+
+    The normal band at `level`, which None leaves out, starts at k = 5 and holds for ξ < 1/2.
+    """
+    z = None if level is None else normal_multiplier(check_probability("level", level))
     sample, ax = prepare(x, **data), style.axes(ax)
-    means, rows = qq.mean_excesses(sample), thinned(sample.n - 1)
+    rows = thinned(sample.n - 1)
+    means, errors = (column[rows] for column in qq.mean_excesses(sample))
     thresholds = sample.values[rows + 1]
     if sample.scale.log_base is None:
         thresholds, unit = sample.scale.to_user(thresholds), ""
     else:
         unit = f", as a power of {sample.scale.log_base:g}"
-    ax.plot(thresholds, means[rows], **style.POINTS)
+    ax.plot(thresholds, means, **style.POINTS)
+    if z is not None:
+        lower, upper = np.maximum(means - z * errors, 0), means + z * errors
+        ax.fill_between(thresholds[4:], lower[4:], upper[4:], **style.band(0))
     ax.set(xlabel=f"threshold{unit}", ylabel=f"mean excess{unit}")
     return ax

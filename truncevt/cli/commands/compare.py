@@ -1,5 +1,6 @@
 """truncevt compare"""
 
+import re
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -96,7 +97,7 @@ def run(
             seed=seed,
             progress=report,
         )
-    asked = [name for name in paths.quantities if name == "xi" or name[-1].isdigit()]
+    asked = [name for name in paths.quantities if re.match(r"xi$|[qp][-\d]", name)]
     shown = [check_choice("quantity", name, paths.quantities) for name in _words(quantity)] or asked
     frame = paths.to_frame()
     output.write_output(
