@@ -1,6 +1,7 @@
 """Text files as people save them. Each is read cell by cell, and again by the large-file path."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,13 +17,15 @@ LOSSES = [1.5, 22.25, 3.0, 1234.5]
 
 
 @pytest.fixture(autouse=True, params=["small", "large"])
-def both_paths(request, monkeypatch):
+def both_paths(request, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     if request.param == "large":
         monkeypatch.setattr(delimited, "LARGE", 0)
 
 
 def read(text, column=None, **options):
-    return te.read(io.BytesIO(text.encode() if isinstance(text, str) else text), column, **options)
+    Path("data.txt").write_bytes(text.encode() if isinstance(text, str) else text)
+    return te.read("data.txt", column, **options)
 
 
 def notes(text, column=None, **options):
@@ -270,3 +273,14 @@ def test_a_table_has_typed_columns():
 def test_labels_stay_as_written_however_late_they_differ():
     text = "unit,x\n" + "7,1.5\n" * 300 + "007,2.5\n7.0,3.5\n"
     assert set(read_table(io.StringIO(text), text=["unit"])["unit"]) == {"7", "007", "7.0"}
+
+
+@pytest.mark.parametrize("start", ["", "\ufeff"])
+def test_a_file_large_enough_for_several_cores(start):
+    x = np.random.default_rng(2).random(2000) ** -0.5
+    block = "".join(f"2020-01-01,{value!r}\r\n" for value in x.tolist()) + "\r\n2020-01-02,NA\r\n"
+    series = read(f"{start}date,x\r\n" + block * 100)
+    np.testing.assert_array_equal(series, np.tile(x, 100))
+    sample = prepare(series)
+    assert sample.dropped == 100
+    assert sample.notes[0].startswith("Skipped 100 blank rows (rows 2002, 4004,")

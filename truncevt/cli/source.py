@@ -110,14 +110,11 @@ def _tell(notes: Iterable[str]) -> None:
         print(f"Note: {note}", file=sys.stderr)
 
 
-def _protect_input(file: str | None, output: Any) -> None:
-    if (
-        file
-        and output
-        and all(map(os.path.exists, (file, output)))
-        and os.path.samefile(file, output)
-    ):
-        raise InputError(f"The output {output} is the data file itself. Give it another name.")
+def _protect_input(file: str | list[str] | None, output: Any) -> None:
+    if file and output and os.path.exists(output):
+        for name in [file] if isinstance(file, str) else file:
+            if os.path.exists(name) and os.path.samefile(name, output):
+                raise InputError(f"The output {output} is the data file. Give it another name.")
 
 
 def with_source(command: Callable[..., None]) -> Callable[..., None]:

@@ -4,6 +4,7 @@ import datetime
 import re
 from decimal import Decimal
 from enum import Enum
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 MISSING = frozenset(
@@ -87,6 +88,7 @@ def is_missing(text: str) -> bool:
     return text.lower() in MISSING or (text[-1] not in "0123456789" and bool(_DASH.fullmatch(text)))
 
 
+@lru_cache(maxsize=4096)
 def parse_number(text: str) -> Number | None:
     """`text` is tidy. The digits go to `float` once, so the value is the nearest float."""
     if len(text) > 400:

@@ -17,7 +17,7 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f€£¥\xa0]{3}|[a-zA-Z][„†‡ˆ‰�
 
 
 def to_utf8(data: bytes | str, encoding: str | None) -> tuple[bytes, list[str]]:
-    """UTF-8 with no mark and with line feeds, and a note if the encoding had to be guessed."""
+    """UTF-8 without a mark, with LF or CRLF line ends, and a note if the encoding was guessed."""
     notes = []
     if isinstance(data, str):
         data = data.encode("utf-8", "replace")
@@ -36,10 +36,14 @@ def to_utf8(data: bytes | str, encoding: str | None) -> tuple[bytes, list[str]]:
             "The file is not text, a spreadsheet, Parquet or JSON. Save it as one of these, "
             "or name its encoding with --encoding."
         )
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n") if b"\r\r\n" in data[:4096] else data
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if re.search(rb"\r[^\n]", data[: 2**16]):
+        data = as_lines(data.replace(b"\r\r\n", b"\n")).encode()
     return data, notes
+
+
+def as_lines(data: bytes) -> str:
+    """Text whose lines end in a line feed alone."""
+    return data.decode("utf-8", "replace").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _marked(data: bytes) -> str | None:

@@ -29,6 +29,7 @@ class Settings:
     """Checked `ReadOptions`. None leaves the choice to the file.
 
     `wanted` are the columns that the caller has named, and `labels` those that must stay text.
+    Without `all_columns`, other columns of text may be left unread.
     """
 
     sheet: str | int | None = None
@@ -40,10 +41,16 @@ class Settings:
     max_mb: float = 1024
     wanted: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
+    all_columns: bool = True
 
     @classmethod
     def checked(
-        cls, options: ReadOptions, wanted: Iterable[str], labels: Iterable[str] = ()
+        cls,
+        options: ReadOptions,
+        wanted: Iterable[str] = (),
+        labels: Iterable[str] = (),
+        *,
+        all_columns: bool = True,
     ) -> "Settings":
         for name in options:
             check_choice("option", name, ["column", *ReadOptions.__annotations__])
@@ -62,7 +69,7 @@ class Settings:
             check_choice("date_order", given["date_order"], ["dmy", "mdy"])
         if "max_mb" in given:
             check_number("max_mb", given["max_mb"], above=0)
-        return cls(**given, wanted=tuple(wanted), labels=tuple(labels))
+        return cls(**given, wanted=tuple(wanted), labels=tuple(labels), all_columns=all_columns)
 
     @property
     def max_bytes(self) -> int:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from codecs import BOM_UTF8
 from collections.abc import Iterable
 from typing import Any, Unpack
 
@@ -19,7 +20,7 @@ from truncevt.io.options import ReadOptions, Settings
 from truncevt.io.structured import from_frame, read_json, read_parquet
 from truncevt.io.table import RawTable, cell_array
 from truncevt.io.totals import sums_among
-from truncevt.io.unpacking import load, unpack
+from truncevt.io.unpacking import load, local_path, unpack
 from truncevt.sample.values import DROPPED, NOTES, counted
 
 _JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[\]{"]|null|NaN|-?\d[\d.eE+-]*\s*(,|\]\s*$)))')
@@ -70,8 +71,9 @@ def read_column(
     source: Any, column: str | None, *, dates: str | None, **options: Unpack[ReadOptions]
 ) -> pd.Series:
     """As `read`, but silent, and with each missing value in its place."""
-    settings = Settings.checked(options, [name for name in (column, dates) if name is not None])
-    table = _open(source, settings)
+    wanted = tuple(name for name in (column, dates) if name is not None)
+    settings = Settings.checked(options, wanted, all_columns=False)
+    table = open_table(source, settings)
     when = None if dates is None else find_name("column", dates, table.names)
     at = _only_numeric(table, when) if column is None else find_name("column", column, table.names)
     values = to_numbers(table, at, settings.decimal)
@@ -106,8 +108,8 @@ def read_table(
     """
     text, numeric = _names(text), _names(numeric)
     asked = list(dict.fromkeys([*_names(columns or ()), *text, *numeric]))
-    settings = Settings.checked(options, asked, text)
-    table = _open(source, settings)
+    settings = Settings.checked(options, asked, text, all_columns=columns is None)
+    table = open_table(source, settings)
     chosen = {name: find_name("column", name, table.names) for name in asked}
     if columns is None:
         spelling = {at: name for name, at in chosen.items()}
@@ -131,7 +133,7 @@ def read_table(
         elif kinds[name] is Kind.DATE:
             typed[name] = to_dates(table, at, settings.date_order)
         else:
-            typed[name] = _to_text(table.columns[at])
+            typed[name] = _to_text(table.columns[at], ("",) if name in text else ("", "NA", "#N/A"))
     frame = pd.DataFrame(typed)
     frame.attrs[NOTES] = tuple(table.notes)
     return frame
@@ -141,7 +143,8 @@ def _names(names: Iterable[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _open(source: Any, settings: Settings) -> RawTable:
+def open_table(source: Any, settings: Settings) -> RawTable:
+    """The named columns of a file or a data frame, before they are given types."""
     table = from_frame(source) if isinstance(source, pd.DataFrame) else _parse(source, settings)
     if not len(table.rows) or not table.columns:
         raise InputError("The file has no rows of data.")
@@ -149,7 +152,7 @@ def _open(source: Any, settings: Settings) -> RawTable:
 
 
 def _parse(source: Any, settings: Settings) -> RawTable:
-    data = load(source, settings)
+    data = stored = load(source, settings)
     if isinstance(data, bytes):
         data, sheet_used = unpack(data, settings)
         if sheet_used:
@@ -161,7 +164,11 @@ def _parse(source: Any, settings: Settings) -> RawTable:
         if data.startswith(b"PAR1") and b"\0" in data[:4096]:
             return read_parquet(data, settings)
     data, notes = to_utf8(data, settings.encoding)
-    table = read_json(data, settings) if _JSON.match(data) else read_delimited(data, settings)
+    if _JSON.match(data):
+        table = read_json(data, settings)
+    else:
+        same = data is stored or (stored[:3] == BOM_UTF8 and len(stored) == len(data) + 3)
+        table = read_delimited(data, settings, local_path(source) if same else None)
     table.notes[:0] = notes
     return table
 
@@ -204,10 +211,8 @@ def _kind(table: RawTable, at: int) -> Kind:
     return kind
 
 
-def _to_text(cells: Any) -> Any:
-    """Only an empty cell and R's NA are missing: "None" and "-" make good labels."""
+def _to_text(cells: Any, missing: tuple[str, ...]) -> Any:
+    """Few spellings count as missing here: "None" and "-" make good labels."""
     codes, distinct = pd.factorize(cells)
     texts = [as_text(cell) for cell in pd.Index(distinct, dtype=object)]
-    return cell_array([*(None if text in ("", "NA", "#N/A") else text for text in texts), None])[
-        codes
-    ]
+    return cell_array([*(None if text in missing else text for text in texts), None])[codes]

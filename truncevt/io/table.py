@@ -13,6 +13,7 @@ from truncevt.io.cells import Kind, kind_of
 from truncevt.io.names import distinct
 from truncevt.sample.values import counted
 
+UNREAD = "S1"  # the type of a text column that nobody needs: only whether a cell is empty
 _SAMPLED = 300
 
 
@@ -49,8 +50,8 @@ class RawTable:
         """The share of each kind among a spread of the cells that hold something."""
         column = self.columns[at]
         if column.dtype.kind != "O":
-            kind = Kind.DATE if column.dtype.kind == "M" else Kind.NUMBER
-            return {} if pd.isna(column).all() else {kind: 1.0}
+            kind = {"M": Kind.DATE, "S": Kind.TEXT}.get(column.dtype.kind, Kind.NUMBER)
+            return {} if pd.isna(column[0]) and pd.isna(column).all() else {kind: 1.0}
         counts = _count_kinds(column[:: max(len(column) // _SAMPLED, 1)])
         if not counts and len(column) > _SAMPLED:
             counts = _count_kinds(pd.unique(column[column != ""])[:_SAMPLED])

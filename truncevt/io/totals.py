@@ -21,6 +21,7 @@ SUMMARY = re.compile(
 )
 _STEMS = ("tota", "sum", "som", "gesamt", "i alt", "razem", "celkem", "итого", "計", "计")
 _LEAST_TERMS = 5
+_ROWS_OF_A_SHEET = 2**20
 
 
 def sums_among(table: RawTable, values: FloatArray) -> BoolArray:
@@ -40,11 +41,19 @@ def sums_among(table: RawTable, values: FloatArray) -> BoolArray:
             total = float(others.sum())
             total = float(np.nansum(others)) if np.isnan(total) else total
             # Values shown rounded do not add up exactly; empty cells beside the sum excuse that.
-            gaps = any(isinstance(c[-1], str) and not c[-1].strip() for c in table.columns)
+            gaps = any(isinstance(c[-1], str | bytes) and not c[-1].strip() for c in table.columns)
             if _close(values[-1], total, 5e-3 if gaps else 1e-5):
                 terms = np.abs(others[np.abs(others) > 0])
                 found[-1] = len(terms) >= _LEAST_TERMS and not _close(terms.max(), abs(total), 0.02)
     return found
+
+
+def first_sums(values: FloatArray) -> list[int]:
+    """Where the first subtotal could be: the values that are the sum of all before them."""
+    values = values[:_ROWS_OF_A_SHEET]
+    with np.errstate(all="ignore"):
+        before = np.cumsum(np.where(np.isnan(values), 0, values))[:-1]
+        return (np.flatnonzero(np.abs(values[1:] / before - 1) <= 1e-3) + 1).tolist()
 
 
 def _close(value: float, total: float, tolerance: float) -> bool:

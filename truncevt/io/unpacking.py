@@ -52,6 +52,14 @@ def load(source: Any, settings: Settings) -> bytes | str:
         raise InputError(f"Cannot read {source!s:.200}: {reason}.") from None
 
 
+def local_path(source: Any) -> str | None:
+    """The absolute path of a file that can be read a second time."""
+    if not isinstance(source, str | os.PathLike) or source == "-":
+        return None
+    path = os.path.abspath(os.path.expanduser(source))
+    return path if os.path.isfile(path) and not path.startswith("/dev/") else None
+
+
 def _drain(stream: Any, settings: Settings, packed: io.BytesIO | None = None) -> Any:
     chunks, size = [], 0
     while chunk := stream.read(_CHUNK):
