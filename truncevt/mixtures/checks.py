@@ -1,41 +1,11 @@
 """Reasons to doubt a fitted mixture, however it was fitted."""
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.special import chdtrc, xlogy
 
+from truncevt.mixtures.bands import misfits, tail_test
 from truncevt.mixtures.result import MixtureFit
 from truncevt.mixtures.spliced import XI_RANGE
 from truncevt.sample import Sample
-
-
-class TailFit(NamedTuple):
-    """The deviance of the counts in bands of the `k` largest values, and its p-value."""
-
-    k: int
-    deviance: float
-    p_value: float
-
-
-def tail_fit(fit: MixtureFit) -> TailFit:
-    """Compare observed and expected counts in the top tenth, in bands that halve toward the end.
-
-    The bands depend on the data alone, so every model of one sample meets the same test. The
-    p-value allows nothing for fitted parameters, and so errs toward the model.
-    """
-    sample, n = fit.sample, fit.sample.n
-    top = max(n / 10, min(30, n / 3), 2 * sample.censored, 3)
-    ranks = np.minimum(top / 2.0 ** np.arange(int(np.log2(top / 3)) + 1), n - 1).astype(int)
-    # Each band ends midway between two distinct values.
-    steps = 1 + np.flatnonzero(np.diff(sample.values))
-    above = np.unique(steps[np.searchsorted(steps, ranks).clip(max=len(steps) - 1)])
-    edges = sample.scale.to_user(sample.values[above - 1] / 2 + sample.values[above] / 2)
-    beyond = fit.cdf(edges) if sample.scale.lower else 1 - fit.cdf(edges)
-    observed = np.diff(above, prepend=0, append=n)
-    expected = n * np.diff(beyond, prepend=0, append=1).clip(1e-300)
-    deviance = max(2 * float(xlogy(observed, observed / expected).sum()), 0.0)
-    return TailFit(int(above[-1]), deviance, float(chdtrc(len(above), deviance)))
 
 
 def data_doubts(sample: Sample) -> list[str]:
@@ -53,29 +23,40 @@ def data_doubts(sample: Sample) -> list[str]:
 
 
 def fit_doubts(fit: MixtureFit) -> list[str]:
-    doubts = []
-    if (check := tail_fit(fit)).p_value < 0.05:
+    sample, doubts = fit.sample, []
+    searched = len(fit.profile.thresholds) > 1
+    if (tail := tail_test(sample, fit._survival)).p_value < 0.05:
         doubts.append(
-            f"The model fits the {check.k} most extreme values poorly (p = {check.p_value:.2g}), "
+            f"The model fits the {tail.k} most extreme values poorly (p = {tail.p_value:.2g}), "
             "so its high quantiles and their intervals are not to be trusted. Look at the plots, "
             "and compare other bulks (rank_bulks), a free tail fraction or a higher threshold."
         )
-    if (k := fit.sample.count_above(fit.sample.scale.to_model(fit.threshold.value).item())) < 10:
-        doubts.append(f"Only {k} values lie beyond the threshold: too few to fit a tail to.")
-    if fit.method != "ml":
-        return doubts
-    candidates = fit.threshold_frame()["threshold"].to_numpy()
-    if len(candidates) > 2 and fit.threshold.value in candidates[[0, -1]]:
-        if fit.threshold.value == candidates[0]:
-            doubts.append(
-                f"The best threshold, {fit.threshold.value:.4g}, is the candidate with the largest "
-                "tail. Often the bulk fits badly and the GPD is covering for it, which biases xi. "
-                "Compare other bulks, or give thresholds that reach further."
-            )
+    elif misfits(sample, fit._survival):
+        if searched:
+            harm = "The threshold then moves to cover for the bulk, which can bias xi."
+            harm += " The intervals also span a fit at a high threshold." * (fit.method == "ml")
+        elif fit.spec.tail_fraction == "bulk" or fit.spec.continuous:
+            harm = "The tail depends on the bulk unless its fraction is free and continuous=False."
         else:
+            harm = "The tail is not affected, but lower quantiles are."
+        doubts.append(
+            f"The bulk does not fit these data. {harm} Compare other bulks "
+            "(rank_bulks), or try tails=2 if the other tail is heavy too."
+        )
+    if (k := sample.count_above(float(sample.scale.to_model(fit.threshold.value)))) < 10:
+        doubts.append(f"Only {k} values lie beyond the threshold: too few to fit a tail to.")
+    return doubts + (_likelihood_doubts(fit) if fit.method == "ml" else [])
+
+
+def _likelihood_doubts(fit: MixtureFit) -> list[str]:
+    doubts, profile = [], fit.profile.values
+    # A flat profile peaks at an end by chance; only a clear rise toward it is worth a word.
+    if len(profile) > 2 and profile.max() - np.median(profile) > 5:
+        ends = {0: "largest", len(profile) - 1: "smallest"}
+        if end := ends.get(int(profile.argmax())):
             doubts.append(
-                f"The best threshold, {fit.threshold.value:.4g}, is the candidate with the "
-                "smallest tail: the bulk alone fits well, and xi rests on few values."
+                f"The best threshold, {fit.threshold.value:.4g}, is the candidate with the {end} "
+                "tail, and the likelihood may rise beyond it. To look there, give thresholds."
             )
     for name in "xi", "lower_xi":
         if name in fit.parameters and (xi := fit.estimate(name).value) < -0.5:

@@ -92,9 +92,13 @@ class Parametric(Family):
 
     size = 2
 
-    def __init__(self, name: str, nodes: Nodes, cuts: Cuts) -> None:
+    def __init__(self, name: str, nodes: Nodes, cuts: Cuts, *, rescaled: bool = False) -> None:
+        self.gaussian = name in ("normal", "lognormal")
+        # A normal cut off and rescaled can tend to an exponential, its mean growing as its
+        # variance. Measuring the mean in variances straightens that ridge.
+        self.power = 2 * (rescaled and self.gaussian)
         self.name, self.nodes, self.shape = name, nodes, SHAPES[name]
-        points, weights = nodes.in_bulk(cuts.take(np.argmin(cuts.upper - cuts.lower)[None]))
+        points, weights = nodes.in_bulk(cuts.take(np.lexsort([-cuts.lower, cuts.upper])[:1]))
         self.centre, self.unit = (float(m) for m in _moments(self.shape.axis(points), weights[0]))
 
     def _start(self, points: FloatArray, weights: FloatArray) -> FloatArray:
@@ -103,15 +107,16 @@ class Parametric(Family):
             mean, sd = _moments(points, weights)
             location, spread = self.shape.axis(mean), sd / mean
         spread = np.maximum(spread / self.unit, 1e-3)
-        return np.stack([(location - self.centre) / self.unit, np.log(spread)], axis=-1)
+        shift = (location - self.centre) / self.unit / spread**self.power
+        return np.stack([shift, np.log(spread)], axis=-1)
 
     def starts(self, cuts: Cuts) -> FloatArray:
         return self._start(*self.nodes.in_bulk(cuts))[None]
 
     def _unpack(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
-        shift = self.unit * theta[..., 0]
-        shift = shift if self.name == "normal" else np.clip(shift, -200, 200)
-        return self.centre + shift, self.unit * positive(theta[..., 1])
+        spread = positive(theta[..., 1])
+        shift = self.unit * theta[..., 0] * spread**self.power
+        return self.centre + (shift if self.gaussian else shift.clip(-200, 200)), self.unit * spread
 
     def law(self, theta: FloatArray) -> Distribution:
         return self.shape.law(*self._unpack(theta))

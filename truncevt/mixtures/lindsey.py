@@ -7,10 +7,10 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.distributions import Spliced
 from truncevt.mixtures.families import BulkTerms, Family
+from truncevt.mixtures.likelihood_fit import LikelihoodFit
 from truncevt.mixtures.lindsey_bulk import Lindsey, fit_bulks
 from truncevt.mixtures.model import Cuts, Nodes
 from truncevt.mixtures.newton import Peak
-from truncevt.mixtures.result import LikelihoodFit
 from truncevt.mixtures.search import fit_likelihood
 from truncevt.mixtures.spec import MixtureSpec
 from truncevt.mixtures.spliced import SplicedModel

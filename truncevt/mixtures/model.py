@@ -38,7 +38,7 @@ class Nodes(NamedTuple):
         values = sample.values[sample.censored :][::-1]
         rank = np.arange(len(values)) + 0.5
         labels = np.floor([6 * np.log(rank), 6 * np.log(rank[::-1]), blocks * rank / len(rank)])
-        breaks = np.diff(labels).any(axis=0)
+        breaks = np.count_nonzero(np.diff(labels), axis=0) > 0
         if values[0] > 0:
             breaks |= np.diff(np.floor(4 * np.log(values / values[0]))) > 0
         thresholds = np.unique([cuts.lower, cuts.upper])

@@ -16,7 +16,7 @@ Objective = Callable[[FloatArray, IntArray], FloatArray]
 
 DIFFERENCE = 1e-3
 TOLERANCE = 1e-5
-MOST_STEPS = 150
+MOST_STEPS = 80
 ANCHORS = 4
 POINTS_AT_ONCE = 400
 
@@ -50,7 +50,7 @@ def derivatives(
     for bend, (i, j) in zip(bends[size:], pairs, strict=True):
         hessian[:, i, j] = hessian[:, j, i] = (bend - bends[i] - bends[j]) / 2
     gradient = ((ahead - behind)[:size] / (2 * h)).T
-    usable = np.isfinite(hessian).all(axis=(1, 2))
+    usable = np.asarray(np.isfinite(hessian).all(axis=(1, 2)))
     if (too_wide := ~usable & (h > 2e-7)).any():
         return derivatives(objective, theta, rows, value, np.where(too_wide, h / 10, h))
     curvature, axes = np.linalg.eigh(np.where(usable[:, None, None], hessian, unit))
@@ -63,6 +63,7 @@ def maximize(objective: Objective, start: FloatArray, rows: IntArray | None = No
     theta, h = start.copy(), np.full(len(start), DIFFERENCE)
     value = evaluate(objective, theta[None], rows)[0]
     live = np.flatnonzero(np.isfinite(value))
+    settled = np.ones(len(theta), bool)
     for _ in range(MOST_STEPS):
         if not live.size:
             break
@@ -80,12 +81,12 @@ def maximize(objective: Objective, start: FloatArray, rows: IntArray | None = No
         gain = values[best, each] - value[live]
         theta[live[gain > 0]] = trials[best, each][gain > 0]
         value[live] += np.maximum(gain, 0)
-        stalled = gain < TOLERANCE
+        stalled, settled[live] = gain < TOLERANCE, gain < 100 * TOLERANCE
         # A step that promised much and gave nothing means that the differences were too wide.
         retry = stalled & ((slope * full).sum(axis=1) > 100 * TOLERANCE) & (h[live] > 2e-5)
         h[live[retry]] /= 10
         live = live[~stalled | retry]
-    return Peak(theta, value, ~np.isin(np.arange(len(theta)), live))
+    return Peak(theta, value, settled)
 
 
 def maximize_from_several(objective: Objective, starts: FloatArray) -> Peak:
@@ -94,7 +95,7 @@ def maximize_from_several(objective: Objective, starts: FloatArray) -> Peak:
     if count == 1:
         return maximize(objective, starts[0])
     anchors = np.unique(np.linspace(0, rows[-1], ANCHORS).round().astype(int))
-    found = maximize(objective, np.vstack(starts[:, anchors]), np.tile(anchors, count)).theta
+    found = maximize(objective, np.vstack(list(starts[:, anchors])), np.tile(anchors, count)).theta
     return maximize(objective, best_start(objective, np.repeat(found[:, None], len(rows), axis=1)))
 
 

@@ -1,18 +1,17 @@
 """A fitted mixture: a set of laws, from which every answer and its interval follow."""
 
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, logit
 
 from truncevt.arrays import FloatArray
 from truncevt.distributions import Distribution
 from truncevt.errors import check_choice
 from truncevt.mixtures.spec import MixtureSpec
 from truncevt.results import Estimate, FittedTail, mean_beyond
-from truncevt.results.estimate import normal_multiplier
 from truncevt.sample import Sample
 
 if TYPE_CHECKING:
@@ -60,6 +59,9 @@ class MixtureFit(FittedTail):
         pieces = np.array_split(y.reshape(-1, 1), 1 + y.size // 128)
         means = [getattr(self.laws, function)(piece).mean(axis=1) for piece in pieces]
         return np.concatenate(means).reshape(y.shape)
+
+    def _survival(self, y: FloatArray) -> FloatArray:
+        return self._pooled("sf", y)
 
     @property
     def _log_jacobian(self) -> float:
@@ -130,6 +132,25 @@ class MixtureFit(FittedTail):
         frame = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper"])
         return frame.rename_axis("parameter")
 
+    def to_frame(
+        self,
+        *,
+        quantiles: Iterable[float] | None = None,
+        exceedances: Iterable[float] = (),
+        return_periods: Iterable[float] = (),
+    ) -> "pd.DataFrame":
+        """A table of answers (quantity, at, estimate, lower, upper); by default, far quantiles."""
+        import pandas as pd
+
+        if quantiles is None:
+            far = [0.01, 0.001, 0.0001], [0.99, 0.999, 0.9999]
+            quantiles = (
+                far[0] + far[1] if self.spec.tails == 2 else far[not self.sample.scale.lower]
+            )
+        asked = {"quantile": quantiles, "return_level": return_periods, "exceedance": exceedances}
+        rows = [(name, at, *getattr(self, name)(at)) for name in asked for at in asked[name]]
+        return pd.DataFrame(rows, columns=["quantity", "at", "estimate", "lower", "upper"])
+
     def threshold_frame(self, *, lower: bool = False) -> "pd.DataFrame":
         """The candidate thresholds, each with its k and its `loglik` or `posterior`."""
         import pandas as pd
@@ -171,91 +192,3 @@ class MixtureFit(FittedTail):
             f"<{type(self).__name__}: {self.spec.describe()}; threshold {self.threshold}, "
             f"xi {self.xi}, loglik {self.loglik:.2f}>"
         )
-
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class LikelihoodFit(MixtureFit):
-    """The first law fits best; the others trace the edge of the confidence region around it."""
-
-    method: ClassVar[str] = "ml"
-
-    threshold_range: tuple[float, float] | None = None
-    lower_threshold_range: tuple[float, float] | None = None
-
-    def _estimate(self, values: FloatArray) -> Estimate:
-        return Estimate(float(values[0]), float(np.nanmin(values)), float(np.nanmax(values)))
-
-    def _pooled(self, function: str, y: FloatArray) -> FloatArray:
-        return getattr(self.law, function)(y)
-
-    @property
-    def law(self) -> Distribution:
-        """The fitted distribution, on the models' scale: `ppf`, `rvs` and the rest."""
-        return _first(self.laws)
-
-    def estimate(self, name: str) -> Estimate:
-        ranges = {"threshold": self.threshold_range, "lower_threshold": self.lower_threshold_range}
-        if (ends := ranges.get(name)) is None:
-            return super().estimate(name)
-        return self._to_user(Estimate(self.parameters[name][0], *ends))
-
-
-class KernelFit(LikelihoodFit):
-    """A kernel estimate follows the sample, whose own error no parameter carries.
-
-    So each interval also takes, in quadrature, the binomial error of the probability concerned.
-    """
-
-    def _jitter(self, p: float) -> FloatArray:
-        """p, less and plus the margin of the error that the likelihood does not see."""
-        high = self.parameters["tail_fraction"][0]
-        low = self.parameters.get("lower_tail_fraction", [0.0])[0]
-        if self.spec.tail_fraction == "free":
-            variance = max((p - high) * (1 - low - p), 0) / (1 - low - high)
-        elif p < high:
-            variance = p**2 * (1 - high) / high
-        else:
-            variance = (1 - p) ** 2 * (1 - low) / low if 1 - p < low else p * (1 - p)
-        margin = normal_multiplier(self.level) * np.sqrt(variance / self.sample.n)
-        if margin == 0:
-            return np.array([p, p])
-        return expit(logit(p) + np.array([-margin, margin]) / (p * (1 - p)))
-
-    @staticmethod
-    def _widened(found: Estimate, ends: FloatArray) -> Estimate:
-        if not np.isfinite([found.value, *ends]).all():
-            return found
-        value = found.value
-        down, up = np.hypot(np.subtract(found[1:], value), np.sort(ends) - value).tolist()
-        return Estimate(value, value - down, value + up)
-
-    def _probability(self, found: Estimate) -> Estimate:
-        widened = self._widened(found, self._jitter(found.value))
-        return Estimate(*np.clip(widened, 0, 1).tolist())
-
-    def _level(self, p: float) -> Estimate:
-        return self._widened(super()._level(p), self.law.isf(self._jitter(p)))
-
-    def _exceedance(self, y: float) -> Estimate:
-        return self._probability(super()._exceedance(y))
-
-    def _shortfall(self, p: float) -> Estimate:
-        index = 0.0 if np.isfinite(self.law.isf(0.0)) else self.parameters["xi"][0]
-        ends = [mean_beyond(self.law.isf, end, index, self.sample.scale) for end in self._jitter(p)]
-        return self._widened(super()._shortfall(p), np.array(ends))
-
-    def estimate(self, name: str) -> Estimate:
-        found = super().estimate(name)
-        return self._probability(found) if name.endswith("tail_fraction") else found
-
-
-def _first(laws: Any) -> Any:
-    """The first of an array of laws. A kernel's centres are data, which all the laws share."""
-    changes = {}
-    for name in laws.__dataclass_fields__:
-        value = getattr(laws, name)
-        if isinstance(value, Distribution):
-            changes[name] = _first(value)
-        elif isinstance(value, np.ndarray) and value.ndim and name != "centres":
-            changes[name] = value[0]
-    return replace(laws, **changes)

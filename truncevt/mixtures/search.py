@@ -1,16 +1,19 @@
 """Maximum likelihood: fit every candidate threshold, keep the best, and map the doubt around it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, IntArray
+from truncevt.arrays import FloatArray
 from truncevt.errors import InputError
+from truncevt.mixtures.bands import misfits
 from truncevt.mixtures.families import Family, GammaComponents, Parametric
+from truncevt.mixtures.likelihood_fit import LikelihoodFit, SmoothedFit
 from truncevt.mixtures.model import Cuts, Model, Nodes, tie_gap
 from truncevt.mixtures.newton import Peak
 from truncevt.mixtures.region import edge
-from truncevt.mixtures.result import KernelFit, LikelihoodFit, ThresholdProfile
+from truncevt.mixtures.result import ThresholdProfile
 from truncevt.mixtures.spec import KERNEL_BULKS, MixtureSpec
 from truncevt.mixtures.spliced import SplicedModel
 from truncevt.mixtures.thresholds import Thresholds
@@ -19,6 +22,7 @@ from truncevt.results.estimate import normal_multiplier
 from truncevt.sample import Sample
 
 MOST_TRACED = 10
+DEEP = 0.2
 
 
 class Plausible(NamedTuple):
@@ -49,31 +53,41 @@ def _model(sample: Sample, spec: MixtureSpec, cuts: Cuts) -> Model:
         family = GammaComponents(spec.components, nodes, cuts, gap)
     else:
         name = "normal" if spec.bulk == "hybrid-pareto-continuous" else spec.bulk
-        family = Parametric(name, nodes, cuts)
+        family = Parametric(name, nodes, cuts, rescaled=spec.tail_fraction == "free")
     return SplicedModel(sample, spec, nodes, family)
 
 
-def _threshold_drop(level: float) -> float:
+def threshold_drop(level: float) -> float:
     """The likelihood's allowed fall for a change point (Hansen, 2000): 3.68 at 95%, not 1.92."""
     return -np.log(1 - np.sqrt(level))
 
 
-def _threshold_range(profile: ThresholdProfile, level: float) -> tuple[float, float]:
+def _threshold_range(candidates: FloatArray, plausible: FloatArray) -> tuple[float, float]:
     """The plausible candidates' span, out to their neighbours: the truth lies between them."""
-    inside = np.flatnonzero(profile.values >= profile.values.max() - _threshold_drop(level))
-    first, last = max(inside[0] - 1, 0), min(inside[-1] + 1, len(profile.values) - 1)
-    return float(profile.thresholds[first]), float(profile.thresholds[last])
+    first, last = np.searchsorted(candidates, [plausible.min(), plausible.max()])
+    return float(candidates[max(first - 1, 0)]), float(candidates[last : last + 2][-1])
 
 
-def _plausible(cuts: Cuts, peak: Peak, level: float) -> Plausible:
-    """The best rows, and others spread over all that the threshold's interval holds."""
-    room = _threshold_drop(level) - (peak.value.max() - peak.value)
+def _cautious_row(sample: Sample, cuts: Cuts) -> int:
+    """The candidate whose tails are nearest to 3√n values each."""
+    ascending, wanted = sample.values[::-1], 3 * sample.n**0.5
+    above = sample.n - sample.censored - np.searchsorted(ascending, cuts.upper)
+    below = np.searchsorted(ascending, cuts.lower)
+    return int(np.argmin(np.abs(above - wanted) + np.abs(below - wanted)))
+
+
+def _plausible(cuts: Cuts, peak: Peak, level: float, cautious: int | None) -> Plausible:
+    """The best rows, others spread over all that the threshold's interval holds, and `cautious`."""
+    room = threshold_drop(level) - (peak.value.max() - peak.value)
     inside = np.flatnonzero(room >= 0)
-    spread = inside[np.linspace(0, len(inside) - 1, MOST_TRACED // 2).round().astype(int)]
     best = np.argsort(-room)[: min(len(inside), MOST_TRACED)]
-    rows: IntArray = np.array(list(dict.fromkeys([best[0], *spread, *best]))[:MOST_TRACED])
+    ends = [inside[pick(side[inside])] for side in cuts[:2] for pick in (np.argmin, np.argmax)]
+    spread = inside[np.linspace(0, len(inside) - 1, MOST_TRACED // 2).round().astype(int)]
+    rows = list(dict.fromkeys([best[0], *ends, *spread, *best]))[:MOST_TRACED]
+    if cautious not in (None, best[0]) and np.isfinite(room[cautious]):
+        rows, room[cautious] = [*rows, cautious], np.inf
     drop = np.minimum(room[rows], normal_multiplier(level) ** 2 / 2)
-    return Plausible(cuts.take(rows), peak.theta[rows], peak.value[rows], drop)
+    return Plausible(cuts.take(np.array(rows)), peak.theta[rows], peak.value[rows], drop)
 
 
 def _free_endpoint(model: Model, found: Plausible, level: float, *, doubted: bool) -> Plausible:
@@ -107,14 +121,19 @@ def _free_endpoint(model: Model, found: Plausible, level: float, *, doubted: boo
 
 @np.errstate(all="ignore")
 def fit_likelihood(
-    sample: Sample, spec: MixtureSpec, thresholds: Thresholds, *, level: float
+    sample: Sample,
+    spec: MixtureSpec,
+    thresholds: Thresholds,
+    *,
+    level: float,
+    build: Callable[[Sample, MixtureSpec, Cuts], Model] = _model,
 ) -> LikelihoodFit:
     lows = thresholds.lower if spec.tails == 2 else np.array([-np.inf])
     lower, upper = (grid.ravel() for grid in np.meshgrid(lows, thresholds.upper))
     cuts = Cuts(lower, upper, np.full(len(upper), spec.endpoint(sample)))
-    model = _model(sample, spec, cuts)
+    model = build(sample, spec, cuts)
     peak = model.fit(cuts)
-    best = peak.value.argmax()[None]
+    best = peak.value.argmax(keepdims=True)
     loglik = np.nan
     if np.isfinite(peak.value).any():
         loglik = model.exact_loglik(peak.theta[best], cuts.take(best))
@@ -124,7 +143,13 @@ def fit_likelihood(
             "Try another bulk or threshold, or continuous=False."
         )
 
-    found = _plausible(cuts, peak, level)
+    # A likelihood that misfits the bulk has no right to rule out a higher threshold, and a GPD
+    # that reaches far into the body is no longer the limit that justifies extrapolating it.
+    misfit = misfits(sample, model.law(peak.theta[best], cuts.take(best)).sf)
+    deep = sample.count_above(upper[best].item()) - sample.censored > DEEP * sample.n
+    cautious = _cautious_row(sample, cuts)
+    found = _plausible(cuts, peak, level, cautious if misfit or deep else None)
+    spanned = _plausible(cuts, peak, level, cautious if misfit else None).cuts
     if spec.truncation in ("unknown", "auto"):
         found = _free_endpoint(model, found, level, doubted=spec.truncation == "auto")
     theta, rows = edge(model, *found)
@@ -144,7 +169,7 @@ def fit_likelihood(
             "The likelihood was still rising slowly when the search stopped, so the data do not "
             "pin down every parameter. Try a simpler model."
         )
-    return (KernelFit if spec.bulk in KERNEL_BULKS else LikelihoodFit)(
+    return (SmoothedFit if spec.bulk in (*KERNEL_BULKS, "lindsey") else LikelihoodFit)(
         sample=sample,
         spec=spec,
         level=level,
@@ -153,7 +178,7 @@ def fit_likelihood(
         parameters=parameters,
         profile=profile,
         lower_profile=other,
-        threshold_range=_threshold_range(profile, level) if searched else None,
-        lower_threshold_range=other and _threshold_range(other, level),
+        threshold_range=_threshold_range(marks, spanned.upper) if searched else None,
+        lower_threshold_range=other and _threshold_range(lows, spanned.lower),
         warnings=warnings,
     )

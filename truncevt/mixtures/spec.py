@@ -15,6 +15,13 @@ KERNEL_BULKS = ("kernel", "boundary-kernel")
 WHOLE_MODELS = ("hybrid-pareto", "hybrid-pareto-continuous", "dynamic")
 BULKS = (*PARAMETRIC, *KERNEL_BULKS, "lindsey", *WHOLE_MODELS)
 POSITIVE = ("gamma", "weibull", "lognormal", "beta", "gamma-mixture", "dynamic")
+# Options that one bulk alone has a use for.
+BULK_OPTIONS = {
+    "kernel": "kernel",
+    "boundary": "boundary-kernel",
+    "components": "gamma-mixture",
+    "degree": "lindsey",
+}
 TRUNCATIONS = ("none", "max", "unknown", "auto")
 
 
@@ -49,12 +56,7 @@ class MixtureSpec:
             object.__setattr__(self, name, check_count(name, getattr(self, name)))
         if self.components > 6:
             raise InputError(f"components must be from 1 to 6, not {self.components}.")
-        for name, bulk in (
-            ("kernel", "kernel"),
-            ("boundary", "boundary-kernel"),
-            ("components", "gamma-mixture"),
-            ("degree", "lindsey"),
-        ):
+        for name, bulk in BULK_OPTIONS.items():
             if self.bulk != bulk and self._changed(name):
                 raise InputError(f"{name} applies to bulk={bulk!r} only, not to {self.bulk!r}.")
         for name in "tails", "tail_fraction", "truncation":

@@ -9,7 +9,7 @@ from truncevt.arrays import FloatArray, IntArray, log1mexp
 from truncevt.distributions import GPD, Distribution, Spliced, Truncated
 from truncevt.distributions.spliced import log_between
 from truncevt.mixtures.families import BulkTerms, Family
-from truncevt.mixtures.model import Cuts, Model, Nodes, positive
+from truncevt.mixtures.model import Cuts, Model, Nodes
 from truncevt.mixtures.newton import Peak, best_start, evaluate, maximize, maximize_from_several
 from truncevt.mixtures.spec import MixtureSpec
 from truncevt.sample import Sample
@@ -177,7 +177,8 @@ class SplicedModel(Model):
 
         starts = Tail(self.sample, self.nodes, distinct, upper).starts()
         peak = maximize(objective, best_start(objective, starts))
-        return Peak(*(part[place.ravel()] for part in peak))
+        place = place.ravel()
+        return Peak(peak.theta[place], peak.value[place], peak.settled[place])
 
     def fit(self, cuts: Cuts) -> Peak:
         """Unless the density is continuous, the bulk and each tail are separate problems."""
@@ -199,7 +200,8 @@ class SplicedModel(Model):
 
     def parameters(self, theta: FloatArray, cuts: Cuts) -> dict[str, FloatArray]:
         tails = self._tails(cuts)
-        join, found = self._join(theta, cuts, tails), {}
+        join = self._join(theta, cuts, tails)
+        found: dict[str, FloatArray] = {}
         for i, (prefix, tail) in enumerate(zip(("", "lower_"), tails, strict=False)):
             xi, scale = join.shapes[i]
             found |= {

@@ -77,7 +77,7 @@ def _default(sample: Sample, spec: MixtureSpec, count: int, default: bool) -> Th
         # The largest pile of ties counts once, so that it cannot be most of the bulk.
         n = side.n - side.censored
         n -= int(np.unique(side.values[side.censored :], return_counts=True)[1].max()) - 1
-        share = 0.95 if spec.bulk == "hybrid-pareto-continuous" else 1 / (1 + spec.tails)
+        share = 0.95 if spec.bulk == "hybrid-pareto-continuous" else (0.52, 1 / 3)[spec.tails - 1]
         fewest, most = max(10, round(n**0.5)), int(share * n)
         return spread(side, count, side.censored + fewest, side.censored + most)
 

@@ -1,0 +1,148 @@
+"""truncevt mixture"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from truncevt.cli import options, output
+from truncevt.cli.source import Source, with_source
+from truncevt.errors import InputError
+
+BULK_HELP = (
+    "kernel (the default), normal, gamma, weibull, lognormal, beta, gamma-mixture, "
+    "boundary-kernel, lindsey, hybrid-pareto, hybrid-pareto-continuous or dynamic. "
+    "Several, separated by commas, are ranked."
+)
+THRESHOLDS_HELP = (
+    "How many thresholds to search, or which: 2,5,10. For two tails, two lists: -3,-2:2,3."
+)
+
+
+def _thresholds(text: str | None) -> Any:
+    if text is None:
+        return None
+    if ":" in text:
+        return [options.numbers("--thresholds", side) for side in text.split(":")]
+    listed = options.numbers("--thresholds", text)
+    return listed[0] if len(listed) == 1 and "," not in text else listed
+
+
+@with_source
+def run(
+    source: Source,
+    bulk: Annotated[str | None, Option(help=BULK_HELP)] = None,
+    rank: Annotated[
+        bool, Option("--rank", help="Rank the bulks that suit the data by their fit to the tail.")
+    ] = False,
+    method: Annotated[str, Option(help="ml (likelihood) or bayes (Stan).")] = "ml",
+    continuous: Annotated[
+        bool, Option("--continuous", help="Make the density continuous at the threshold.")
+    ] = False,
+    tail_fraction: Annotated[str, Option(help="The tail's mass: bulk or free.")] = "bulk",
+    tails: Annotated[int, Option(help="1, or 2 for a GPD at each end.")] = 1,
+    truncation: options.Truncation = "none",
+    threshold: Annotated[
+        str | None, Option(help="Fix the threshold. For two tails: LOWER,UPPER.")
+    ] = None,
+    thresholds: Annotated[str | None, Option(help=THRESHOLDS_HELP)] = None,
+    kernel: Annotated[
+        str, Option(help="gaussian, epanechnikov, biweight, triangular or uniform.")
+    ] = "gaussian",
+    boundary: Annotated[
+        str, Option(help="boundary-kernel's correction: simple, reflect or renormalize.")
+    ] = "simple",
+    components: Annotated[int, Option(help="The gamma mixture's components.")] = 2,
+    degree: Annotated[int, Option(help="The degree of the Lindsey bulk's polynomial.")] = 3,
+    quantiles: options.Quantiles = None,
+    exceedances: options.Exceedances = None,
+    return_periods: options.ReturnPeriods = None,
+    level: options.Level = 0.95,
+    prior: Annotated[str | None, Option(help="The prior on xi, as for `truncevt fit`.")] = None,
+    engine: Annotated[str, Option(help="auto, stan, cmdstan or stanli.")] = "auto",
+    seed: options.Seed = None,
+    chains: options.Chains = 4,
+    warmup: options.Warmup = 1000,
+    draws: options.Draws = 1000,
+    adapt_delta: options.AdaptDelta = 0.9,
+    json: options.Json = False,
+    out: options.Output = None,
+) -> None:
+    """Fit a bulk and a GPD tail to all the data, with the threshold as a parameter."""
+    output.check_output(out)
+    questions = options.questions(quantiles, exceedances, return_periods)
+    model = {
+        "method": method,
+        "continuous": continuous,
+        "tail_fraction": tail_fraction,
+        "tails": tails,
+        "truncation": options.number_or_word(truncation),
+        "threshold": None if threshold is None else options.numbers("--threshold", threshold),
+        "thresholds": _thresholds(thresholds),
+        "kernel": kernel,
+        "boundary": boundary,
+        "components": components,
+        "degree": degree,
+        "level": level,
+        "prior": prior,
+        "engine": engine,
+        "seed": seed,
+        "chains": chains,
+        "warmup": warmup,
+        "draws": draws,
+        "adapt_delta": adapt_delta,
+    }
+    bulks = None if bulk is None else [name.strip() for name in bulk.split(",")]
+    if rank or len(bulks or ()) > 1:
+        if exceedances or return_periods:
+            raise InputError("A ranking lists quantiles only. For the rest, fit one --bulk.")
+        _rank(source, bulks, model | questions, json, out)
+    else:
+        _fit(source, model | ({"bulk": bulks[0]} if bulks else {}), questions, json, out)
+
+
+def _fit(
+    source: Source, model: dict[str, Any], questions: dict[str, Any], json: bool, out: Path | None
+) -> None:
+    from truncevt.mixtures import fit_mixture
+
+    sample = source.sample()
+    with output.progress("Fitting"):
+        fit = fit_mixture(sample, **model)
+    summary, answers, facts = fit.summary().reset_index(), fit.to_frame(**questions), fit.to_dict()
+    if json:
+        output.print_json(facts | {"answers": answers, "profile": fit.threshold_frame()})
+    else:
+        print(f"{fit.spec.describe()}; {sample.n} values; log-likelihood {fit.loglik:.2f}")
+        if "diagnostics" in facts:
+            line = "R-hat {r_hat:.3f}, effective sample size {ess:.0f}, {divergences} divergences"
+            print(f"Engine {facts['engine']}: {line.format(**facts['diagnostics'])}")
+        if "p_truncated" in facts:
+            print(f"Probability of truncation: {facts['p_truncated']:.3f}")
+        how = "Maximum likelihood" if fit.method == "ml" else "Posterior medians"
+        output.print_table(summary, f"\n{how}, with {100 * fit.level:g}% intervals")
+        output.print_table(answers)
+    output.write_output(out, table=lambda: summary, picture=fit.plot)
+
+
+def _rank(
+    source: Source, bulks: list[str] | None, model: dict[str, Any], json: bool, out: Path | None
+) -> None:
+    from truncevt.errors import warn
+    from truncevt.mixtures import rank_bulks
+
+    def picture() -> Any:
+        from truncevt.plots.mixtures import plot_ranking
+
+        return plot_ranking(table)
+
+    sample = source.sample()
+    with output.progress("Fitting"):
+        table = rank_bulks(sample, bulks, **model)
+    if json:
+        output.print_json({"n": sample.n, "ranking": table, "warnings": sample.warnings})
+    else:
+        output.print_table(table.drop(columns="note"), "Bulks by their fit to the tail, best first")
+        alike = table.groupby("note", sort=False)["bulk"]
+        warn(f"{', '.join(names)}: {note}" for note, names in alike if note)
+    output.write_output(out, table=lambda: table, picture=picture)
