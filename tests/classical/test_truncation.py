@@ -27,6 +27,14 @@ def test_reading(law, words):
     assert "not yet Pareto" in repr(test)
 
 
+def test_one_test_alone():
+    x = values("pareto2_n200")
+    alone, among = te.truncation_test(x, tests="aban"), te.truncation_test(x)
+    assert alone.to_frame().equals(among.to_frame().query("test == 'aban'"))
+    with pytest.raises(te.InputError, match="Did you mean 'beirlant'"):
+        te.truncation_test(x, tests=["bierlant"])
+
+
 def test_missing_results_have_reasons():
     frame = te.truncation_test(values("normal_sd3_n1000"), k=[2, 900]).to_frame(notes=True)
     assert (frame["p_value"].isna() == (frame["note"] != "")).all()

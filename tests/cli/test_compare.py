@@ -40,7 +40,18 @@ def test_k(cli, text, k):
 
 
 def test_csv_holds_what_python_gives(cli, tmp_path):
-    options = "-e truncated-hill,epd-linear --rho -0.5 --trim 1 --level 0.9 -q 0.999".split()
+    options = [
+        "-e",
+        "truncated-hill,epd-linear",
+        "--rho",
+        "-0.5",
+        "--trim",
+        "1",
+        "--level",
+        "0.9",
+        "-q",
+        "0.999",
+    ]
     assert cli("compare", FILE, *options, "-o", tmp_path / "paths.csv").code == 0
     expected = te.compare(
         values(FILE.name),

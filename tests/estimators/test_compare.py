@@ -62,7 +62,7 @@ def test_rounded_values_neither_collapse_nor_pass_in_silence():
     assert any("rounded to 0.5" in message for message in paths.warnings)
     for curve in paths.select("xi"):
         if curve.estimator.endswith("-ml"):
-            assert np.nanmax(curve.estimate[50:]) < 25
+            assert np.nanmax(curve.estimate[50:]) < 1.5
 
 
 def test_negative_values_count_in_n_and_stop_only_the_families_that_need_logs():

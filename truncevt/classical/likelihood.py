@@ -138,7 +138,7 @@ def _epd(sample: Sample, k: IntArray, options: Options, truncated: bool) -> Path
     skip, above = truncated + censored, strictly_above(sample, k)
     _too_few(sheet, above, 3 + skip)
     sheet.remark_on_ties(TIES_LEFT_OUT)
-    mean, top = trimmed_means(sample, k, 0)
+    mean, top = trimmed_means(sample, above, 0)
     if truncated:
         decay = truncated_decay(mean / top)
         sheet.refuse(decay < 2 * FLAT, f"truncated Hill, which sets tau, has {NO_ROOT}")

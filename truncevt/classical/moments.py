@@ -23,6 +23,9 @@ def _normal_paths(sheet: Sheet, estimates: Callable[[slice], NormalGPD]) -> Path
         sheet.put(rows, fit.bands(threshold, sheet.maximum, sheet.z))
         if sheet.chances or sheet.levels:
             sheet.answer(rows, fit.region(threshold, sheet.k[rows] + 0.0, sheet.sample.n, sheet.z))
+    short = sheet.bands["endpoint"][0] == sheet.maximum
+    for name in ("endpoint", *sheet.chances, *sheet.levels):
+        sheet.remark(short, "the fitted tail ends before the largest value", name)
     return sheet.paths()
 
 

@@ -1,6 +1,7 @@
 """Three tests of whether a tail is truncated."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
@@ -11,7 +12,7 @@ from truncevt.classical.likelihood import truncated_gpd_ml
 from truncevt.classical.nodes import power_means
 from truncevt.classical.pareto import trimmed_means
 from truncevt.classical.sheet import ALL_TIED, NOT_POSITIVE, rounding_warnings
-from truncevt.errors import check_probability, warn
+from truncevt.errors import InputError, check_choice, check_probability, warn
 from truncevt.results import Options
 from truncevt.results.paths import Notes
 from truncevt.sample import DataOptions, Sample, prepare
@@ -68,24 +69,37 @@ class TruncationTest:
         return self.reading
 
 
-@np.errstate(all="ignore")
-def _outcomes(sample: Sample, k: IntArray) -> dict[str, Outcome]:
+def _pareto_fit(sample: Sample, k: IntArray) -> tuple[FloatArray, FloatArray, Notes]:
+    """Hill's estimate, the largest log-excess, and why there are none."""
+    hill, top = trimmed_means(sample, k, 0)
+    note = np.select([sample.values[k] <= 0, hill == 0], [NOT_POSITIVE, ALL_TIED], "")
+    return hill, top, note.astype(object)
+
+
+def _aban(sample: Sample, k: IntArray) -> Outcome:
+    hill, top, note = _pareto_fit(sample, k)
+    statistic: FloatArray = k * np.exp(-top / hill)
+    return Outcome(statistic, np.exp(-statistic), note)
+
+
+def _beirlant(sample: Sample, k: IntArray) -> Outcome:
     from scipy.special import ndtr
 
-    threshold = sample.values[k]
-    hill, top = trimmed_means(sample, k, 0)
-    note = np.select([threshold <= 0, hill == 0], [NOT_POSITIVE, ALL_TIED], "").astype(object)
-    aban = np.exp(-top / hill) * k
+    hill, _, note = _pareto_fit(sample, k)
     mean = power_means(sample.values, k, -1 / hill)
-    beirlant = np.sqrt(12 * k) * (mean - 0.5) / (1 - mean)
+    statistic = np.sqrt(12 * k) * (mean - 0.5) / (1 - mean)
+    return Outcome(statistic, ndtr(statistic), note)
+
+
+def _gpd(sample: Sample, k: IntArray) -> Outcome:
     xi, sigma = truncated_gpd_ml(sample, k, Options()).curves[:2]
-    reach = (sample.values[0] - threshold) / sigma.estimate
-    gpd = np.exp(-log1p_over(xi.estimate, reach)) * k
-    return {
-        "aban": Outcome(aban, np.exp(-aban), note),
-        "beirlant": Outcome(beirlant, ndtr(beirlant), note),
-        "gpd": Outcome(gpd, np.exp(-gpd), np.where(np.isnan(gpd), xi.note, "").astype(object)),
-    }
+    reach = (sample.values[0] - sample.values[k]) / sigma.estimate
+    statistic: FloatArray = k * np.exp(-log1p_over(xi.estimate, reach))
+    note = np.where(np.isnan(statistic), xi.note, "").astype(object)
+    return Outcome(statistic, np.exp(-statistic), note)
+
+
+TESTS = {"aban": _aban, "beirlant": _beirlant, "gpd": _gpd}
 
 
 def _telling(sample: Sample, k: IntArray) -> BoolArray:
@@ -127,6 +141,7 @@ def truncation_test(
     *,
     k: Any = None,
     threshold: Any = None,
+    tests: str | Iterable[str] = tuple(TESTS),
     alpha: float = 0.05,
     **data: Unpack[DataOptions],
 ) -> TruncationTest:
@@ -142,6 +157,8 @@ def truncation_test(
         The data.
     k, threshold
         As in `compare`.
+    tests
+        Which of the three to run.
     alpha
         The significance level of the reading and the plot.
 
@@ -152,11 +169,15 @@ def truncation_test(
     ['aban', 'beirlant', 'gpd']
     """
     alpha = check_probability("alpha", alpha)
+    asked = [tests] if isinstance(tests, str) else tests
+    if not (names := [check_choice("test", name, TESTS) for name in asked]):
+        raise InputError(f"Name at least one test. Choose from: {', '.join(TESTS)}.")
     sample = prepare(x, **data)
     ks = sample.resolve_k(k, threshold)
-    tests = _outcomes(sample, ks)
+    with np.errstate(all="ignore"):
+        outcomes = {name: TESTS[name](sample, ks) for name in names}
     read = _telling(sample, ks)
-    p_values = {name: test.p_value[read] for name, test in tests.items()}
+    p_values = {name: test.p_value[read] for name, test in outcomes.items()}
     reading = _reading(ks[read], p_values, alpha, sample.censored)
     messages = [*sample.warnings, *rounding_warnings(sample)]
     if sample.censored:
@@ -166,4 +187,4 @@ def truncation_test(
         )
     warn(messages)
     thresholds = sample.scale.to_user(sample.values[ks])
-    return TruncationTest(ks, thresholds, tests, alpha, reading, messages)
+    return TruncationTest(ks, thresholds, outcomes, alpha, reading, messages)

@@ -48,6 +48,10 @@ def chosen_k(k: str | None, threshold: str | None, n: int) -> dict[str, Any]:
     return {"k": ranks, "threshold": options.numbers("--threshold", threshold) or None}
 
 
+def words(text: str | None) -> list[str]:
+    return [word.strip() for word in (text or "").split(",") if word.strip()]
+
+
 def check_against(against: str) -> None:
     check_choice("axis", against, ("k", "threshold", "log-k"))
 

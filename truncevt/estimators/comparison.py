@@ -49,9 +49,10 @@ def _rho(sample: Sample, rho: float | str) -> tuple[float, list[str]]:
 
 
 def _stan_k(sample: Sample) -> IntArray:
-    """Few enough k for a run of Stan at each."""
-    ends = min(SMALLEST_STAN_K, sample.n - 1), sample.n - 1
-    return np.unique(np.geomspace(*ends, STAN_K).round().astype(np.int64))
+    """Few enough of the default k for a run of Stan at each."""
+    k = sample.default_k()
+    wanted = np.geomspace(min(SMALLEST_STAN_K, k[-1]), k[-1], STAN_K).round()
+    return k[np.unique(np.searchsorted(k, wanted))]
 
 
 class _Progress:

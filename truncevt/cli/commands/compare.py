@@ -16,10 +16,6 @@ if TYPE_CHECKING:
     from truncevt.results import Paths
 
 
-def _words(text: str | None) -> list[str]:
-    return [word.strip() for word in (text or "").split(",") if word.strip()]
-
-
 def _picture(paths: "Paths", quantities: list[str], against: str, bands: bool) -> "Figure":
     from truncevt.plots import style
 
@@ -81,11 +77,14 @@ def run(
 
     output.check_output(out)
     across.check_against(against)
+    for name in across.words(quantity):
+        if not re.match(r"(parent_)?[qp][-\d]", name):
+            check_choice("quantity", name, ["xi", "delta", "sigma", "odds", "endpoint"])
     sample = source.sample()
     with across.progress("Estimating") as report:
         paths = compare(
             sample,
-            _words(estimators),
+            across.words(estimators),
             **across.chosen_k(k, threshold, sample.n),
             quantiles=options.numbers("--quantiles", quantiles),
             exceedances=options.numbers("--exceedances", exceedances),
@@ -98,7 +97,9 @@ def run(
             progress=report,
         )
     asked = [name for name in paths.quantities if re.match(r"xi$|[qp][-\d]", name)]
-    shown = [check_choice("quantity", name, paths.quantities) for name in _words(quantity)] or asked
+    shown = [
+        check_choice("quantity", name, paths.quantities) for name in across.words(quantity)
+    ] or asked
     frame = paths.to_frame()
     output.write_output(
         out, table=lambda: frame, picture=lambda: _picture(paths, shown, against, bands)

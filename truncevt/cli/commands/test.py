@@ -14,6 +14,7 @@ def run(
     source: Source,
     k: across.K = None,
     threshold: across.Thresholds = None,
+    tests: Annotated[str, Option(help="Which tests to run.")] = "aban,beirlant,gpd",
     alpha: Annotated[float, Option(help="The significance level of the reading.")] = 0.05,
     against: across.Against = "k",
     json: options.Json = False,
@@ -26,7 +27,12 @@ def run(
     across.check_against(against)
     sample = source.sample()
     with output.progress("Testing"):
-        test = truncation_test(sample, **across.chosen_k(k, threshold, sample.n), alpha=alpha)
+        test = truncation_test(
+            sample,
+            **across.chosen_k(k, threshold, sample.n),
+            tests=across.words(tests),
+            alpha=alpha,
+        )
     frame = test.to_frame(notes=True)
     output.write_output(out, table=lambda: frame, picture=lambda: test.plot(against=against))
     if json:
