@@ -111,7 +111,7 @@ def _tell(notes: Iterable[str]) -> None:
 
 
 def _protect_input(file: str | list[str] | None, output: Any) -> None:
-    if file and output and os.path.exists(output):
+    if file and os.path.exists(output):
         for name in [file] if isinstance(file, str) else file:
             if os.path.exists(name) and os.path.samefile(name, output):
                 raise InputError(f"The output {output} is the data file. Give it another name.")
@@ -125,7 +125,9 @@ def with_source(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def spread(**given: Any) -> None:
         source = first.annotation(**{name: given.pop(name) for name in shared})
-        _protect_input(source.file, given.get("output"))
+        for value in given.values():
+            if isinstance(value, os.PathLike):
+                _protect_input(source.file, value)
         command(source, **given)
 
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]

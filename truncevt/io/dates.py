@@ -14,6 +14,8 @@ from truncevt.io.table import RawTable
 _SHORT = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)(.*)")
 _ZONE = re.compile(r"(:\d\d(?:\.\d+)?) ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
 _DIGITS = re.compile(r"[12]\d{3}(?:\d{4})?")
+_SERIAL = re.compile(r"[1-6]\d{4}(?:\.\d+)?", re.ASCII)
+_DAY_ZERO = np.datetime64("1899-12-30", "us")
 _CENTURY_TURNS = 69
 
 
@@ -24,6 +26,11 @@ def to_dates(table: RawTable, at: int, order: str | None) -> NDArray[np.datetime
         return cells
     codes, distinct = pd.factorize(cells)
     texts = [tidy(as_text(cell)) for cell in distinct.tolist()]
+
+    if any(texts) and all(_SERIAL.fullmatch(text) for text in texts if not is_missing(text)):
+        table.notes.append(f"Column {table.names[at]!r} was read as a spreadsheet's day numbers.")
+        days = np.array([*(np.nan if is_missing(text) else float(text) for text in texts), np.nan])
+        return _DAY_ZERO + (days * 86400).round().astype("timedelta64[s]")[codes]
 
     def cell(index: int) -> str:
         row = table.rows[int((codes == index).argmax())]

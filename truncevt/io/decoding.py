@@ -12,7 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950", "cp850"]
-_BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f€£¥\xa0]{3}|[a-zA-Z][„†‡ˆ‰‹›¹¿¼¾][a-z]|[a-z][³”][a-z]")
 
 
@@ -31,11 +31,13 @@ def to_utf8(data: bytes | str, encoding: str | None) -> tuple[bytes, list[str]]:
         data = data[3:]
     if data.endswith((b"\x1a", b"\0")):
         data = data.rstrip(b"\x1a\0")
-    if _BINARY.search(data[:4096]) or b"\0" in data:
+    if _BINARY.search(data[:4096]) or data.count(b"\0", 0, 4096) > 0.4 * len(data[:4096]):
         raise InputError(
             "The file is not text, a spreadsheet, Parquet or JSON. Save it as one of these, "
             "or name its encoding with --encoding."
         )
+    if b"\0" in data:  # Fixed-width exports pad with it.
+        data = data.replace(b"\0", b" ")
     if re.search(rb"\r[^\n]", data[: 2**16]):
         data = as_lines(data.replace(b"\r\r\n", b"\n")).encode()
     return data, notes

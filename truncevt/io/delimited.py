@@ -32,7 +32,7 @@ def read_delimited(data: bytes, settings: Settings, path: str | None) -> RawTabl
     row_names = sep != "," or head.count('\n"') > head.count("\n") / 2
 
     def top_of(rows: list[list[str]]) -> Top:
-        return read_top(rows, settings.header_row, sep=sep, row_names=row_names)
+        return read_top(rows, settings, sep=sep, row_names=row_names)
 
     if len(data) > LARGE and sep != ALIGNED and sep.isascii():
         rows = split(head, sep)

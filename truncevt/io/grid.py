@@ -17,7 +17,7 @@ from truncevt.io.layout import (
     is_blank,
     is_comment,
 )
-from truncevt.io.options import SPACES
+from truncevt.io.options import SPACES, Settings
 from truncevt.io.table import RawTable, cell_array, skipped
 
 
@@ -32,13 +32,15 @@ class Top:
 
 
 def read_top(
-    rows: Sequence[Row], header_row: int | None, *, sep: str | None, row_names: bool = False
+    rows: Sequence[Row], settings: Settings, *, sep: str | None, row_names: bool = False
 ) -> Top:
     """`row_names` allows a header that is one name short, as R writes it."""
-    profile = Profile.of(rows[header_row or 0 :][:HEAD])
+    header_row = settings.header_row
+    first = rows[header_row or 0 : (header_row or 0) + 5 * HEAD]
+    profile = Profile.of(first[:HEAD])
     if not profile.valued:
-        profile = Profile.of(rows[header_row or 0 :][: 5 * HEAD])
-    header, start = find_header(rows, profile, header_row)
+        profile = Profile.of(first)
+    header, start = find_header(rows, profile, settings)
     names = [] if header is None else [as_text(cell) for cell in rows[header]]
     body = [row for row in rows[start : start + HEAD] if profile.fits(row)]
     used = max((min(filled_width(row), profile.width) for row in body), default=0)

@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 
 from truncevt.errors import InputError
 from truncevt.io.cells import VALUES, Kind, as_text, kind_of
+from truncevt.io.names import folded
+from truncevt.io.options import Settings
 from truncevt.io.totals import SUMMARY, TOTAL
 
 Row: TypeAlias = Sequence[Any]
@@ -17,8 +19,9 @@ HEAD = 200
 FOOT = 20
 # A number with a slip or a qualifier in it, such as 12x or >1000, is data and not a name.
 _NEARLY_A_NUMBER = re.compile(r"[<>~≤≥=(\-+$€£ ]*[.,]?\d[^a-zA-Z]*([a-zA-Z][^a-zA-Z]*){0,2}")
+_AMOUNT = re.compile(r"\s(?:\d+[.,]\d+|(?!19|20|1000)\d{3,})$")
 _COMMENT = re.compile(r"#$|#+ +\D")
-_UNIT = re.compile(r"\(.*\)|\[.*\]|\d+[sdn]|[-=_+:| ]+")
+_UNIT = re.compile(r"\(.*\)|\[.*\]|\d+[sdn]|[-=_+:|` ]+")
 _REMARK = re.compile(r"[*#†©]|\(\d+ rows?|[^\W\d]+:|[^\W\d].*\s\S|end$", re.I)
 
 
@@ -70,9 +73,11 @@ def is_comment(row: Row) -> bool:
     return bool(row) and isinstance(row[0], str) and bool(_COMMENT.match(row[0]))
 
 
-def find_header(rows: Sequence[Row], profile: Profile, given: int | None) -> tuple[int | None, int]:
+def find_header(
+    rows: Sequence[Row], profile: Profile, settings: Settings
+) -> tuple[int | None, int]:
     """The positions of the header, if there is one, and of the first row after it and its units."""
-    if given is not None:
+    if (given := settings.header_row) is not None:
         if given > len(rows):
             raise InputError(f"--header-row is {given}, but the file has {len(rows)} rows.")
         return (given - 1 if given else None), given
@@ -87,34 +92,36 @@ def find_header(rows: Sequence[Row], profile: Profile, given: int | None) -> tup
             return first, first + 1
         return None, start
 
+    wanted = set(map(folded, settings.wanted))
+
     def worth(at: int) -> tuple[int, ...]:
         row = rows[at]
         filled = sum(bool(as_text(cell)) for cell in row)
         return (
-            not _is_units(row),
+            bool(wanted) and wanted <= set(map(folded, row)),
+            not (_is_units(row) or _ends_in_amount(row, profile)),
             min(filled, max(profile.width - 1, 1)),
             not profile.has_value(row),
             not is_comment(row),
-            not _under_full_row(rows, at),
+            filled == profile.width,
             at,
         )
 
     header = max(above, key=worth)
     start = header + 1
     for at in range(start, first):
-        if _is_units(rows[at]) or (at in above and not profile.has_value(rows[at])):
+        row = rows[at]
+        wordy = at in above and not (profile.has_value(row) or _ends_in_amount(row, profile))
+        if wordy or _is_units(row):
             start = at + 1
-        elif not is_blank(rows[at]):
+        elif not is_blank(row):
             break
     return header, start
 
 
-def _under_full_row(rows: Sequence[Row], at: int) -> bool:
-    """Units stand under the names, with a gap under the date or the label."""
-    row, over = rows[at], rows[at - 1]
-    if not at or len(over) != len(row) or not all(map(as_text, over)):
-        return False
-    return not all(map(as_text, row))
+def _ends_in_amount(row: Row, profile: Profile) -> bool:
+    """Such as "about 1178.62", which is sooner a faulty first value than a name."""
+    return any(_AMOUNT.search(as_text(row[at])) for at in profile.valued if at < len(row))
 
 
 def _first_data(rows: Sequence[Row], profile: Profile) -> int | None:

@@ -167,7 +167,7 @@ def _parse(source: Any, settings: Settings) -> RawTable:
     if _JSON.match(data):
         table = read_json(data, settings)
     else:
-        same = data is stored or (stored[:3] == BOM_UTF8 and len(stored) == len(data) + 3)
+        same = data is stored or (stored[:3] == BOM_UTF8 and stored[3:] == data)
         table = read_delimited(data, settings, local_path(source) if same else None)
     table.notes[:0] = notes
     return table

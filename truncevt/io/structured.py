@@ -75,7 +75,7 @@ def _from_json(value: Any, settings: Settings) -> RawTable:
         raise InputError("The file has no rows of data.")
     if all(isinstance(item, list) for item in value):
         rows = [list(map(_scalar, item)) for item in value]
-        return to_table(rows, read_top(rows, settings.header_row, sep=None))
+        return to_table(rows, read_top(rows, settings, sep=None))
     if all(item is None or isinstance(item, dict) for item in value):
         records = [_flattened(item or {}) for item in value]
         names = dict.fromkeys(name for record in records for name in record)
@@ -88,7 +88,7 @@ def _from_object(value: dict[str, Any], settings: Settings) -> RawTable:
     lists = {name: item for name, item in value.items() if isinstance(item, list) and item}
     if {"columns", "data"} <= lists.keys() and all(isinstance(r, list) for r in lists["data"]):
         rows = [list(map(_scalar, row)) for row in (lists["columns"], *lists["data"])]
-        return to_table(rows, read_top(rows, 1, sep=None))
+        return to_table(rows, read_top(rows, Settings(header_row=1), sep=None))
     tables = [name for name, item in lists.items() if isinstance(item[0], dict | list)]
     if len(tables) > 1 and settings.sheet is None:
         raise InputError(f"The file holds several tables: {listed(tables)}. Choose with --sheet.")

@@ -41,7 +41,7 @@ def read_workbook(data: bytes, settings: Settings) -> RawTable:
     name = next(iter(usable or [name for name in sheets if sheets[name]]), None)
     if name is None:
         raise InputError("The sheet is empty.")
-    table = to_table(sheets[name], read_top(sheets[name], settings.header_row, sep=None))
+    table = to_table(sheets[name], read_top(sheets[name], settings, sep=None))
     if sum(map(bool, sheets.values())) > 1:
         table.notes.insert(0, f"Read the sheet {name!r}; --sheet chooses another.")
     return table

@@ -79,10 +79,14 @@ def _fit_grid(offsets: FloatArray, weights: FloatArray, step: float) -> float:
         position = offsets / step
         cells = position.round()
         on_grid = (np.abs(position - cells) < OFF_GRID) & (np.abs(cells) < 1e12)
-    if weights[on_grid].sum() < ON_GRID_SHARE * weights.sum():
+    used = on_grid & (weights > 0) & (cells != 0)
+    if not used.any() or weights[used].sum() < ON_GRID_SHARE * weights.sum():
         return 0.0
-    used = on_grid & (weights > 0)
-    step *= float(np.abs(position[used]).sum() / np.abs(cells[used]).sum())
+    # A weighted median: far values show the step best, and a stray one near the grid must not.
+    ratios = position[used] / cells[used]
+    order = ratios.argsort()
+    mass = np.cumsum((weights[used] * np.abs(cells[used]))[order])
+    step *= float(ratios[order[mass.searchsorted(mass[-1] / 2)]])
     short = float(f"{step:.3g}")
     return short if abs(short / step - 1) < 2e-5 else step
 
