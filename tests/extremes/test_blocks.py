@@ -54,6 +54,12 @@ def test_a_seasonal_record_has_fewer_blocks_a_year():
     assert fit.sample.per_year == pytest.approx(3, rel=0.02)
 
 
+def test_seasons_in_monthly_maxima_are_said():
+    x = record()
+    with pytest.warns(te.TailWarning, match="follow the seasons"):
+        te.fit_gev(x * (2 + np.cos(x.index.month * np.pi / 6)), block="month")
+
+
 def test_quiet_months_between_events_lower_the_rate():
     x = record().sample(400, random_state=1)
     fit = te.fit_gev(x, block="month")

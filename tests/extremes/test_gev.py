@@ -88,7 +88,7 @@ def test_a_small_sample_does_not_leap_to_the_spike():
 
 
 def test_an_unbounded_likelihood_is_refused():
-    with pytest.raises(te.InputError, match="unbounded.*method='bayes'"):
+    with pytest.raises(te.InputError, match=r"unbounded.*method='bayes'"):
         te.fit_gev(GEV(-2.0).rvs(100, random_state=1))
 
 

@@ -16,6 +16,15 @@ DROP = stats.chi2.ppf(0.95, 1) / 2
 any_units = pytest.mark.parametrize("unit", [1, 1e-9, 1e12])
 
 
+def covariance(x, law):
+    """Of ξ and log σ, from the observed information in closed form."""
+    xi, z = law.xi, (x[x > law.loc] - law.loc) / law.sigma
+    w = z / (1 + xi * z)
+    xi_xi = (2 * np.log1p(xi * z) / xi**3 - 2 * w / xi**2 - (1 + 1 / xi) * w**2).sum()
+    xi_log = ((1 + xi) * w**2 - w).sum()
+    return np.linalg.inv([[xi_xi, xi_log], [xi_log, ((1 + xi) * w * (1 - xi * w)).sum()]])
+
+
 @any_units
 @pytest.mark.parametrize("case", cases("evd_quantreg", "fpot"))
 def test_matches_evd(case, unit):
@@ -34,14 +43,9 @@ def test_matches_evd(case, unit):
 @pytest.mark.parametrize("threshold", [5, 10, 20])
 def test_point_process_errors_follow_from_the_gpd(threshold):
     """evd's own come from a coarse numerical Hessian, which is 2% off at the lowest threshold."""
-    fit, z = te.fit_point_process(DANISH, threshold=threshold, per_year=197), DANISH - threshold
-    z, xi, sigma = z[z > 0], fit.xi.value, fit.distribution.sigma
-    w = z / (sigma + xi * z)
-    xi_xi = (2 * np.log1p(xi * z / sigma) / xi**3 - 2 * w / xi**2 - (1 + 1 / xi) * w**2).sum()
-    xi_log = ((1 + xi) * w**2 - w).sum()
-    information = [[xi_xi, xi_log], [xi_log, ((1 + xi) * w * (1 - xi * w)).sum()]]
-    slope = np.array([np.log(len(z) / 11), 1])
-    variance = slope @ np.linalg.solve(information, slope) + xi**2 / len(z)
+    fit = te.fit_point_process(DANISH, threshold=threshold, per_year=197)
+    slope = np.array([np.log(fit.k / 11), 1])
+    variance = slope @ covariance(DANISH, fit.distribution) @ slope + fit.xi.value**2 / fit.k
     assert fit.se["sigma"] == pytest.approx(fit.sigma.value * np.sqrt(variance), rel=1e-4)
 
 
@@ -56,7 +60,10 @@ def test_matches_evmix(case, unit):
     x = values(case["data"])
     best = stats.genpareto.fit(x[x > peer["u"]], peer["xi"], scale=peer["sigmau"], floc=peer["u"])
     assert_allclose([fit.xi.value, fit.sigma.value / unit], best[::2], atol=1e-3)
-    assert_allclose([fit.se["sigma"] / unit, fit.se["xi"]], peer["se"], rtol=0.01)
+    exact = np.sqrt(np.diag(covariance(x * unit, fit.distribution)))
+    assert_allclose([fit.se["xi"], fit.se["sigma"] / fit.sigma.value], exact, rtol=1e-3)
+    if peer["xi"] > -0.5:  # Below, the curvature changes fast between its point and the maximum.
+        assert_allclose([fit.se["sigma"] / unit, fit.se["xi"]], peer["se"], rtol=0.01)
 
 
 @pytest.mark.parametrize("xi", [-0.8, -0.3, 0.0, 0.5, 5.0])
@@ -138,6 +145,13 @@ def test_rounding_biases_nothing(place, sign):
     level = fit.return_level(1000)
     assert level.lower < sign * law.isf(0.001) < level.upper
     assert any("rounded to 0.5" in message for message in fit.warnings)
+
+
+def test_rounding_in_a_very_heavy_tail():
+    x = GPD(2.5).rvs(3000, random_state=1)
+    exact, rounded = te.fit_gpd(x, threshold=0.5), te.fit_gpd(x.round(), threshold=0.5)
+    assert rounded.step == 1
+    assert_allclose(rounded.xi, exact.xi, atol=0.03)
 
 
 def test_step_zero_takes_values_as_exact():

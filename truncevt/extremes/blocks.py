@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.errors import InputError, check_choice, check_count, check_number
@@ -124,6 +125,22 @@ def _cover_warnings(blocks: Blocks, tops: FloatArray, sign: int) -> list[str]:
     return messages
 
 
+def _season_warnings(tops: FloatArray, months: IntArray) -> list[str]:
+    """Mood's median test of whether the calendar months have the same law of extremes."""
+    high = tops > np.median(tops)
+    sizes, share = np.bincount(months), high.mean()
+    seen = sizes > 0
+    if share == 0 or seen.sum() < 2:
+        return []
+    misses = (np.bincount(months, high) - share * sizes)[seen] ** 2 / sizes[seen]
+    if chdtrc(seen.sum() - 1, misses.sum() / (share * (1 - share))) > 0.001:
+        return []
+    return [
+        "The monthly extremes follow the seasons, so no one GEV fits them, and its return levels "
+        "can be far out. Use block='year'."
+    ]
+
+
 def block_maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
     """The maxima of the complete blocks, and the number of values in a block."""
     if isinstance(x, Sample):
@@ -153,6 +170,8 @@ def block_maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
         sample = replace(sample, censored=sample.count_above(whole.values[whole.censored]))
     elif sample.censored:
         warnings += sample.warnings
+    if block == "month":
+        warnings += tuple(_season_warnings(tops[kept], np.flatnonzero(kept) % 12))
     sample = replace(
         sample,
         name=name_of(x),

@@ -123,12 +123,6 @@ class LikelihoodFit(Diagnosed):
     def _curve(self) -> Curve:
         return self._region.nll.curve(self._region.peak.theta)
 
-    @property
-    def _log_units(self) -> float:
-        """What standardising the values added to the log likelihood."""
-        observed = self._region.nll.observed
-        return len(observed.exact) * math.log(observed.span)
-
     def _profile(self, quantity: Quantity) -> Estimate:
         return self._region.estimate(lambda theta: quantity(self._region.nll.curve(theta)))
 

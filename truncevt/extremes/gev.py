@@ -36,7 +36,8 @@ class GEVFit(OfMaxima, LikelihoodFit):
 
     @property
     def loglik(self) -> float:
-        return -self._region.nll(self._region.peak.theta) - self._log_units
+        nll = self._region.nll
+        return -nll(self._region.peak.theta) - nll.observed.log_units
 
     @property
     def distribution(self) -> GEV:

@@ -153,7 +153,7 @@ def sample_gev(
         "mu": low + span * run.draws["mu"],
     }
     chains = engines.Chains(run.engine, draws, run.divergent, run.tree_depth)
-    loglik = float(run.draws["log_lik"].max()) - len(nll.observed.exact) * math.log(span)
+    loglik = float(run.draws["log_lik"].max()) - nll.observed.log_units
     warnings = [*warnings, *chains.warnings(PARAMETERS)]
     if np.mean(draws["xi"] < -0.9) > 0.1:
         warnings.append(

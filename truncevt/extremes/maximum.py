@@ -54,7 +54,7 @@ def _polish(nll: Likelihood, theta: FloatArray) -> Maximum | None:
         except np.linalg.LinAlgError:
             return None
         step = slopes(nll, theta, root, 1e-4)
-        size = np.linalg.norm(step)
+        size = float(np.linalg.norm(step))
         theta = theta - root @ step / max(1.0, size)
         if size < 1e-3 and np.abs(inverse - np.eye(3)).max() < 0.05:
             return Maximum(theta, root)
@@ -64,7 +64,8 @@ def _polish(nll: Likelihood, theta: FloatArray) -> Maximum | None:
 def maximise(nll: Likelihood) -> Maximum:
     """The highest peak with ξ above −1. The likelihood has no bound beyond, so none is global."""
     first, n = nll.guess(), nll.observed.n
-    peaks, ends = [], []
+    peaks: list[Maximum] = []
+    ends = []
     for xi in first[0], 0.1, -0.6, 1.0:
         start = np.array([min(xi, 0.9 * nll.largest_xi), *first[1:]])
         found = minimize(

@@ -11,6 +11,7 @@ from truncevt.sample import Sample, Scale
 
 # Rounding finer than this share of the values' spread moves no estimate by a visible amount.
 FINE_ROUNDING = 0.005
+NARROW_CELL = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,8 @@ class Observed:
         Cells, as a row of lower and a row of upper edges, and the number of values in each.
     above, below
         How many values are known only to be at least 1, or at most 0.
+    log_units
+        What the change from x to w adds to a log likelihood.
     """
 
     low: float
@@ -32,8 +35,9 @@ class Observed:
     exact: FloatArray
     edges: FloatArray
     counts: IntArray
-    above: int = 0
-    below: int = 0
+    above: int
+    below: int
+    log_units: float
 
     @property
     def n(self) -> int:
@@ -100,19 +104,27 @@ def observe(
 
     `floor` is a level that every value is known to pass.
     """
-    known = values[above : len(values) - below]
-    if step:
-        distinct, counts = np.unique(known, return_counts=True)
-        exact, edges = known[:0], cell_edges(distinct, step, scale)
-        # The outermost edges may lie outside the support; the inner edges of those cells cannot.
-        ends = cell_edges(values[[0, -1]], step, scale)
-        high, low = ends[0, 0], ends[1, 1]
-    else:
-        exact, edges, counts = known, np.empty((2, 0)), np.empty(0, dtype=int)
-        high, low = values[0], values[-1]
-    if floor is not None:
-        low, edges = floor, np.maximum(edges, floor)
-    span = float(high - low)
+    edges = cell_edges(values, step, scale) if step else np.array([values, values])
+    widths = edges[1] - edges[0]
+    # Far out, a cell's probability is its width times the density, and a difference loses digits.
+    narrow = widths <= NARROW_CELL * np.abs(values - values[len(values) // 2])
+    edges[:, narrow] = values[narrow]
+    # The outermost edges may lie outside the support; the inner edges of those cells cannot.
+    low = float(edges[1, -1] if floor is None else floor)
+    span = float(edges[0, 0]) - low
+    known = np.zeros(len(values), dtype=bool)
+    known[above : len(values) - below] = True
+    exact, rounded = known & narrow, known & ~narrow
+    _, first, counts = np.unique(values[rounded], return_index=True, return_counts=True)
+    cells = (edges[:, rounded][:, first] - low) / span
+    log_units = np.log(span / widths[exact]).sum() if step else exact.sum() * np.log(span)
     return Observed(
-        float(low), span, (exact - low) / span, (edges - low) / span, counts, above, below
+        low=low,
+        span=span,
+        exact=(values[exact] - low) / span,
+        edges=cells if floor is None else np.maximum(cells, 0),
+        counts=counts,
+        above=above,
+        below=below,
+        log_units=float(log_units),
     )

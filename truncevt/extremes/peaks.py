@@ -41,7 +41,7 @@ class GPDFit(LikelihoodFit):
     def loglik(self) -> float:
         nll = self._region.nll
         assert isinstance(nll, Peaks)
-        return float(nll.excess_loglik(self._curve)) - self._log_units
+        return float(nll.excess_loglik(self._curve)) - nll.observed.log_units
 
     @property
     def distribution(self) -> GPD:

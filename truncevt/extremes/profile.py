@@ -88,7 +88,8 @@ class Region:
         # The root is triangular, so ξ moves with the first coordinate alone.
         bound = self.nll.largest_xi if sign > 0 else -1.0
         limit = abs(bound - self.peak.theta[0]) / self.peak.root[0, 0]
-        reach, end = normal_multiplier(self.level), np.zeros(3)
+        reach = normal_multiplier(self.level)
+        end: FloatArray = np.zeros(3)
         while True:
             reach = min(1.25 * reach, limit)
             end = self._climb(lambda z: sign * z[0], end, (-reach, reach))

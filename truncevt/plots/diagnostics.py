@@ -125,8 +125,8 @@ def plot_qq(
     if fitted.min() > 0 and _wants_log(observed):
         ax.set(xscale="log", yscale="log")
     ax.set_ylim(ax.get_ylim())  # The band at the largest value would dwarf the data.
-    ends = (to_user(distribution.isf(p)) for p in view.position_band())
-    ax.fill_between(fitted, *ends, label=f"{view.level:.0%} of samples", **style.band(0))
+    near, far = (to_user(distribution.isf(p)) for p in view.position_band())
+    ax.fill_between(fitted, near, far, label=f"{view.level:.0%} of samples", **style.band(0))
     view.mark(ax.axhline)
     ax.set(title="Quantile plot", xlabel="Fitted quantile", ylabel=f"Observed {view.name}")
     ax.legend(frameon=False, loc="upper left")

@@ -18,12 +18,10 @@ LABELS = {"xi": "ξ", "modified_scale": "modified scale, σ − ξu"}
 
 def _count_axis(ax: Axes, sample: Sample, thresholds: FloatArray) -> None:
     """The number of values beyond the threshold, along the top."""
-    spaced = np.geomspace if ax.get_xscale() == "log" else np.linspace
-    ticks = spaced(thresholds.min(), thresholds.max(), 5)
+    ticks = np.linspace(thresholds.min(), thresholds.max(), 5)
     counts = [str(sample.count_above(float(sample.scale.to_model(u)))) for u in ticks]
     top = ax.secondary_xaxis("top")
     top.set_xticks(ticks, counts)
-    top.set_xticks([], minor=True)
     top.set_xlabel("k")
 
 
@@ -31,8 +29,6 @@ def _draw(sample: Sample, found: Stability, quantity: str, ax: Axes) -> Axes:
     u, (value, lower, upper) = found.threshold, getattr(found, quantity)
     ax.plot(u, value, marker="o", markersize=3, **style.line(0))
     ax.fill_between(u, lower, upper, **style.band(0))
-    if u.min() > 0 and u.max() > 10 * u.min():
-        ax.set_xscale("log")
     ax.set(xlabel="threshold", ylabel=LABELS[quantity])
     ax.set_ylim(style.robust_limits([value, lower, upper]))
     _count_axis(ax, sample, u)
@@ -76,7 +72,7 @@ def plot_thresholds(
     plot_mean_excess(sample, level=level, ax=first)
     limits = np.array(others[0].get_xlim())
     if sample.scale.log_base is None:
-        first.set(xscale=others[0].get_xscale(), xlim=limits)
+        first.set_xlim(*limits)
         _count_axis(first, sample, found.threshold)
     else:
         first.set_xlim(*np.sort(sample.scale.to_model(limits)))
