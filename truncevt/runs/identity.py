@@ -9,6 +9,7 @@ import inspect
 import json
 import math
 import os
+import sys
 import sysconfig
 import textwrap
 from collections.abc import Iterator, Mapping
@@ -48,6 +49,11 @@ def is_users(module: Any) -> bool:
         and not path.startswith(sysconfig.get_path("stdlib") + os.sep)
         and module.__name__.partition(".")[0] != "truncevt"
     )
+
+
+def _is_installed(code: Any) -> bool:
+    module = sys.modules.get(code.__module__)
+    return code.__module__ != "__main__" and hasattr(module, "__file__") and not is_users(module)
 
 
 def describe(value: Any, depth: int = 0) -> Any:
@@ -99,6 +105,9 @@ def _describe_object(value: Any, inner: Any) -> Any:
         }
     else:
         state = {k: v for k, v in getattr(value, "__dict__", {}).items() if not k.startswith("__")}
+        if _is_installed(type(value)):
+            # A library's object, such as a logger, may hold much that differs between processes.
+            state = {k: v for k, v in state.items() if isinstance(v, Real | str | np.ndarray)}
     if callable(value):
         state["call"] = getattr(value, "__wrapped__", type(value).__call__)
     return {"type": type(value).__name__, **inner(state)}
@@ -106,8 +115,7 @@ def _describe_object(value: Any, inner: Any) -> Any:
 
 def _behaviour(function: FunctionType) -> Any:
     """A user's function is its code, and the values and helpers that it names."""
-    module = inspect.getmodule(function)
-    if hasattr(module, "__file__") and not is_users(module):
+    if _is_installed(function):
         return None
     names = _names(function.__code__)
     used = {name: function.__globals__[name] for name in names if name in function.__globals__}

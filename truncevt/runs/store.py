@@ -15,7 +15,8 @@ from filelock import FileLock, Timeout
 from truncevt import __version__
 from truncevt.errors import InputError
 from truncevt.runs.identity import differences
-from truncevt.runs.tasks import Outcome, Task
+from truncevt.runs.runner import Runner
+from truncevt.runs.tasks import Outcome, Task, Work
 
 FORMAT = 1
 MANIFEST, TASKS, LOCK, RESULTS, INDEX = (
@@ -94,16 +95,43 @@ class Store:
             ", whose numbers may differ. Use --restart (restart=True) for one version throughout."
         ]
 
-    def pending(self, tasks: Iterable[Task], advance: Callable[[float], None]) -> Iterator[Task]:
-        """The tasks that are not finished; the others count as progress at once."""
-        query = "SELECT 1 FROM tasks WHERE position = ?"
-        for task in tasks:
-            if self._db.execute(query, (task.position,)).fetchone():
-                advance(task.share)
-            else:
-                yield task
+    def fill(
+        self,
+        runner: Runner,
+        work: Work,
+        tasks: Iterable[Task],
+        progress: Callable[[float], None] | None,
+    ) -> None:
+        """Run and save the tasks that are not here yet."""
+        done = 0.0
 
-    def save(self, task: Task, outcome: Outcome) -> None:
+        def advance(task: Task) -> None:
+            nonlocal done
+            done += task.share
+            if progress:
+                progress(min(done, 1.0))
+
+        def save(task: Task, outcome: Outcome) -> None:
+            self._save(task, outcome)
+            advance(task)
+
+        def pending() -> Iterator[Task]:
+            query = "SELECT 1 FROM tasks WHERE position = ?"
+            for task in tasks:
+                if self._db.execute(query, (task.position,)).fetchone():
+                    advance(task)
+                elif isinstance(task.payload, Outcome):
+                    save(task, task.payload)
+                else:
+                    yield task
+
+        if not self.manifest["finished"]:
+            runner.run(work, pending(), save)
+
+    def _save(self, task: Task, outcome: Outcome) -> None:
+        if outcome.page is not None:
+            with self.writing(outcome.page.name) as path:
+                path.write_bytes(outcome.page.content)
         texts = map(json.dumps, (task.label, outcome.message, outcome.record))
         self._db.execute(
             "INSERT INTO tasks VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
@@ -131,11 +159,10 @@ class Store:
         _write_manifest(self.folder, self.manifest)
 
     def forget(self, condition: str, *values: Any) -> None:
-        """Drop some tasks, to be done again, and the tables made from them."""
+        """Drop some tasks, to be done again, and the tables and plots made from them."""
         if self._db.execute(f"SELECT 1 FROM tasks WHERE {condition}", values).fetchone():
             self.mark(finished=False)
-            for name in (RESULTS, INDEX):
-                (self.folder / name).unlink(missing_ok=True)
+            _remove(self.folder, [RESULTS, INDEX, *_written(self._db, "plots/%")])
             self._db.execute(f"DELETE FROM tasks WHERE {condition}", values)
 
 
@@ -191,10 +218,10 @@ def _check_ours(folder: Path) -> dict[str, Any] | None:
     return read_manifest(folder)
 
 
-def _check_same(folder: Path, old: dict[str, Any], kind: str, settings: dict[str, Any]) -> None:
-    changes = list(differences(old["settings"], settings))
-    if old["kind"] != kind:
-        changes = [f"it holds a {old['kind']}, not a {kind}"]
+def _check_same(folder: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
+    changes = list(differences(old["settings"], new["settings"]))
+    if old["kind"] != new["kind"]:
+        changes = [f"it holds a {old['kind']}, not a {new['kind']}"]
     if changes:
         more = f"; and {len(changes) - 5} more" if len(changes) > 5 else ""
         raise InputError(
@@ -203,15 +230,22 @@ def _check_same(folder: Path, old: dict[str, Any], kind: str, settings: dict[str
         )
 
 
-def _discard(folder: Path) -> None:
-    """Remove the files that the run wrote, and no others."""
-    names = [RESULTS, INDEX]
-    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(folder / TASKS)) as db:
-        db.execute("PRAGMA locking_mode = EXCLUSIVE")
-        names += [name for (name,) in db.execute("SELECT path FROM files")]
-    for name in (*names, f"{TASKS}-wal", f"{TASKS}-journal", TASKS):
+def _written(db: sqlite3.Connection, pattern: str) -> list[str]:
+    return [name for (name,) in db.execute("SELECT path FROM files WHERE path LIKE ?", (pattern,))]
+
+
+def _remove(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
         if (folder / name).parent.resolve().is_relative_to(folder.resolve()):
             (folder / name).unlink(missing_ok=True)
+
+
+def _discard(folder: Path) -> None:
+    """Remove the files that the run wrote, and no others."""
+    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(folder / TASKS)) as db:
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        _remove(folder, _written(db, "%"))
+    _remove(folder, [RESULTS, INDEX, f"{TASKS}-wal", f"{TASKS}-journal", TASKS])
 
 
 @contextmanager
@@ -230,8 +264,7 @@ def _database(folder: Path) -> Iterator[sqlite3.Connection]:
 @contextmanager
 def claim(
     output: str | os.PathLike[str] | None,
-    kind: str,
-    settings: dict[str, Any],
+    run: dict[str, Any],
     *,
     time_limit: float | None = None,
     retry_failed: bool = False,
@@ -239,12 +272,12 @@ def claim(
 ) -> Iterator[Store]:
     """Lock a folder and open it for a new run, or for the same run again.
 
-    With no `output`, the folder is a temporary one.
+    `run` has the manifest's `kind` and `settings`. With no `output`, the folder is a temporary one.
     """
     with ExitStack() as stack:
         if output is None:
             output = stack.enter_context(TemporaryDirectory(prefix="truncevt-"))
-        folder = Path(output).expanduser()
+        folder = Path(output).expanduser().absolute()
         stack.enter_context(_explained(folder))
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file. The output must be a folder.")
@@ -262,10 +295,9 @@ def claim(
             _discard(folder)
             manifest = None
         if manifest is None:
-            manifest = {"truncevt_format": FORMAT, "version": __version__, "kind": kind}
-            manifest |= {"finished": False, "settings": settings}
+            manifest = {"truncevt_format": FORMAT, "version": __version__, "finished": False, **run}
             _write_manifest(folder, manifest)
-        _check_same(folder, manifest, kind, settings)
+        _check_same(folder, manifest, run)
         store = Store(folder, manifest, stack.enter_context(_database(folder)))
         if manifest["finished"] and not store.counts()[0]:
             store.mark(finished=False)

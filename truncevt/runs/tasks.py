@@ -11,13 +11,21 @@ class Task(NamedTuple):
     """One piece of work, which is the same wherever and whenever it runs.
 
     `position` is its place in the run's order, `label` the JSON that names it in the store,
-    and `share` its part of the whole run, for progress.
+    and `share` its part of the whole run, for progress. A payload that is an `Outcome` is
+    saved as it is.
     """
 
     position: int
     label: dict[str, Any]
     payload: Any
     share: float
+
+
+class Page(NamedTuple):
+    """A file for the run's folder, which the worker may not be able to reach."""
+
+    name: str
+    content: bytes
 
 
 @dataclass(frozen=True)
@@ -31,7 +39,7 @@ class Outcome:
     message: str = ""
     record: Any = None
     numbers: bytes = b""
-    page: str | None = None
+    page: Page | None = None
     time_limit: float | None = None
     version: str = field(default=__version__)
 

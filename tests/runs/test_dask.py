@@ -1,0 +1,66 @@
+import json
+import os
+import signal
+import sys
+
+import pandas as pd
+import psutil
+import pytest
+from distributed import Client
+from support import HERE
+
+import truncevt as te
+from truncevt.runs import load
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process signals")
+
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+def listening(process):
+    family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+    sockets = [socket for member in family for socket in member.net_connections()]
+    return {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN}
+
+
+@pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
+def test_a_real_cluster_that_loses_a_worker_gives_the_local_table(stage, cli, tmp_path_factory):
+    # From here the workers can find neither the design's code nor the output by its name.
+    far = tmp_path_factory.mktemp("far")
+    notice = far / "scheduler.json"
+    command = ("-m", "distributed.cli.dask_scheduler", *LOOPBACK, "--port", 0)
+    scheduler = stage.start(*command, "--scheduler-file", notice, cwd=far)
+    stage.until(lambda: notice.exists() and notice.read_text().endswith("}"))
+    address = json.loads(notice.read_text())["address"]
+    command = ("-m", "distributed.cli.dask_worker", address, *LOOPBACK, "--nthreads", 1)
+    command += ("--local-directory", far)
+    # The survivor runs under a nanny, as a daemon, which is Dask's default.
+    doomed = stage.start(*command, "--no-nanny", hold=0, cwd=far)
+    survivor = stage.start(*command, cwd=far)
+
+    with Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=240)
+        assert all(listening(process) == {"127.0.0.1"} for process in (scheduler, doomed, survivor))
+        study = ("study", "design.toml", "--no-plots", "-o")
+        run = stage.start("-m", "truncevt", *study, "cluster", "--scheduler", address)
+        stage.until(lambda: {doomed.pid} < {parent for _, parent in stage.calls()})
+        assert run.poll() is None
+        os.kill(doomed.pid, signal.SIGKILL)
+        assert run.wait(240) == 0, stage.stderr(run)
+        assert len(stage.calls()) == 12 + 1
+        assert cli(*study, "local", "--jobs", 1).code == 0
+        local = (stage.home / "local/results.csv").read_bytes()
+        assert (stage.home / "cluster/results.csv").read_bytes() == local
+
+        stored = HERE / "runs/stored"
+        options = {"command": "fit", "engine": "quadrature", "scheduler": client}
+        batch = te.batch(stored / "claims.csv", "loss", by="region", **options)
+        shared = ["group", "status", "n", "xi", "seed"]
+        pd.testing.assert_frame_equal(
+            batch.to_frame()[shared], load(stored / "batch").to_frame()[shared], rtol=0.02
+        )
+        assert client.status == "running"
+    assert not [
+        pid for pid, parent in stage.calls() if parent != doomed.pid and psutil.pid_exists(pid)
+    ]
+    assert not list(far.rglob("results.csv"))

@@ -1,0 +1,195 @@
+"""One command over many files, columns or groups."""
+
+import itertools
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from truncevt.errors import (
+    InputError,
+    check_choice,
+    check_count,
+    check_number,
+    check_probability,
+    warn,
+)
+from truncevt.io.options import ReadOptions, Settings
+from truncevt.runs import tables
+from truncevt.runs.finished import Batch
+from truncevt.runs.fits import COMMANDS, QUESTIONS, Fitting
+from truncevt.runs.identity import describe, seed_for
+from truncevt.runs.runner import Runner
+from truncevt.runs.series import Selection, Source, find_sources
+from truncevt.runs.store import claim
+from truncevt.runs.tasks import Outcome, Task
+from truncevt.sample import DataOptions
+
+_LEADING = ["source", "column", "group", "status", "message"]
+
+
+def batch(
+    data: Any,
+    column: str | Iterable[str] | None = None,
+    *,
+    by: str | Iterable[str] | None = None,
+    command: str = "analyze",
+    output: str | os.PathLike[str] | None = None,
+    reports: bool = False,
+    dates: str | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    time_limit: float | None = None,
+    retry_failed: bool = False,
+    restart: bool = False,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> Batch:
+    """Run one command on every series. A series that fails is one failed row.
+
+    Parameters
+    ----------
+    data
+        A data frame, a file, or several files.
+    column, by, dates
+        The column or columns to study, those whose values split the rows into groups, and one
+        that holds dates.
+    command
+        "analyze", "compare", "test", "fit" or "mixture".
+    output
+        A folder for results.csv. Work is saved there as it ends, and the same call resumes it.
+    reports
+        Also write a report for each series (for commands other than "analyze", its plot) and
+        index.html.
+    seed
+        Each series' seed comes from this one and from the names of its file, column and group.
+    jobs
+        How many processes to use; by default one for each core.
+    scheduler
+        A Dask client or a scheduler's address, to use in place of local processes.
+    time_limit
+        The seconds after which a series is stopped.
+    retry_failed, restart
+        Do the folder's failed series again; or discard all its results first.
+    progress
+        Called with the share of the work that is done.
+    **options
+        The command's own, those of `read`, and `quantiles`, `exceedances` and `return_periods`.
+
+    Examples
+    --------
+    >>> import truncevt as te
+    >>> claims = te.datasets.danish().assign(half=lambda frame: frame.index % 2)
+    >>> te.batch(claims, "loss", by="half", engine="quadrature").to_frame()["n"].tolist()
+    [1084, 1083]
+    """
+    runner = Runner(jobs, scheduler, time_limit)
+    seed = 0 if seed is None else check_count("seed", seed, least=0)
+    if reports and output is None:
+        raise InputError("Reports need a folder: give output.")
+    fitting, reading = _sort_options(command, options, reports)
+    selection = Selection(
+        _names(column), _names(by), None if dates is None else str(dates), reading
+    )
+    sources = find_sources(data, selection)
+    fitting.check()
+    settings = {
+        "command": command,
+        "input": {source.name or "frame": source.fingerprint for source in sources},
+        "order of the inputs": [source.name for source in sources],
+        "columns": selection.columns,
+        "by": selection.by,
+        "dates": selection.dates,
+        "option": {**fitting.options, **fitting.data, **fitting.questions, **reading},
+        "reports": bool(reports),
+        "seed": seed,
+    }
+    tasks = _readable(_tasks(sources, seed))
+    run = {"kind": "batch", "columns": _LEADING + fitting.columns, "settings": describe(settings)}
+    with claim(
+        output, run, time_limit=time_limit, retry_failed=retry_failed, restart=restart
+    ) as store:
+        store.fill(runner, fitting, tasks, progress)
+        result = Batch.from_store(store, None if output is None else store.folder)
+        if output is not None:
+            tables.write_results(store)
+            if reports:
+                tables.write_index(store)
+        store.mark(finished=True)
+    warn(result.warnings)
+    return result
+
+
+def _names(given: Any) -> list[str]:
+    if given is None:
+        return []
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return list(dict.fromkeys(map(str, given if several else [given])))
+
+
+def _sort_options(command: str, options: dict[str, Any], reports: bool) -> tuple[Fitting, Any]:
+    """Tell the command's options from the data's, the questions and the reader's."""
+    fitting = Fitting(check_choice("command", command, COMMANDS), {}, {}, {}, reports)
+    given = {name: value for name, value in options.items() if value is not None}
+    if str(given.get("method")) in COMMANDS:
+        raise InputError(f"method is a mixture's option. Did you mean command={given['method']!r}?")
+    of_data, of_reader = DataOptions.__annotations__, ReadOptions.__annotations__
+    for name in given:
+        check_choice(f"option of {command}", name, [*fitting.accepted, *of_data, *of_reader])
+    data: Any = {name: given.pop(name) for name in of_data if name in given}
+    reading: Any = {name: given.pop(name) for name in of_reader if name in given}
+    Settings.checked(reading)
+    if check_choice("tail", data.pop("tail", "upper"), ("upper", "lower")) == "lower":
+        data["tail"] = "lower"
+    for name, least in {"log_base": 1, "decluster": 0, "per_year": 0}.items():
+        check_number(name, data.get(name, 2), above=least)
+    questions = {}
+    for name, _, _ in QUESTIONS if command != "compare" else ():
+        check = check_probability if name == "quantiles" else check_number
+        if numbers := np.ravel(np.array(given.pop(name, ()), dtype=object)).tolist():
+            questions[name] = [check(name, number) for number in numbers]
+    # A default that is spelt out is no change of settings.
+    defaults = fitting.defaults
+    given = {n: v for n, v in given.items() if n not in defaults or describe(v) != defaults[n]}
+    return replace(fitting, options=given, data=data, questions=questions), reading
+
+
+def _slug(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
+    return re.sub("[^a-z0-9]+", "-", plain)[:40].strip("-")
+
+
+def _tasks(sources: list[Source], seed: int) -> Iterator[Task]:
+    positions = itertools.count()
+    for source in sources:
+        file = os.path.basename(source.name)
+        for series in source.series():
+            position = next(positions)
+            payload: Any
+            label = {"source": source.name, "column": series.column, "group": series.group}
+            if isinstance(series.values, InputError):
+                payload = Outcome.from_error(series.values)
+            else:
+                # The number alone keeps a name unique, and clear of those that Windows reserves.
+                slug = _slug(series.group or f"{os.path.splitext(file)[0]} {series.column}")
+                payload = (
+                    series.values.rename(tables.series_name(label | {"source": file})),
+                    seed_for(seed, file, series.column, series.group),
+                    f"reports/{position + 1:04d}-{slug}".rstrip("-"),
+                )
+            yield Task(position, label, payload, series.share / len(sources))
+
+
+def _readable(tasks: Iterator[Task]) -> Iterator[Task]:
+    """The same tasks, unless nothing can be read: that is a mistake in the options."""
+    unread: list[Task] = []
+    for task in tasks:
+        if not isinstance(task.payload, Outcome):
+            return itertools.chain(unread, [task], tasks)
+        unread.append(task)
+    raise InputError(f"{unread[0].label['source']}: {unread[0].payload.message}")

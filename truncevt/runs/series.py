@@ -1,0 +1,256 @@
+"""A batch's input, cut into series. Files are read here, so workers need no shared disk."""
+
+import hashlib
+import io
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from truncevt.arrays import FloatArray, IntArray
+from truncevt.errors import InputError
+from truncevt.io.cells import as_text
+from truncevt.io.dates import to_dates
+from truncevt.io.names import find_name, listed
+from truncevt.io.numbers import to_numbers
+from truncevt.io.options import ReadOptions, Settings
+from truncevt.io.reading import open_table, read_column
+from truncevt.io.structured import from_frame
+from truncevt.io.table import RawTable, skipped
+from truncevt.io.totals import sums_among
+from truncevt.io.unpacking import load
+from truncevt.sample.values import NOTES
+
+
+class Series(NamedTuple):
+    """One group of one column, or why it cannot be read. `share` is its part of its source."""
+
+    column: str
+    group: str
+    values: "pd.Series | InputError"
+    share: float
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The columns to study, those that group the rows, and how to read a file."""
+
+    columns: list[str]
+    by: list[str]
+    dates: str | None
+    reading: ReadOptions
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.columns, *self.by, *([] if self.dates is None else [self.dates])]
+
+    @property
+    def settings(self) -> Settings:
+        return Settings.checked(self.reading, wanted=tuple(self.names), labels=tuple(self.by))
+
+
+def _label(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell
+    return "" if pd.api.types.is_scalar(cell) and pd.isna(cell) else as_text(cell)
+
+
+def _groups(keys: list[Any], size: int) -> list[tuple[str, IntArray]]:
+    """Each group's name and rows, in order of appearance. Rows with no label form a group too."""
+    if not keys:
+        return [("", np.arange(size))]
+    keys = [pd.Series(key).reset_index(drop=True) for key in keys]
+    codes = pd.factorize(keys[0].groupby(keys, dropna=False, observed=True).ngroup())[0]
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    firsts = zip(*(key.iloc[[rows[0] for rows in groups]] for key in keys), strict=True)
+    return [
+        (" / ".join(map(_label, cells)), rows) for cells, rows in zip(firsts, groups, strict=True)
+    ]
+
+
+def _subset(table: RawTable, rows: IntArray) -> RawTable:
+    return replace(table, columns=[column[rows] for column in table.columns], rows=table.rows[rows])
+
+
+def _numbers(
+    table: RawTable, at: int, groups: list[IntArray], decimal: str | None
+) -> tuple[FloatArray, dict[int, InputError]]:
+    """A column's numbers, and the groups whose cells are not all numbers."""
+    try:
+        return to_numbers(table, at, decimal), {}
+    except InputError:
+        if len(groups) == 1:
+            raise
+    faults, sound = {}, np.ones(len(table.rows), dtype=bool)
+    for index, rows in enumerate(groups):
+        try:
+            to_numbers(_subset(table, rows), at, decimal)
+        except InputError as error:
+            faults[index], sound[rows] = error, False
+    # The others are read together, so that all take the same decimal mark.
+    values = np.full(len(sound), np.nan)
+    if sound.any():
+        values[sound] = to_numbers(_subset(table, np.flatnonzero(sound)), at, decimal)
+    return values, faults
+
+
+def _split_table(table: RawTable, selection: Selection) -> Iterator[Series]:
+    def position(name: str) -> int:
+        return find_name("column", name, table.names)
+
+    labels = [list(map(as_text, table.columns[position(name)].tolist())) for name in selection.by]
+    groups = _groups(labels, len(table.rows))
+    for column in selection.columns:
+        try:
+            at, decimal = position(column), selection.settings.decimal
+            values, faults = _numbers(table, at, [rows for _, rows in groups], decimal)
+            sums = sums_among(table, values)
+            # A gap in the column hides the subtotals after it from a search of the whole.
+            for _, rows in groups if faults else ():
+                sums[rows] |= sums_among(_subset(table, rows), values[rows])
+            index = pd.RangeIndex(len(values))
+            if selection.dates is not None:
+                dated = _subset(table, np.flatnonzero(~sums))
+                days = to_dates(dated, position(selection.dates), selection.settings.date_order)
+                index = pd.DatetimeIndex(days[np.maximum(np.cumsum(~sums) - 1, 0)])
+        except InputError as error:
+            yield Series(column, "", error, 1 / len(selection.columns))
+            continue
+        whole = pd.Series(values, index)
+        totals = [skipped("totals row", table.rows[sums].tolist())] if sums.any() else []
+        whole.attrs[NOTES] = (*table.notes, *totals)
+        share = 1 / len(groups) / len(selection.columns)
+        for number, (name, rows) in enumerate(groups):
+            if (rows := rows[~sums[rows]]).size:
+                yield Series(column, name, faults.get(number) or whole.iloc[rows], share)
+
+
+def _hash(content: bytes) -> str:
+    return f"sha256:{hashlib.sha256(content).hexdigest()}"
+
+
+class FileSource:
+    """A file, read when its turn comes; or a pipe, which can be read only once, and so now."""
+
+    def __init__(self, name: str, selection: Selection) -> None:
+        self.name, self.selection = name, selection
+        self._piped: bytes | None = None
+        file = Path(os.path.expanduser(self.name))
+        if self.name == "-" or not os.path.isfile(file):
+            self._piped = self._load()
+            self.fingerprint = _hash(self._piped)
+            return
+        try:
+            with file.open("rb") as stream:
+                self.fingerprint = f"sha256:{hashlib.file_digest(stream, 'sha256').hexdigest()}"
+        except OSError as error:
+            raise InputError(f"Cannot read {self.name}: {error.strerror}.") from error
+
+    def _load(self) -> bytes:
+        content = load(self.name, self.selection.settings)
+        return content.encode() if isinstance(content, str) else content
+
+    def series(self) -> Iterator[Series]:
+        selection, reading = self.selection, self.selection.reading
+        if self._piped is None and not os.path.isfile(os.path.expanduser(self.name)):
+            raise self._changed()
+        try:
+            content = self._load() if self._piped is None else self._piped
+            if _hash(content) == self.fingerprint:
+                if selection.columns:
+                    table = open_table(io.BytesIO(content), selection.settings)
+                    yield from _split_table(table, selection)
+                else:
+                    values = read_column(
+                        io.BytesIO(content), None, dates=selection.dates, **reading
+                    )
+                    yield Series(str(values.name or ""), "", values, 1)
+                return
+        except InputError as error:
+            yield Series("", "", error, 1)
+            return
+        raise self._changed()
+
+    def _changed(self) -> InputError:
+        return InputError(
+            f"{self.name} changed while the batch ran. Put it back as it was to resume, or use "
+            "--restart (restart=True)."
+        )
+
+
+class FrameSource:
+    """A data frame. Its values are taken as they are, as `analyze` would take them."""
+
+    name = ""
+
+    def __init__(self, frame: pd.DataFrame, selection: Selection) -> None:
+        if frame.empty:
+            raise InputError("The data frame has no rows.")
+        if selection.reading:
+            raise InputError(f"{', '.join(selection.reading)} is for files, not for a data frame.")
+        names = list(map(str, frame.columns))
+        if not selection.columns:
+            numeric = [
+                name
+                for name, kind in zip(names, frame.dtypes, strict=True)
+                if kind.kind in "iuf" and name not in selection.names
+            ]
+            if len(numeric) != 1:
+                raise InputError(f"Give the column to study. Choose from: {listed(names)}.")
+            selection = replace(selection, columns=numeric)
+        if repeated := [name for name in selection.names if names.count(name) > 1]:
+            raise InputError(f"Several columns are called {repeated[0]!r}. Rename all but one.")
+        self.selection = selection
+        self._columns = {n: frame.iloc[:, find_name("column", n, names)] for n in selection.names}
+        self._index = frame.index if selection.dates is None else self._dates(selection.dates)
+        dated = isinstance(self._index, pd.DatetimeIndex | pd.PeriodIndex)
+        content = hashlib.sha256()
+        for cells in [*self._columns.values(), *([self._index] if dated else [])]:
+            content.update(_cell_bytes(cells))
+        self.fingerprint = f"sha256:{content.hexdigest()}"
+
+    def _dates(self, name: str) -> pd.Index:
+        if isinstance(self._columns[name].dtype, pd.PeriodDtype):
+            return pd.PeriodIndex(self._columns[name])
+        return pd.DatetimeIndex(to_dates(from_frame(self._columns[name].to_frame()), 0, None))
+
+    def series(self) -> Iterator[Series]:
+        columns = self.selection.columns
+        groups = _groups([self._columns[name] for name in self.selection.by], len(self._index))
+        for column in columns:
+            whole = self._columns[column].set_axis(self._index)
+            for name, rows in groups:
+                yield Series(column, name, whole.iloc[rows], 1 / len(groups) / len(columns))
+
+
+def _cell_bytes(cells: Any) -> bytes:
+    """The same for equal values, whatever their type or the version of pandas."""
+    if cells.dtype.kind in "iuf":
+        numbers = cells.to_numpy(dtype="<f8", na_value=np.nan)
+        if not np.any(np.abs(numbers) > 2**53) or cells.dtype.kind == "f":
+            return np.where(np.isnan(numbers), np.nan, numbers).tobytes()
+    codes, distinct = pd.factorize(cells)
+    return codes.astype("<i8").tobytes() + json.dumps(list(map(str, distinct))).encode()
+
+
+Source = FileSource | FrameSource
+
+
+def find_sources(data: Any, selection: Selection) -> list[Source]:
+    """From a data frame, a path or several paths."""
+    if hasattr(data, "columns"):
+        if not isinstance(data, pd.DataFrame):
+            data = pd.DataFrame({name: np.asarray(data[name]) for name in data.columns})
+        return [FrameSource(data, selection)]
+    paths = [data] if isinstance(data, str | os.PathLike) else data
+    paths = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, Mapping) else []
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError("Give a data frame, a file or a list of files.")
+    if selection.by and not selection.columns:
+        raise InputError("With --by, name the column to study with --column.")
+    return [FileSource(path, selection) for path in dict.fromkeys(map(str, paths))]
