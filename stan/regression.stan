@@ -3,6 +3,10 @@
 // at a known upper endpoint.
 functions {
   #include functions/gpd_rows.stan
+
+  vector inverse_link(vector predictor, int is_log) {
+    return is_log ? exp(predictor) : predictor;
+  }
 }
 data {
   int<lower=1> k;
@@ -21,20 +25,27 @@ data {
   vector<lower=0>[n_scale] scale_prior_sd;
 }
 parameters {
-  vector[n_shape] shape_coef;
+  vector[n_shape] shape_free;
   vector[n_scale] scale_coef;
 }
+transformed parameters {
+  vector[n_shape] shape_coef = shape_free;
+  if (!log_shape) {
+    // A negative xi must leave every excess in the support: xi > -sigma / excess. Building that
+    // into the intercept spares the sampler a wall at which it would diverge.
+    vector[k] bound = -inverse_link(scale_design * scale_coef, log_scale) ./ excess;
+    vector[k] slopes_part = shape_design * shape_free - shape_free[1];
+    shape_coef[1] = max(bound - slopes_part) + exp(shape_free[1]);
+  }
+}
 model {
-  vector[k] xi = shape_design * shape_coef;
-  vector[k] sigma = scale_design * scale_coef;
-  if (log_shape) {
-    xi = exp(xi);
-  }
-  if (log_scale) {
-    sigma = exp(sigma);
-  }
+  vector[k] xi = inverse_link(shape_design * shape_coef, log_shape);
+  vector[k] sigma = inverse_link(scale_design * scale_coef, log_scale);
 
-  shape_coef ~ normal(shape_prior_mean, shape_prior_sd);
+  if (!log_shape) {
+    target += shape_free[1];              // the Jacobian of the intercept
+  }
+  target += normal_lpdf(shape_coef | shape_prior_mean, shape_prior_sd);
   scale_coef ~ normal(scale_prior_mean, scale_prior_sd);
   excess ~ gpd_rows(xi, sigma);
   if (is_truncated) {

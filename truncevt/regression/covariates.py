@@ -19,6 +19,8 @@ _EPOCH = np.datetime64("1970-01-01", "s")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 Columns = Mapping[str, FloatArray]
+# Columns of one row.
+Point = dict[str, FloatArray]
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class Data:
     dropped: int
     warnings: tuple[str, ...]
 
-    def point(self, at: Any) -> dict[str, FloatArray]:
+    def point(self, at: Any) -> Point:
         """The user's `at` as columns of one row."""
         if isinstance(at, pd.Series):
             at = at.to_dict()
@@ -87,14 +89,19 @@ class Data:
             for name, value in zip(names, at.values(), strict=True)
         }
 
-    def points(self, at: Any) -> list[dict[str, FloatArray]]:
+    def points(self, at: Any) -> list[Point]:
         """One `at`, a list or a frame of them, or one whose values are lists to be crossed."""
         if isinstance(at, pd.DataFrame):
             at = at.to_dict("records")
         if isinstance(at, Mapping):
             choices = [v if pd.api.types.is_list_like(v) else [v] for v in at.values()]
             at = [dict(zip(at, values, strict=True)) for values in itertools.product(*choices)]
-        return [self.point(one) for one in (at if isinstance(at, list | tuple) else [at])]
+        if not (points := list(at) if isinstance(at, list | tuple) else [at]):
+            raise InputError("at is empty. Give at least one value of each covariate.")
+        return [self.point(one) for one in points]
+
+    def decode(self, point: Columns) -> dict[str, Any]:
+        return {name: self.covariates[name].decode(values[0]) for name, values in point.items()}
 
     def describe(self, point: Columns) -> str:
         return ", ".join(f"{n}={self.covariates[n].describe(v[0])}" for n, v in point.items())

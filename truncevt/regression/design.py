@@ -93,11 +93,8 @@ def select(data: Data, rows: BoolArray | None) -> Columns:
 
 def _check_varies(covariate: Covariate, values: FloatArray) -> None:
     remedy = "Raise k, use the quantile threshold, or leave it out of the shape and the scale"
-    counts = (
-        np.bincount(values.astype(int), minlength=len(covariate.levels)) if covariate.levels else []
-    )
-    for level, count in zip(covariate.levels, counts, strict=True):
-        if count < 3:
+    for code, level in enumerate(covariate.levels):
+        if (count := np.count_nonzero(values == code)) < 3:
             raise InputError(
                 f"The level {str(level)!r} of {covariate.name!r} has {count or 'no'} "
                 f"exceedance{'s' * int(count != 1)}, so its tail cannot be fitted. {remedy}; or "

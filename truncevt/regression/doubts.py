@@ -1,9 +1,10 @@
 """Reasons to doubt a fit, or an answer from it, in plain words."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import chdtrc, expit
 
 from truncevt.regression.covariates import Columns
 from truncevt.regression.design import Design, select
@@ -12,12 +13,20 @@ from truncevt.regression.rate import Rate
 from truncevt.regression.thresholds import Threshold
 
 
-def about_threshold(threshold: Threshold, rate: Rate, asked_k: int | None) -> Iterator[str]:
-    data, k = threshold.data, threshold.k
+def about_exceedances(fit: TailFit, rate: Rate, asked_k: int | None) -> Iterator[str]:
+    threshold, data, k = fit.threshold, fit.threshold.data, fit.threshold.k
     if asked_k is not None and k != asked_k:
+        yield f"Ties at the threshold leave {k} exceedances, not {asked_k}."
+    values = np.unique(data.y[threshold.above])
+    if 2 * len(values) < k and np.diff(values).min(initial=np.inf) > 0.1 * fit.unit:
         yield (
-            f"Ties at the threshold leave {k} exceedances, not {asked_k}. Coarsely rounded values "
-            "bias ξ downward."
+            f"The {k} exceedances take only {len(values)} distinct values. Rounding this "
+            "coarse biases ξ, mostly downward."
+        )
+    if (piled := np.count_nonzero(data.y == values[-1])) >= max(5, 0.02 * k):
+        yield (
+            f"{piled} rows sit at the maximum, {values[-1]:g}. If that is a cap, the values are "
+            "censored and the tail is heavier than this fit says."
         )
     chances = expit(rate.matrix(select(data, threshold.above)) @ rate.fit.coefficients)
     if (share := np.mean(chances > 0.5)) > 0.15:
@@ -39,7 +48,7 @@ def about_likelihood(model: Model, fit: TailFit, *, bayesian: bool) -> Iterator[
     if fit.collapsed:
         yield (
             "ξ has run to 0, the bound of the log link: the tail looks light or bounded, for some "
-            "covariate values at least. Use shape_link='identity'."
+            "covariate values at least. Use shape_link='identity', perhaps with fewer covariates."
         )
     elif model.shape_link == "auto" and fit.links[0] == "identity":
         yield "The data point to ξ ≤ 0 somewhere, so ξ is linear in the covariates, not log-linear."
@@ -50,12 +59,28 @@ def about_likelihood(model: Model, fit: TailFit, *, bayesian: bool) -> Iterator[
     if not bayesian and not fit.maximum.converged:
         yield (
             "The likelihood has no regular maximum, so the estimates and intervals are unreliable. "
-            "Raise k, use fewer covariates, or try method='bayes'."
+            "Raise k, give the shape fewer covariates, or try method='bayes'."
         )
     if (fit.threshold.kind, fit.threshold.link) == ("expectile", "identity") and xi.max() > 0.5:
         yield (
             f"ξ reaches {xi.max():.2f}. Above 0.5 a few large values tilt an expectile at will, "
             "which can bias every result. Use the quantile threshold, or threshold_link='log'."
+        )
+
+
+def about_form(fit: TailFit) -> Iterator[str]:
+    """Whether squares of the covariates would improve the scale beyond doubt."""
+    likelihood = fit.likelihood
+    varied = [column for column in likelihood.scale_matrix.T if len(np.unique(column)) > 2]
+    if not varied or not fit.maximum.converged:
+        return
+    bent = replace(likelihood, scale_matrix=np.c_[likelihood.scale_matrix, np.square(varied).T])
+    gain = bent.fit(np.pad(fit.maximum.coefficients, (0, len(varied)))).loglik - fit.maximum.loglik
+    if (p := chdtrc(len(varied), max(2 * gain, 0))) < 0.001:
+        yield (
+            f"The scale bends with the covariates more than the model allows (p = {p:.1g} for "
+            "their squares), which biases ξ and the quantiles. Transform a covariate, add its "
+            "square as a column, or try another threshold or link."
         )
 
 

@@ -15,7 +15,7 @@ from truncevt.regression.posterior import VARIABLES, Posterior, sample_posterior
 from truncevt.regression.profile import Profile
 from truncevt.regression.rate import fit_rate
 from truncevt.regression.result import Regression
-from truncevt.regression.thresholds import KINDS, Threshold
+from truncevt.regression.thresholds import KINDS, Threshold, Thresholds
 
 
 def _endpoint(truncation: Any, data: Data) -> float:
@@ -48,14 +48,17 @@ def _threshold(model: Model, threshold: Any, k: Any, level: Any) -> Threshold:
     if not isinstance(threshold, str):
         if k is not None or level is not None:
             raise InputError("A threshold given as a number takes neither k nor threshold_level.")
-        return model.thresholds("constant").fixed(check_number("threshold", threshold))
-    thresholds = model.thresholds(check_choice("threshold", threshold, KINDS))
+        constant = Thresholds(model.data, "constant", [], "identity")
+        return constant.fixed(check_number("threshold", threshold))
+    kind = check_choice("threshold", threshold, KINDS)
     if level is None:
         default = max(n // 10, min(5 * model.least_k, n // 3), model.least_k)
-        return thresholds.at_k(model.check_k(default if k is None else k))
+        k = model.check_k(default if k is None else k)
+        return model.thresholds(kind, 1 - k / n).at_k(k)
     if k is not None:
         raise InputError("Give k or threshold_level, not both.")
-    return thresholds.at_level(check_probability("threshold_level", level))
+    level = check_probability("threshold_level", level)
+    return model.thresholds(kind, level).at_level(level)
 
 
 def fit_regression(
@@ -100,8 +103,8 @@ def fit_regression(
     categorical
         Covariates whose numbers are codes.
     threshold_link
-        "identity", or "log" to fit the threshold to the logarithm of the response. "auto" is
-        "log" for the expectile of a positive response, and otherwise "identity".
+        "identity", or "log" to fit the threshold to the logarithm of the response. "auto"
+        chooses by which fits better; `links` says what it chose.
     shape_link, scale_link
         "log" or "identity". "auto" is "log" unless the data point to ξ ≤ 0.
     truncation
@@ -144,8 +147,9 @@ def fit_regression(
     rate = fit_rate(fit.threshold, names)
     warnings = [
         *data.warnings,
-        *doubts.about_threshold(fit.threshold, rate, k),
+        *doubts.about_exceedances(fit, rate, k),
         *doubts.about_likelihood(model, fit, bayesian=bayesian),
+        *doubts.about_form(fit),
     ]
     inference: Profile | Posterior = Profile(fit.likelihood, fit.maximum, level)
     if bayesian:

@@ -48,6 +48,7 @@ class Likelihood:
     scale_matrix: FloatArray
     shape_link: str
     scale_link: str
+    barrier: float = 0.0
 
     def parameters(self, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
         """ξ and σ at each exceedance."""
@@ -70,6 +71,10 @@ class Likelihood:
         rows[4] -= h[2]
         if self.room is not None:
             rows -= _log_kept(xi, self.room / sigma)
+        if self.barrier:
+            rows[[0, 1, 3]] += self.barrier * np.array(
+                [np.log1p(xi), 1 / (1 + xi), -((1 + xi) ** -2)]
+            )
         if self.shape_link == "log":
             rows[[1, 3, 4]] = xi * rows[1], xi * (rows[1] + xi * rows[3]), xi * rows[4]
         if self.scale_link == "identity":
@@ -97,7 +102,8 @@ class Likelihood:
 
     def start(self) -> FloatArray:
         """A moderately heavy tail, under which every excess is possible."""
-        shape, scale = np.zeros(self.shape_matrix.shape[1]), np.zeros(self.scale_matrix.shape[1])
+        shape = np.zeros(self.shape_matrix.shape[1])
+        scale: FloatArray = np.zeros(self.scale_matrix.shape[1])
         shape[0] = np.log(0.3) if self.shape_link == "log" else 0.3
         if self.scale_link == "log":
             scale = np.linalg.lstsq(self.scale_matrix, np.log(self.excess) + 0.4)[0]
@@ -106,9 +112,14 @@ class Likelihood:
         return np.concatenate([shape, scale])
 
     def fit(self, start: FloatArray | None = None) -> Maximum:
-        # Long steps would land on the plateau that the log link has toward ξ = 0.
-        longest = np.inf if self.scale_link == self.shape_link == "identity" else 1.0
-        return maximise(self, self.start() if start is None else start, longest)
+        start = self.start() if start is None else start
+        found = maximise(self, start)
+        if found.converged or self.shape_link == "log":
+            return found
+        # The climb has stuck at ξ = −1. A fading barrier lets it slide along that wall.
+        for barrier in 0.1, 0.01, 0.001:
+            start = maximise(replace(self, barrier=barrier), start).coefficients
+        return maximise(self, start)
 
     def keeping(self, columns: BoolArray) -> "Likelihood":
         """The model with only some of its coefficients."""

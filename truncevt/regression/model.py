@@ -9,12 +9,15 @@ from truncevt.regression.covariates import Data
 from truncevt.regression.design import Design, select
 from truncevt.regression.likelihood import Likelihood
 from truncevt.regression.newton import Maximum
-from truncevt.regression.thresholds import Threshold, Thresholds
+from truncevt.regression.thresholds import Threshold, Thresholds, evidence_for_log
 
 # A log-linear ξ that is fitted below this has run to the link's bound.
 NEAR_ZERO = 0.005
 # Half the 95% point of χ² with one degree of freedom.
 CLEARLY_BETTER = 1.92
+# A straight quantile does harm only where it is plainly wrong. A straight expectile is at the
+# mercy of the largest values, so it has to be plainly right.
+EVIDENCE_FOR_LOG = {"quantile": 4.0, "expectile": -2.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,8 @@ class TailFit:
         if self.links[0] != "log":
             return False
         xi = self.likelihood.parameters(self.maximum.coefficients)[0]
-        return np.median(xi) < NEAR_ZERO or np.linalg.eigvalsh(self.maximum.information)[0] < 1e-3
+        flattest = np.linalg.eigvalsh(self.maximum.information)[0]
+        return bool(np.median(xi) < NEAR_ZERO or flattest < 1e-3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +81,12 @@ class Model:
             )
         return count
 
-    def thresholds(self, kind: str) -> Thresholds:
+    def thresholds(self, kind: str, level: float) -> Thresholds:
+        """An automatic link is the one that suits the quantile at `level`."""
         link = self.threshold_link
-        if link == "auto":
-            link = "log" if kind == "expectile" and self.data.y.min() > 0 else "identity"
+        if link == "auto" and kind != "constant":
+            evidence = evidence_for_log(self.data, self.covariates, level)
+            link = "log" if evidence > EVIDENCE_FOR_LOG[kind] else "identity"
         return Thresholds(self.data, kind, self.covariates, link)
 
     def fit(self, threshold: Threshold) -> TailFit:
@@ -111,5 +117,8 @@ class Model:
             return fit
         free = under("identity")
         negative = free.likelihood.parameters(free.maximum.coefficients)[0].min() < 0
-        better = free.maximum.loglik - fit.maximum.loglik > CLEARLY_BETTER
-        return free if fit.collapsed or (negative and better and free.maximum.converged) else fit
+        gain = free.maximum.loglik - fit.maximum.loglik
+        if free.maximum.converged:
+            return free if fit.collapsed or (negative and gain > CLEARLY_BETTER) else fit
+        # An irregular fit gains a little at its edge whatever the truth.
+        return free if fit.collapsed and gain > 2 * CLEARLY_BETTER else fit

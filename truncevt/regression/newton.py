@@ -23,7 +23,7 @@ class Maximum(NamedTuple):
         return np.sqrt((rows @ axes) ** 2 @ (1 / np.maximum(curvatures, 1e-12)))
 
 
-def maximise(objective: Objective, start: FloatArray, longest_step: float = np.inf) -> Maximum:
+def maximise(objective: Objective, start: FloatArray) -> Maximum:
     """Climb from `start`, where the objective must be finite."""
     point, (value, gradient, information) = start, objective(start)
     for _ in range(200):
@@ -32,8 +32,9 @@ def maximise(objective: Objective, start: FloatArray, longest_step: float = np.i
         promised = gradient @ step
         if promised < 1e-10:
             break
-        step *= min(1, longest_step / np.abs(step).max())
-        for _ in range(30):
+        # Long steps would land on plateaus, such as the log link's toward ξ = 0.
+        step /= max(1, (np.abs(step) / np.maximum(1, np.abs(point) / 2)).max())
+        for _ in range(12):
             if (trial := objective(point + step))[0] > value:
                 break
             step /= 3

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from truncevt.errors import InputError
-from truncevt.regression.covariates import Columns
+from truncevt.regression.covariates import Point
 from truncevt.regression.links import inverse
 from truncevt.regression.model import Model, TailFit
+from truncevt.regression.thresholds import Thresholds
 from truncevt.results import Estimate
 
 COLUMNS = ["threshold", "k", "at", "estimate", "lower", "upper", "note"]
 
 
-def _xi(fit: TailFit, point: Columns, level: float) -> list[float]:
+def _xi(fit: TailFit, point: Point, level: float) -> list[float]:
     row = np.pad(fit.shape.matrix(point)[0], (0, len(fit.scale.owners)))
     value, se = row @ fit.maximum.coefficients, fit.maximum.standard_errors(row)
     return inverse(fit.links[0], np.array(Estimate.from_normal(value, float(se), level))).tolist()
@@ -27,10 +28,10 @@ def _note(fit: TailFit) -> str:
 
 
 def xi_rows(
-    model: Model, kind: str, ks: list[int], points: list[Columns], level: float
+    model: Model, thresholds: Thresholds, ks: list[int], points: list[Point], level: float
 ) -> Iterator[tuple[Any, ...]]:
     """A k that cannot be fitted gives NaN and a note."""
-    thresholds = model.thresholds(kind)
+    kind = thresholds.kind
     labels = [model.data.describe(point) for point in points]
     for k in ks:
         try:

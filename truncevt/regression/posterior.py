@@ -67,7 +67,10 @@ def sample_posterior(
         **_prior("shape", n_shape, *SHAPE_PRIOR[likelihood.shape_link]),
         **_prior("scale", n_scale, *SCALE_PRIOR),
     }
-    inits = dict(zip(VARIABLES, np.split(likelihood.start(), [n_shape]), strict=True))
+    inits = {
+        "shape_free": np.r_[-1.0, np.zeros(n_shape - 1)],
+        "scale_coef": likelihood.start()[n_shape:],
+    }
     chains = engines.sample("regression", data, sampling, engine=engine, inits=inits)
     count = sampling.chains * sampling.draws
     noise = np.random.default_rng(sampling.seed).standard_normal(count)

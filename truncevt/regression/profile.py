@@ -112,8 +112,9 @@ class Profile:
             return -side * np.arcsinh(quantity(place.tail(predictors)) / sigma)
 
         points = [self._lowest(place, goal)]
-        if place.links[0] == "log" and np.linalg.norm(place.rows[0] @ self._axes) > 0.5:
-            # Near ξ = 0 nothing responds to log ξ, so search from its limit as well.
+        vague = place.links[0] == "log" and np.linalg.norm(place.rows[0] @ self._axes) > 0.5
+        if vague or not np.isfinite(goal(self.centre(place))):
+            # There is no slope to follow near ξ = 0 on a log scale, nor at an infinite mean.
             points.append(self._lowest(place, goal, self._lowest(place, lambda p: -side * p[0])))
         return min((self._predictors(place, point) for point in points), key=goal)
 

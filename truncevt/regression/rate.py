@@ -5,7 +5,7 @@ regression quantile whose form is not the true quantile's. With this chance esti
 fitted curve, the curve's own sampling error needs no further allowance.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, logit
@@ -16,7 +16,7 @@ from truncevt.regression.design import Design
 from truncevt.regression.newton import Maximum, maximise
 from truncevt.regression.thresholds import Threshold
 
-KNOTS = (3, 4, 6, 9, 13)
+KNOTS = (3, 4, 6, 9, 13, 18)
 # Keeps the coefficients finite where no row, or every row, exceeds.
 RIDGE = 1e-4
 
@@ -26,7 +26,9 @@ def logistic(x: FloatArray, above: BoolArray, start: FloatArray | None = None) -
 
     def objective(beta: FloatArray) -> tuple[float, FloatArray, FloatArray]:
         chance = expit(predictor := x @ beta)
-        value = predictor @ above - np.logaddexp(0, predictor).sum() - RIDGE * beta @ beta / 2
+        # log(1 + e^η) from the chance at hand, which is quicker than logaddexp.
+        softplus = np.maximum(predictor, 0) - np.log(np.maximum(chance, 1 - chance))
+        value = predictor @ above - softplus.sum() - RIDGE * beta @ beta / 2
         information = (x.T * (chance * (1 - chance))) @ x + RIDGE * np.eye(len(beta))
         return value, (above - chance) @ x - RIDGE * beta, information
 
@@ -91,12 +93,12 @@ class Rate:
 
 
 def fit_rate(threshold: Threshold, names: list[str]) -> Rate:
-    """Splines in each number and date, and along the threshold's slope; AIC picks the knots."""
+    """Splines in each number and date, and along the threshold, one size up from AIC's choice."""
     data, above = threshold.data, threshold.above
     design = Design.build(data, names)
     x = design.matrix(data.columns)
-    best = linear = Rate(design, [], logistic(x, above))
-    directions = [
+    linear = Rate(design, [], logistic(x, above))
+    directions: list[FloatArray] = [
         axis
         for axis, owner in zip(np.eye(x.shape[1]), design.owners, strict=True)
         if owner and not data.covariates[owner].levels
@@ -108,12 +110,15 @@ def fit_rate(threshold: Threshold, names: list[str]) -> Rate:
             0
         ]
         directions.append(np.r_[0, slope[1:]] / (np.abs(slope[1:]).max() or 1))
-    misses = 0
+    rates, best, predictor = [linear], 0, x @ linear.fit.coefficients
     for count in KNOTS:
         bends = [bend for direction in directions for bend in _bends(direction, x, above, count)]
-        if not bends or misses == 2 or len(bends) * (count - 2) > threshold.k / 10:
+        if not bends or len(rates) > best + 2 or len(bends) * (count - 2) > threshold.k / 10:
             break
-        fit = logistic(_expand(x, bends), above, linear.fit.coefficients)
-        trial = replace(linear, bends=bends, fit=fit)
-        best, misses = (trial, 0) if trial.aic < best.aic else (best, misses + 1)
-    return best
+        wide = _expand(x, bends)
+        start = np.linalg.solve(wide.T @ wide + np.eye(wide.shape[1]), predictor @ wide)
+        rates.append(Rate(design, bends, logistic(wide, above, start)))
+        predictor = np.clip(wide @ rates[-1].fit.coefficients, -30, 30)
+        best = int(np.argmin([rate.aic for rate in rates]))
+    # AIC's own choice leaves a bias as large as the standard error, and intervals that miss.
+    return rates[min(best + 1, len(rates) - 1)]

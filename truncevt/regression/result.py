@@ -1,6 +1,6 @@
 """A fitted tail regression: its tables, tests and plots."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,14 +11,14 @@ from scipy.linalg import block_diag
 
 from truncevt.arrays import FloatArray
 from truncevt.engines.chains import to_arviz
-from truncevt.errors import InputError, check_choice
+from truncevt.errors import InputError, check_choice, warn
 from truncevt.regression import paths, significance
-from truncevt.regression.answers import Answers
-from truncevt.regression.covariates import Columns, as_names
-from truncevt.regression.design import select
+from truncevt.regression.answers import Answers, tail_probability
+from truncevt.regression.covariates import Point, as_names
 from truncevt.regression.local import Tail
 from truncevt.regression.posterior import Posterior
-from truncevt.regression.thresholds import KINDS
+from truncevt.regression.sections import Section
+from truncevt.regression.thresholds import KINDS, Thresholds
 from truncevt.results import Estimate
 from truncevt.results.options import label
 
@@ -75,7 +75,7 @@ class Regression(Answers):
         threshold = self._fit.threshold
         change = threshold.design.to_user()
         errors = np.sqrt(np.diag(change @ threshold.covariance @ change.T).clip(0))
-        rows = [
+        rows: list[tuple[Any, ...]] = [
             ("threshold", term, *Estimate.from_normal(value, se, self.level), se)
             for term, value, se in zip(
                 threshold.design.terms, change @ threshold.coefficients, errors, strict=True
@@ -107,54 +107,42 @@ class Regression(Answers):
         assert isinstance(self._inference, Posterior)
         return to_arviz(draws, self._inference.chains.divergent)
 
-    def _typical(self) -> dict[str, FloatArray]:
-        """The exceedances' median of each covariate, or their commonest category."""
-        seen = select(self._model.data, self._fit.threshold.above)
-        return {
-            name: np.array([np.bincount(seen[name].astype(int)).argmax()], dtype=float)
-            if covariate.levels
-            else np.quantile(seen[name], [0.5], method="nearest")
-            for name, covariate in self._model.data.covariates.items()
-        }
-
-    def _points(self, at: Any) -> list[dict[str, FloatArray]]:
-        """The points asked for, or else a few along the first covariate."""
-        data = self._model.data
+    def _points(self, at: Any) -> list[Point]:
         if at is not None:
-            return data.points(at)
-        first = next(iter(data.covariates.values()))
-        values = data.columns[first.name][self._fit.threshold.above]
-        if not first.levels:
-            values = np.quantile(values, [0.1, 0.5, 0.9], method="nearest")
-        return [self._typical() | {first.name: np.array([v])} for v in np.unique(values)]
-
-    def _decode(self, point: Columns) -> dict[str, Any]:
-        return {n: self._model.data.covariates[n].decode(v[0]) for n, v in point.items()}
+            return self._model.data.points(at)
+        section = self._section(None, None)
+        return section.points(section.landmarks())
 
     def to_frame(
-        self, at: Any = None, *, quantiles: Iterable[float] = (), exceedances: Iterable[float] = ()
+        self, at: Any = None, *, quantiles: Any = (), exceedances: Any = ()
     ) -> pd.DataFrame:
         """The threshold, its rate, ξ, σ and the quantities asked for, at each point of `at`.
 
         `at` is one mapping, a list or a frame of them, or a mapping whose lists are crossed. It
         defaults to three values of the first covariate, with the others at their medians.
         """
-        questions: dict[str, Callable[[Any], Estimate]] = {
-            "threshold": self.threshold,
-            "rate": self.rate,
-            "xi": self.xi,
-            "sigma": self.scale,
+        questions: dict[str, Callable[[Point, list[str]], Estimate]] = {
+            "threshold": lambda point, _: self._threshold(point),
+            "rate": lambda point, _: self._chance(point),
+            "xi": lambda point, _: self._xi(point),
+            "sigma": lambda point, _: self._scale(point),
         }
-        questions |= {label("q", q): partial(self.quantile, q) for q in np.ravel(list(quantiles))}
-        questions |= {
-            label("p", y): partial(self.exceedance, y) for y in np.ravel(list(exceedances))
-        }
-        points = [self._decode(point) for point in self._points(at)]
-        rows = [(point, name, *ask(point)) for point in points for name, ask in questions.items()]
+        for q in np.ravel(quantiles).tolist():
+            questions[label("q", q)] = partial(self._level, tail_probability(q))
+        for y in np.ravel(exceedances).tolist():
+            questions[label("p", y)] = partial(self._exceedance, y)
+        rows, doubts = [], []
+        for point in self._points(at):
+            doubts += self._doubts(point)
+            decoded = self._model.data.decode(point)
+            rows += [(decoded, name, *ask(point, doubts)) for name, ask in questions.items()]
         table = pd.DataFrame(rows, columns=["at", "quantity", "estimate", "lower", "upper"])
         where = pd.DataFrame(table.pop("at").tolist())
         where = where.rename(columns={name: f"at_{name}" for name in table.columns})
-        return pd.concat([where, table], axis=1)
+        table = pd.concat([where, table], axis=1)
+        table.attrs["warnings"] = list(dict.fromkeys(doubts))
+        warn(table.attrs["warnings"])
+        return table
 
     def test(self, covariates: Any = None) -> pd.DataFrame:
         """Likelihood-ratio tests that a covariate has no effect; by default, of each in turn.
@@ -172,6 +160,12 @@ class Regression(Answers):
         ]
         return pd.DataFrame(rows, columns=significance.COLUMNS)
 
+    def _thresholds(self, kind: str) -> Thresholds:
+        own = self._fit.threshold
+        if kind == own.kind:
+            return Thresholds(own.data, kind, own.design.names, own.link)
+        return self._model.thresholds(kind, 1 - self.k / self.n)
+
     def across_k(self, at: Any = None, *, k: Any = None, thresholds: Any = KINDS) -> pd.DataFrame:
         """ξ at each point of `at`, refitted by likelihood for each k and kind of threshold.
 
@@ -184,13 +178,11 @@ class Regression(Answers):
         ks, points = [model.check_k(one) for one in np.ravel(k).tolist()], self._points(at)
         for point in points:
             self._fit.shape.matrix(point)
-        rows = [
-            row
-            for kind in as_names(thresholds)
-            for row in paths.xi_rows(
-                model, check_choice("threshold", kind, KINDS), ks, points, self.level
-            )
+            warn(self._doubts(point))
+        families = [
+            self._thresholds(check_choice("threshold", t, KINDS)) for t in as_names(thresholds)
         ]
+        rows = [row for f in families for row in paths.xi_rows(model, f, ks, points, self.level)]
         return pd.DataFrame(rows, columns=paths.COLUMNS)
 
     def residuals(self) -> FloatArray:
@@ -201,6 +193,10 @@ class Regression(Answers):
         room = np.inf if likelihood.room is None else likelihood.room
         with np.errstate(all="ignore"):
             return -np.log(Tail(xi, sigma, np.zeros(1), room).exceedance(likelihood.excess))
+
+    def _section(self, along: str | None, at: Any) -> Section:
+        fixed = {} if at is None else self._points(at)[0]
+        return Section.through(self._fit.threshold, along, fixed)
 
     def plot(
         self, kind: str = "all", *, along: str | None = None, at: Any = None, ax: Any = None
@@ -214,9 +210,13 @@ class Regression(Answers):
 
         return plot_regression(self, kind, along=along, at=at, ax=ax)
 
-    def __repr__(self) -> str:
-        data, how = self._model.data, self.engine or "maximum likelihood"
+    def __str__(self) -> str:
+        data, threshold = self._model.data, self._fit.threshold
+        level = "" if threshold.level is None else f" at level {threshold.level:.4g}"
         return (
-            f"<Regression of {data.response} on {', '.join(data.covariates)}: "
-            f"{self._fit.threshold.kind} threshold, k = {self.k} of {self.n}, {how}>"
+            f"Tail of {data.response} on {', '.join(data.covariates)}: {threshold.kind} threshold"
+            f"{level}, k = {self.k} of {self.n} rows, by {self.engine or 'maximum likelihood'}"
         )
+
+    def __repr__(self) -> str:
+        return f"<{self}>"

@@ -81,3 +81,17 @@ class Thresholds:
         # The count above a regression quantile can skip k; a slight lift then makes it exact.
         coefficients[0] += largest_after(residuals(self._x, self._y, coefficients), k)
         return self._threshold(coefficients, level)
+
+
+def evidence_for_log(data: Data, names: list[str], level: float) -> float:
+    """By how many standard errors a log-linear quantile has less check loss than a linear one."""
+    if data.y.min() <= 0:
+        return -np.inf
+    losses = []
+    for link in "identity", "log":
+        rest = data.y - Thresholds(data, "quantile", names, link).at_level(level)(data.columns)
+        losses.append(rest * (level - (rest < 0)))
+    gains = losses[0] - losses[1]
+    # With one categorical covariate the two are the same curve.
+    spread = np.linalg.norm(gains)
+    return float(gains.sum() / spread) if spread > 1e-9 * np.linalg.norm(data.y) else 0.0
