@@ -97,6 +97,20 @@ def test_a_sheet_with_a_title_a_total_and_a_slip(tmp_path):
         te.read(path)
 
 
+def test_an_ods_that_repeats_a_cell_past_the_limit():
+    DANISH.to_excel(file := io.BytesIO(), engine="odf")
+    with zipfile.ZipFile(file) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    members["content.xml"] = members["content.xml"].replace(
+        b"</table:table>",
+        b'<table:table-row table:number-rows-repeated="1000000"><table:table-cell '
+        b'table:number-columns-repeated="90" office:value-type="float" office:value="1"/>'
+        b"</table:table-row></table:table>",
+    )
+    with pytest.raises(te.InputError, match=r"row 1,000,041 and column 90 .*limit"):
+        te.read(io.BytesIO(zipped(**members)))
+
+
 def test_parquet(tmp_path):
     path = tmp_path / "a.parquet"
     DANISH.set_index("date").to_parquet(path)

@@ -61,6 +61,10 @@ def notes(text, column=None, **options):
         "town      claim size\nNew York  1.5\nRome      22.25\nLe Havre  3\nOslo      1234.5\n",
         "```\nloss\n1.5\n22.25\n3\n1234.5\n```\n",
         "town,loss\na\0\0,1.5\nb,22.25\nc,3\nd,1234.5\n",
+        "2024-01-05\nloss\n1.5\n22.25\n3\n1234.5\n",
+        "town,loss\na,1.5\nb,22.25\nc,3\nd,1234.5\n,1261.25\n",
+        "town,loss\na,1.5\nb,22.25\nc,3\nd,1234.5\nTotal of all claims,1300\n",
+        "town,loss\na,1.5\nb,22.25\nc,3\nd,1234.5\nTotal,=SUM(B2:B5)\n",
         "a,1.5\nb,22.25\nc,3\nd,1234.5\n",
         "town,2020\na,1.5\nb,22.25\nc,3.0\nd,1234.5\n",
         "town\tloss\nA, b\t1.5\nC, d\t22.25\nE, f\t3\nG, h\t1234.5\n",
@@ -96,6 +100,8 @@ def test_one_numeric_column_is_found(text):
         ("# year loss\n1 1.5\n2 22.25\n3 3\n4 1234.5\n", "loss"),
         ("year;loss\n1;1,5\n2;22,25\n3;3\n4;1234,5\n", " Loss"),
         ("year,loss\nyyyy,EUR\n1,1.5\n2,22.25\n3,3\n4,1234.5\n", "loss"),
+        ("Claims, all\nYear,2024\ntown,loss\na,1.5\nb,22.25\nc,3\nd,1234.5\n", "loss"),
+        ("loss, EUR\n1,5\n22,25\n3,0\n1234,5\n", "loss, eur"),
         ("1,1.5\n2,22.25\n3,3\n4,1234.5\n", "2"),
         ("town,2019,2020\na,7,1.5\nb,8,22.25\nc,9,3\nd,2,1234.5\n", "2020"),
         ('fee,loss\n"1,234",1.5\n"2,345",22.25\nx,3\n5,1234.5\n', "loss"),
@@ -123,6 +129,14 @@ def test_other_code_pages(name, encoding):
     assert read(data).tolist() == LOSSES
     assert "--encoding" in notes(data)
     assert read(data, encoding=encoding).name == name
+
+
+def test_a_sample_on_one_line():
+    assert read("1.5, 2, 3, 4, 9\n").tolist() == [1.5, 2, 3, 4, 9]
+
+
+def test_a_firm_called_total_is_data():
+    assert read("firm,x\nShell,5\nEni,7\nTotal Energies,6\n").tolist() == [5, 7, 6]
 
 
 def test_negatives():
@@ -194,6 +208,8 @@ def test_three_decimals_are_not_thousands():
         ("x\n1\nabc\n2\n4\n5\n", {}, "Row 3 .*'abc'"),
         ("a,x\na,1\nb,abc\nc,2\nd,4\ne,5\n", {}, "Row 3 .*'abc'"),
         ("x\nabout 1178.62\n2\n3\n4\n", {}, "Row 2 .*'about"),
+        ("x\n2\n3\n4\nabout 300\n", {}, "Row 5 .*'about"),
+        ("a,x\na,kr 1.500\nb,kr 2.500\n", {}, "Row 2 .*--decimal"),
         ("x\n1.2x\n2\n3\n4\n", {}, "Row 2 .*'1.2x'"),
         ("x\n1\n2\n3\n>1000\n", {}, "Row 5 .*'>1000'"),
         ("x\n1\n2\n3\n1_000\n", {}, "Row 5"),

@@ -2,17 +2,21 @@
 
 import re
 
+import pandas as pd
+
 from truncevt.errors import InputError
+from truncevt.io.cells import Kind, kind_of
 from truncevt.io.decoding import as_lines
 from truncevt.io.grid import Top, read_top, to_table
 from truncevt.io.large import read_large
-from truncevt.io.layout import HEAD
+from truncevt.io.layout import HEAD, filled_width
 from truncevt.io.options import SPACES, Settings
 from truncevt.io.separators import ALIGNED, find_separator, split
-from truncevt.io.table import RawTable
+from truncevt.io.table import RawTable, cell_array
 
 LARGE = 2**19
 _HEAD_BYTES = 2**20
+_ROW_AS_COLUMN = 5  # so many numbers on the only line are a sample
 _WIDEST = 20_000
 
 
@@ -41,6 +45,10 @@ def read_delimited(data: bytes, settings: Settings, path: str | None) -> RawTabl
             if table is not None:
                 return table
     rows = split(as_lines(data), sep, strict=True)
+    if len(line := [row for row in rows if row]) == 1 and not settings.wanted:
+        cells = line[0][: filled_width(line[0])]
+        if len(cells) >= _ROW_AS_COLUMN and all(kind_of(cell) is Kind.NUMBER for cell in cells):
+            return RawTable([""], [cell_array(cells)], pd.Index([1] * len(cells)), sep=sep)
     return to_table(rows, top_of(rows), SPACES if sep == ALIGNED else sep)
 
 

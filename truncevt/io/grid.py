@@ -7,12 +7,12 @@ import pandas as pd
 
 from truncevt.errors import InputError
 from truncevt.io.cells import as_text
+from truncevt.io.foot import find_foot
 from truncevt.io.layout import (
     HEAD,
     Profile,
     Row,
     filled_width,
-    find_foot,
     find_header,
     is_blank,
     is_comment,

@@ -1,28 +1,26 @@
-"""Where the header, the data and the foot are in rows of cells."""
+"""Where the header and the data are in rows of cells."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, TypeAlias
 
 from truncevt.errors import InputError
 from truncevt.io.cells import VALUES, Kind, as_text, kind_of
 from truncevt.io.names import folded
 from truncevt.io.options import Settings
-from truncevt.io.totals import SUMMARY, TOTAL
+from truncevt.io.totals import TOTAL
 
 Row: TypeAlias = Sequence[Any]
 
 HEAD = 200
-FOOT = 20
 # A number with a slip or a qualifier in it, such as 12x or >1000, is data and not a name.
 _NEARLY_A_NUMBER = re.compile(r"[<>~≤≥=(\-+$€£ ]*[.,]?\d[^a-zA-Z]*([a-zA-Z][^a-zA-Z]*){0,2}")
 _AMOUNT = re.compile(r"\s(?:\d+[.,]\d+|(?!19|20|1000)\d{3,})$")
 _COMMENT = re.compile(r"#$|#+ +\D")
 _UNIT = re.compile(r"\(.*\)|\[.*\]|\d+[sdn]|[-=_+:|` ]+")
-_REMARK = re.compile(r"[*#†©]|\(\d+ rows?|[^\W\d]+:|[^\W\d].*\s\S|end$", re.I)
 
 
 def is_blank(row: Row) -> bool:
@@ -39,6 +37,7 @@ class Profile:
 
     width: int
     valued: tuple[int, ...]
+    dated: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "Profile":
@@ -51,10 +50,16 @@ class Profile:
         width = Counter(map(len, kinds)).most_common(1)[0][0]
         counts = [Counter(row[at] for row in kinds if at < len(row)) for at in range(width)]
         valued = [c[Kind.NUMBER] + c[Kind.DATE] > 2 * c[Kind.TEXT] for c in counts]
-        return cls(width, tuple(at for at in range(width) if valued[at]))
+        dated = tuple(at for at in range(width) if counts[at][Kind.DATE])
+        return cls(width, tuple(at for at in range(width) if valued[at]), dated)
 
     def kinds(self, row: Row) -> list[Kind]:
-        return [kind_of(row[at]) if at < len(row) else Kind.BLANK for at in self.valued]
+        """Of the cells where values belong. A date among numbers is as foreign as text."""
+        kinds = {at: kind_of(row[at]) if at < len(row) else Kind.BLANK for at in self.valued}
+        return [
+            Kind.TEXT if kind is Kind.DATE and at not in self.dated else kind
+            for at, kind in kinds.items()
+        ]
 
     def has_value(self, row: Row) -> bool:
         return any(kind in VALUES for kind in self.kinds(row))
@@ -81,7 +86,8 @@ def find_header(
         if given > len(rows):
             raise InputError(f"--header-row is {given}, but the file has {len(rows)} rows.")
         return (given - 1 if given else None), given
-    first = _first_data(rows, profile)
+    wanted = set(map(folded, settings.wanted))
+    first = _first_data(rows, profile, _row_naming(wanted, rows, profile))
     if first is None:
         top = next((at for at, row in enumerate(rows) if not is_blank(row)), 0)
         return top, top + 1
@@ -92,14 +98,12 @@ def find_header(
             return first, first + 1
         return None, start
 
-    wanted = set(map(folded, settings.wanted))
-
     def worth(at: int) -> tuple[int, ...]:
         row = rows[at]
         filled = sum(bool(as_text(cell)) for cell in row)
         return (
             bool(wanted) and wanted <= set(map(folded, row)),
-            not (_is_units(row) or _ends_in_amount(row, profile)),
+            not (is_units(row) or ends_in_amount(row, profile)),
             min(filled, max(profile.width - 1, 1)),
             not profile.has_value(row),
             not is_comment(row),
@@ -111,21 +115,30 @@ def find_header(
     start = header + 1
     for at in range(start, first):
         row = rows[at]
-        wordy = at in above and not (profile.has_value(row) or _ends_in_amount(row, profile))
-        if wordy or _is_units(row):
+        wordy = at in above and not (profile.has_value(row) or ends_in_amount(row, profile))
+        if wordy or is_units(row):
             start = at + 1
         elif not is_blank(row):
             break
     return header, start
 
 
-def _ends_in_amount(row: Row, profile: Profile) -> bool:
+def ends_in_amount(row: Row, profile: Profile) -> bool:
     """Such as "about 1178.62", which is sooner a faulty first value than a name."""
     return any(_AMOUNT.search(as_text(row[at])) for at in profile.valued if at < len(row))
 
 
-def _first_data(rows: Sequence[Row], profile: Profile) -> int | None:
-    fitting = [at for at, row in enumerate(rows[: 5 * HEAD]) if profile.fits(row)][:8]
+def _row_naming(wanted: set[str], rows: Sequence[Row], profile: Profile) -> int:
+    """The first row that could be a header with these names, or 0."""
+    for at, row in enumerate(rows[:HEAD] if wanted else ()):
+        if wanted <= set(map(folded, row)):
+            return at if _is_full_header(row, profile) else 0
+    return 0
+
+
+def _first_data(rows: Sequence[Row], profile: Profile, start: int) -> int | None:
+    later = range(start, min(len(rows), 5 * HEAD))
+    fitting = list(islice((at for at in later if profile.fits(rows[at])), 8))
     if not fitting:
         return None
     if any(_is_full_header(row, profile) for row in rows[: fitting[0]]) and profile.width > 1:
@@ -147,7 +160,8 @@ def _is_full_header(row: Row, profile: Profile) -> bool:
 
 
 def _could_name(row: Row, profile: Profile) -> bool:
-    if Kind.TEXT not in map(kind_of, row) or profile.is_damaged_data(row):
+    kinds = list(map(kind_of, row))
+    if Kind.TEXT not in kinds or Kind.DATE in kinds[:1] or profile.is_damaged_data(row):
         return False
     # A label beside missing values is data.
     return (
@@ -159,7 +173,7 @@ def _is_data(row: Row, profile: Profile) -> bool:
     return profile.is_damaged_data(row) or Kind.MISSING in profile.kinds(row)
 
 
-def _is_units(row: Row) -> bool:
+def is_units(row: Row) -> bool:
     texts = [text for text in map(as_text, row) if text]
     return all(_UNIT.fullmatch(t) for t in texts) and Kind.TEXT in map(kind_of, texts)
 
@@ -177,59 +191,3 @@ def _numbers_as_names(row: Row, below: Sequence[Row], profile: Profile) -> bool:
         return {int(b) - int(a) for a, b in pairwise(names)} in ({1}, {-1})
     at = profile.valued[0]
     return len(below) > 3 and not any(as_text(r[at]).isdigit() for r in below if at < len(r))
-
-
-def find_foot(rows: Sequence[Row], profile: Profile) -> tuple[int, list[int], list[int]]:
-    """Where the data end, and the positions of the totals and of the remarks after them."""
-    end, totals, remarks = len(rows), list[int](), list[int]()
-    for at in range(len(rows) - 1, 0, -1):
-        row = rows[at]
-        if is_blank(row):
-            pass
-        elif len(totals) + len(remarks) >= FOOT:
-            break
-        elif _is_summary(rows, at, profile) or (at > 2 and _is_under_total(row, rows[at - 1])):
-            totals.insert(0, at)
-        elif _is_remark(row, rows[at - 1], profile):
-            remarks.insert(0, at)
-        else:
-            break
-        end = at
-    return end, totals, remarks
-
-
-def _is_summary(rows: Sequence[Row], at: int, profile: Profile) -> bool:
-    texts = [(i, as_text(cell)) for i, cell in enumerate(rows[at]) if kind_of(cell) is Kind.TEXT]
-    if not texts:
-        return False
-    column, label = texts[0]
-    if column in profile.valued:
-        return bool(TOTAL.search(label) or SUMMARY.match(label))
-    # Among labels, "Total" may be a kind of loss and "Max" a person, so more is asked.
-    if len(texts) > 1 or not (TOTAL.fullmatch(label) or SUMMARY.fullmatch(label)):
-        return False
-    if any(kind_of(cell) is Kind.DATE for cell in rows[at]):
-        return False
-    earlier = rows[max(at - HEAD, 0) : at]
-    return not any(column < len(row) and as_text(row[column]) == label for row in earlier)
-
-
-def _is_under_total(row: Row, above: Row) -> bool:
-    """In a bare column the label has nowhere to stand but above its number."""
-    return len(row) == len(above) == 1 and bool(TOTAL.fullmatch(as_text(above[0])))
-
-
-def _is_remark(row: Row, above: Row, profile: Profile) -> bool:
-    first = next(cell for cell in row if as_text(cell) or cell is None)
-    if is_comment(row):
-        return True
-    if kind_of(first) is not Kind.TEXT or not profile.valued or profile.is_damaged_data(row):
-        return False
-    if _is_units(row) or re.match(r"(source|note)s?:", as_text(first), re.I):
-        return not profile.fits(row) or is_blank(above)
-    if profile.has_value(row):
-        return is_blank(above) and Kind.TEXT in profile.kinds(row) and as_text(first).endswith(":")
-    if is_blank(above):
-        return True
-    whole = " ".join(map(as_text, row))
-    return (0 in profile.valued or filled_width(row) == 1) and bool(_REMARK.match(whole.strip()))

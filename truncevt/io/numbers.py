@@ -104,9 +104,14 @@ def _check_one_reading(table: RawTable, at: int, point: FloatArray, comma: Float
     # Three fixed decimals would mark every cell, and free ones would vary and never end in 0.
     unmarked = np.count_nonzero(present & (point != 0)) > len(texts)
     odd = unmarked and (len(texts) >= 20 or any(re.search(r"\.\d\d0", text) for text in texts))
-    if table.sep == ";" or odd or any("," in text or "€" in text for text in texts):
-        first = int(twofold[0])
+    first = int(twofold[0])
+    if table.sep == ";" or odd or any(re.search(r"[^-+()\d.%]", text) for text in texts):
         raise InputError(
             f"{_cell(table, at, first)}, which reads two ways, and no other row settles it. Give "
             f"--decimal '.' for {point[first]:.15g} or --decimal ',' for {comma[first]:.15g}."
+        )
+    if table.sep != ",":
+        table.notes.append(
+            f"The point in {texts[0]} was read as a decimal mark; if it marks thousands, give "
+            "--decimal ','."
         )

@@ -7,6 +7,7 @@ import re
 from truncevt.errors import InputError
 from truncevt.io.cells import VALUES, Kind, kind_of
 from truncevt.io.layout import Profile, filled_width, is_blank
+from truncevt.io.names import folded
 from truncevt.io.options import ONE_COLUMN, SPACES, Settings
 
 ALIGNED = "  "
@@ -81,7 +82,10 @@ def find_separator(head: str, settings: Settings) -> str:
     _, has_header, *_ = usable[best]
     if any(best not in line for line in numbers) and not (has_header and best == ","):
         return ONE_COLUMN
-    if has_header and best == "," and settings.decimal != ",":
+    whole_line = any(folded(line) in map(folded, settings.wanted) for line in lines[: first + 1])
+    if whole_line and not any(kind_of(name) is Kind.NUMBER for name in settings.wanted):
+        return ONE_COLUMN
+    if has_header and (settings.wanted or (best == "," and settings.decimal != ",")):
         return best
     titled = any(kind_of(line) is Kind.TEXT for line in lines[: first + 1])
     padded = any(re.search(rf"{best}0\d|^[^\d-]|[^\d.]$", line) for line in numbers)

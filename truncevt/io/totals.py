@@ -1,9 +1,11 @@
 """Rows that add up other rows. Taken as data, one would be the largest value by far."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from truncevt.arrays import BoolArray, FloatArray
 from truncevt.io.table import RawTable
@@ -36,15 +38,17 @@ def sums_among(table: RawTable, values: FloatArray) -> BoolArray:
                 found[at], start, grand = True, at + 1, grand + part
             elif _close(values[at], grand + part, 1e-3):
                 found[at] = True
-        if len(values) > _LEAST_TERMS and not found[-1]:
+        if len(values) > 2 and not found[-1]:
             others = values[:-1][~found[:-1]] if found.any() else values[:-1]
             total = float(others.sum())
             total = float(np.nansum(others)) if np.isnan(total) else total
             # Values shown rounded do not add up exactly; empty cells beside the sum excuse that.
-            gaps = any(isinstance(c[-1], str | bytes) and not c[-1].strip() for c in table.columns)
+            gaps = any(_ends_in_gap(column) for column in table.columns)
             if _close(values[-1], total, 5e-3 if gaps else 1e-5):
                 terms = np.abs(others[np.abs(others) > 0])
-                found[-1] = len(terms) >= _LEAST_TERMS and not _close(terms.max(), abs(total), 0.02)
+                found[-1] = len(terms) >= (2 if gaps else _LEAST_TERMS) and not _close(
+                    terms.max(), abs(total), 0.02
+                )
     return found
 
 
@@ -54,6 +58,12 @@ def first_sums(values: FloatArray) -> list[int]:
     with np.errstate(all="ignore"):
         before = np.cumsum(np.where(np.isnan(values), 0, values))[:-1]
         return (np.flatnonzero(np.abs(values[1:] / before - 1) <= 1e-3) + 1).tolist()
+
+
+def _ends_in_gap(column: NDArray[Any]) -> bool:
+    """Whether the last cell is empty though those above it are not."""
+    empty = [pd.isna(c) or (isinstance(c, str | bytes) and not c.strip()) for c in column[-20:]]
+    return empty[-1] and not any(empty[:-1])
 
 
 def _close(value: float, total: float, tolerance: float) -> bool:

@@ -69,14 +69,34 @@ def _check_extent(data: bytes, settings: Settings) -> None:
     """The library lays a sheet out in full, so one stray far cell could take all memory."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for member in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+            if member == "content.xml" or re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
                 with archive.open(member) as stream:
                     xml = stream.read(settings.max_bytes)
-                far = set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>]*(?<!/)>', xml))
-                if far:
-                    letters = max(far, key=lambda name: (len(name), name))
-                    width = sum((c - 64) * 26**i for i, c in enumerate(reversed(letters)))
-                    last = xml.rfind(b'<c r="', 0, max(xml.rfind(b"</c>"), 0))
-                    height = re.match(rb'<c r="[A-Z]+(\d+)', xml[last : last + 30])
-                    size = width * int(height[1] if height else 1) * _BYTES_A_CELL
-                    settings.check_size(size, f"A sheet that reaches column {letters.decode()}")
+                height, width = (_ods_extent if member == "content.xml" else _xlsx_extent)(xml)
+                what = f"A sheet that reaches row {height:,} and column {width:,}"
+                settings.check_size(height * width * _BYTES_A_CELL, what)
+
+
+def _xlsx_extent(xml: bytes) -> tuple[int, int]:
+    """Columns A to Z count as one: even a full sheet of them fits in memory."""
+    far = set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>]*(?<!/)>', xml))
+    letters = max(far, key=lambda name: (len(name), name), default=b"A")
+    width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+    last = xml.rfind(b'<c r="', 0, max(xml.rfind(b"</c>"), 0))
+    height = re.match(rb'<c r="[A-Z]+(\d+)', xml[last : last + 30])
+    return int(height[1]) if height else 1, width
+
+
+def _ods_extent(xml: bytes) -> tuple[int, int]:
+    row = column = height = width = 0
+    for tag in re.finditer(rb"<table:(?:covered-)?table(-row|-cell|)( [^>]*)?/?>", xml):
+        details = tag[2] or b""
+        repeated = re.search(rb'-repeated="(\d+)"', details)
+        count = int(repeated[1]) if repeated else 1
+        if tag[1] == b"-cell":
+            column += count
+            if b"value-type" in details:
+                height, width = max(height, row), max(width, column)
+        else:
+            row, column = row + count if tag[1] else 0, 0
+    return height, width

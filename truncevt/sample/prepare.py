@@ -1,5 +1,6 @@
 """From whatever the user passed to a `Sample`."""
 
+import inspect
 import math
 from typing import Any, TypedDict, Unpack
 
@@ -57,7 +58,8 @@ class DataOptions(TypedDict, total=False):
 def prepare(x: Any, *, least: int = 3, **options: Unpack[DataOptions]) -> Sample:
     """Check, transform and sort `x`, which needs `least` values. A `Sample` passes through."""
     for name in options:
-        check_choice("option", name, DataOptions.__annotations__)
+        if name not in DataOptions.__annotations__:
+            check_choice("option", name, [*_callers_options(name), *DataOptions.__annotations__])
     if isinstance(x, Sample):
         return _ready(x, least, options)
     base = options.get("log_base")
@@ -115,6 +117,18 @@ def prepare(x: Any, *, least: int = 3, **options: Unpack[DataOptions]) -> Sample
         notes=(*attrs.get(NOTES, ()), *timing.notes),
         warnings=(*warnings, *timing.warnings),
     )
+
+
+def _callers_options(misspelt: str) -> list[str]:
+    """The keywords of the outermost function of ours that handed `misspelt` on in its `**data`."""
+    names: list[str] = []
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("truncevt."):
+        positional, _, rest, values = inspect.getargvalues(frame)
+        if rest and misspelt in values.get(rest, ()) and frame.f_code is not prepare.__code__:
+            names = positional[1:]
+        frame = frame.f_back
+    return names
 
 
 def _ready(sample: Sample, least: int, options: DataOptions) -> Sample:

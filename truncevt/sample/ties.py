@@ -62,7 +62,8 @@ def rounding_step(levels: Levels) -> float:
     tied = values[counts > 1]
     candidates = {float(gaps[int(share * (len(gaps) - 1))]) for share in (0, 0.03, 0.1, 0.25, 0.5)}
     if len(tied) > 1:
-        candidates.add(float((tied[:-1] - tied[1:]).min()))
+        between = np.sort(tied[:-1] - tied[1:])
+        candidates.update(between[[0, len(between) // 10, len(between) // 3]].tolist())
     anchor = 1 + int(counts[1:].argmax())
     offsets = values - values[anchor]
     weights = counts.astype(float)
