@@ -17,7 +17,8 @@ def table(name):
     name = Path(name).stem
     if name == "danish":
         return datasets.danish()
-    return pd.read_csv(HERE / "data" / f"{name}.csv", float_precision="round_trip")
+    # Through text, since not every pandas parses 17 digits exactly.
+    return pd.read_csv(HERE / "data" / f"{name}.csv", dtype=str).map(float)
 
 
 def values(name):

@@ -5,7 +5,7 @@ import inspect
 import math
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any
 
@@ -40,6 +40,14 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(value).lower(), choices, n=1, cutoff=0.4)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     raise InputError(f"Unknown {name} {value!r}.{hint} Choose from: {', '.join(choices)}.")
+
+
+def check_keywords(function: Callable[..., Any], given: Iterable[str], more: Iterable[str]) -> None:
+    """Refuse a keyword that is neither the function's own nor in `more`, and offer the nearest."""
+    own = inspect.signature(function).parameters.values()
+    valid = [*(p.name for p in own if p.kind is p.KEYWORD_ONLY), *more]
+    for name in given:
+        check_choice("option", name, valid)
 
 
 def check_number(name: str, value: Any, *, above: float = -math.inf) -> float:

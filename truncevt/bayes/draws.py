@@ -67,7 +67,7 @@ class TailDraws:
                 else model.log_cut(rows, xi, z)
             )
             if model.truncation in ("unknown", "auto"):
-                k, endpoint = model.data.k[rows], model.unknown_endpoint
+                k, endpoint = model.data.k[rows], model.data.unknown_endpoint
                 max_gain = truncation_gain(log_cut, k)
                 log_cut = log1mexp(-endpoint.draw_gain(rows, max_gain, for_gain) / k)
                 if model.truncation == "auto":
@@ -109,6 +109,14 @@ class TailDraws:
     def odds(self) -> FloatArray:
         with np.errstate(over="ignore"):
             return self._share / np.expm1(-self.log_cut)
+
+    @cached_property
+    def p_truncated(self) -> FloatArray:
+        """The probability of truncation given each draw's other parameters."""
+        if self.model.truncation != "auto":
+            return np.full(len(self.xi), float(self.model.truncation != "none"))
+        with np.errstate(all="ignore"):
+            return expit(self.model.endpoint_log_weight(self.rows, self.xi, self.z))
 
     def parameters(self) -> dict[str, FloatArray]:
         model, found = self.model, {"xi": self.xi}

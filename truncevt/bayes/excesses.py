@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from truncevt.arrays import FloatArray, IntArray
+from truncevt.bayes.endpoint import UnknownEndpoint
 from truncevt.bayes.nodes import binned, gauss_nodes
 from truncevt.sample import Sample
 
@@ -41,6 +42,10 @@ class Excesses:
     @cached_property
     def top(self) -> FloatArray:
         return self.reduce(self.sample.values[0])
+
+    @cached_property
+    def unknown_endpoint(self) -> UnknownEndpoint:
+        return UnknownEndpoint(self.k, self.sample.n)
 
     def reduce(self, x: float | FloatArray) -> FloatArray:
         """A level in the models' terms, at each k."""

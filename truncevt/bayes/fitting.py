@@ -6,14 +6,14 @@ import numpy as np
 
 from truncevt.bayes.draws import TailDraws, lattice
 from truncevt.bayes.models import TailModel
-from truncevt.bayes.nuts import run_nuts, sampled_names
+from truncevt.bayes.nuts import acceptance_rate, run_nuts, sampled_names
 from truncevt.bayes.posterior import Posterior
 from truncevt.bayes.priors import Prior
 from truncevt.bayes.quadrature import Quadrature
 from truncevt.bayes.setup import LEAST_K, Setup
 from truncevt.bayes.summaries import QUADRATURE_DOUBT, leaning, sentence
 from truncevt.engines import ENGINES, Sampling
-from truncevt.errors import InputError, check_choice, check_probability, warn
+from truncevt.errors import InputError, check_choice, check_keywords, check_probability, warn
 from truncevt.sample import DataOptions, prepare
 
 
@@ -32,7 +32,7 @@ def fit(
     chains: int = 4,
     warmup: int = 1000,
     draws: int = 1000,
-    adapt_delta: float = 0.9,
+    adapt_delta: float | None = None,
     **data: Unpack[DataOptions],
 ) -> Posterior:
     """The posterior of one tail model for the k largest values.
@@ -55,9 +55,9 @@ def fit(
     chains, warmup, draws, adapt_delta
         Stan's settings. Quadrature gives `chains * draws` draws too.
     """
+    check_keywords(fit, data, DataOptions.__annotations__)
     sample = prepare(x, least=LEAST_K + 1, **data)
     setup = Setup.check(sample, family, truncation, rho, prior)
-    sampling = Sampling(chains, warmup, draws, adapt_delta, seed)
     check_choice("engine", engine, ENGINES)
     if k is None and threshold is None:
         usable = sample.n if family == "gpd" else sample.n_positive
@@ -75,6 +75,8 @@ def fit(
         )
     if sample.step:
         messages.append(ROUNDED)
+    acceptance = acceptance_rate(int(ks[0])) if adapt_delta is None else adapt_delta
+    sampling = Sampling(chains, warmup, draws, acceptance, seed)
     result = fit_model(model, sampling, engine, check_probability("level", level))
     result.warnings[:0] = messages
     warn(result.warnings)

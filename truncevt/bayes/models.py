@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from truncevt.arrays import FloatArray, IntArray, expm1_over, log1mexp, log1p_over
-from truncevt.bayes.endpoint import UnknownEndpoint, truncation_gain
+from truncevt.bayes.endpoint import truncation_gain
 from truncevt.bayes.excesses import Excesses
 from truncevt.bayes.priors import KINDS, LOG_SIGMA_SD, LOG_SQRT_2PI, Prior
 from truncevt.distributions import EPD, GPD, Distribution, Pareto
@@ -55,10 +55,6 @@ class TailModel(ABC):
         return rough, np.zeros(len(rough))
 
     @cached_property
-    def unknown_endpoint(self) -> UnknownEndpoint:
-        return UnknownEndpoint(self.data.k, self.data.sample.n)
-
-    @cached_property
     def _end(self) -> FloatArray:
         return self.data.reduce(self.endpoint) if self.truncation == "known" else self.data.top
 
@@ -71,7 +67,7 @@ class TailModel(ABC):
     def endpoint_log_weight(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
         """The log Bayes factor of an unknown endpoint against none, at these parameters."""
         max_gain = truncation_gain(self.log_sf_top(rows, xi, z), self.data.k[rows])
-        return self.unknown_endpoint.log_weight(rows, max_gain)
+        return self.data.unknown_endpoint.log_weight(rows, max_gain)
 
     def log_density(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
         """log(prior × likelihood) in the data's units, with an unknown endpoint integrated out."""
@@ -138,7 +134,9 @@ class EPDModel(ParetoModel):
 
     @cached_property
     def _delta_sd(self) -> FloatArray:
-        return (self.data.k / self.data.sample.n) ** (-self.rho if self._relative else 2)
+        k, sample = self.data.k, self.data.sample
+        # Zeros and losses say nothing of how far into a positive tail the threshold lies.
+        return (k / sample.n_positive) ** -self.rho if self._relative else (k / sample.n) ** 2.0
 
     def _delta(
         self, rows: IntArray, xi: FloatArray, z: FloatArray

@@ -11,7 +11,7 @@ from truncevt import engines
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.bayes.draws import TailDraws, lattice
 from truncevt.bayes.models import FAMILIES
-from truncevt.bayes.nuts import run_nuts, sampled_names
+from truncevt.bayes.nuts import acceptance_rate, run_nuts, sampled_names
 from truncevt.bayes.quadrature import Quadrature
 from truncevt.bayes.setup import Setup
 from truncevt.bayes.summaries import BEYOND_SAMPLE, QUADRATURE_DOUBT, bands, leaning, mode
@@ -115,7 +115,7 @@ class BayesEstimator:
 
         def one(own: int) -> _Piece:
             seed = int(np.random.SeedSequence(root, spawn_key=(own,)).generate_state(1)[0])
-            sampling = engines.Sampling(chains=2, warmup=400, draws=1200, seed=seed)
+            sampling = engines.Sampling(2, 400, 1200, acceptance_rate(own), seed)
             draws, chains = run_nuts(setup.model(np.array([own])), 0, sampling, engine)
             found, notes = self._bands(draws, 1, options), leaning(draws, 1)
             if self.use_mode:

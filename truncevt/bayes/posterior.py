@@ -1,6 +1,6 @@
 """The result of a Bayesian fit, whichever engine made it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -60,10 +60,47 @@ class DrawnTail(FittedTail):
         """The furthest possible value; infinite where there may be none."""
         return self._to_user(self._estimate(lambda part: part.endpoint))
 
+    @property
+    def p_truncated(self) -> float:
+        """0 or 1 unless `truncation="auto"`."""
+        return float(self.collect(lambda part: part.p_truncated).mean())
+
     def parent_quantile(self, q: float) -> Estimate:
         """The q-quantile of the law before truncation."""
         p = self.sample.scale.tail_probability(q)
         return self._to_user(self._estimate(lambda part: part.parent_level(p)))
+
+    def to_frame(
+        self,
+        *,
+        quantiles: Iterable[float] | None = None,
+        exceedances: Iterable[float] = (),
+        return_periods: Iterable[float] | None = None,
+    ) -> "pd.DataFrame":
+        """A table of answers: quantity, at, estimate, lower, upper.
+
+        By default it has a few far quantiles and, where years are known, a few return levels.
+        """
+        import pandas as pd
+
+        if quantiles is None:
+            last = max(int(np.ceil(np.log10(self.n))), 3)
+            chances = [10.0**-power for power in range(max(last - 3, 2), last + 1)]
+            quantiles = chances if self.sample.scale.lower else [1 - p for p in chances]
+        if return_periods is None:
+            rate = self.sample.per_year or 0
+            return_periods = [years for years in (10, 100, 1000) if years * rate > 1]
+        quantiles = list(quantiles)
+        truncated = any(part.model.truncation != "none" for part in self.parts)
+        asked = [
+            ("quantile", self.quantile, quantiles),
+            ("parent_quantile", self.parent_quantile, quantiles if truncated else []),
+            ("expected_shortfall", self.expected_shortfall, quantiles),
+            ("return_level", self.return_level, return_periods),
+            ("exceedance", self.exceedance, exceedances),
+        ]
+        rows = [(name, at, *answer(at)) for name, answer, points in asked for at in points]
+        return pd.DataFrame(rows, columns=["quantity", "at", "estimate", "lower", "upper"])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,17 +142,6 @@ class Posterior(DrawnTail):
         found = self._summary("xi", self.parts[0].xi)
         return Estimate(found["median"], found["lower"], found["upper"])
 
-    @property
-    def p_truncated(self) -> float:
-        """0 or 1 unless `truncation="auto"`."""
-        if self._chains is not None:
-            return float(self._chains.draws["p_truncated"].mean())
-        part = self.parts[0]
-        if part.model.truncation != "auto":
-            return float(part.model.truncation != "none")
-        weight = part.model.endpoint_log_weight(part.rows, part.xi, part.z)
-        return float(np.exp(-np.logaddexp(0, -weight)).mean())
-
     @cached_property
     def log_marginal_likelihood(self) -> float:
         """Of the k values given the threshold, in the data's units, by quadrature.
@@ -154,6 +180,13 @@ class Posterior(DrawnTail):
                 chains = self._by_chain(column.to_numpy())
                 rows[name] |= {"ess": ess(chains), "r_hat": r_hat(chains)}
         return pd.DataFrame(rows).T.rename_axis("parameter")
+
+    def to_dict(self) -> dict[str, Any]:
+        names = "n", "family", "k", "threshold", "level", "engine", "p_truncated", "diagnostics"
+        estimates = {"xi": self.xi.to_dict(), "endpoint": self.endpoint.to_dict()}
+        return (
+            {name: getattr(self, name) for name in names} | estimates | {"warnings": self.warnings}
+        )
 
     def to_arviz(self) -> Any:
         draws = {name: self._by_chain(column.to_numpy()) for name, column in self.draws.items()}

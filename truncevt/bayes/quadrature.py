@@ -137,9 +137,12 @@ class _Grid:
 
 
 class Quadrature:
-    """The posterior at each of a model's k. `doubtful` marks those that failed the error check."""
+    """The posterior at each of a model's k. `doubtful` marks those that fail the error check.
 
-    def __init__(self, model: TailModel) -> None:
+    With `rough`, nothing is refined until `refine` names the k that matter.
+    """
+
+    def __init__(self, model: TailModel, *, rough: bool = False) -> None:
         count = len(model.data.k)
         self.model = model
         self.log_evidence = np.empty(count)
@@ -147,23 +150,31 @@ class Quadrature:
         self._grids: list[_Grid] = []
         self._home = np.zeros((2, count), dtype=np.intp)
         with np.errstate(all="ignore"):
-            self._integrate(place(model))
+            self._placement = place(model)
+            self._integrate(np.arange(count), 0)
+        if not rough:
+            self.refine(np.arange(count))
 
-    def _integrate(self, found: Placement) -> None:
-        rows = np.arange(len(self.doubtful))
-        lowest, highest = Axis(self.model.prior).limits
-        for level in range(len(_LEVELS)):
-            grid = _Grid.build(self.model, found, rows, level)
-            self._home[0, rows], self._home[1, rows] = level, np.arange(len(rows))
-            self._grids.append(grid)
-            self.log_evidence[rows] = grid.log_evidence
-            lower, upper = grid.clipped()
-            self.doubtful[rows] = grid.coarse() | lower | upper
-            span = (found.stop - found.start)[rows]
-            found.start[rows] = np.maximum(found.start[rows] - 0.4 * span * lower, lowest)
-            found.stop[rows] = np.minimum(found.stop[rows] + 0.4 * span * upper, highest)
-            if not (rows := rows[self.doubtful[rows]]).size:
-                break
+    def refine(self, rows: IntArray) -> None:
+        for level in range(1, len(_LEVELS)):
+            if (rows := rows[self.doubtful[rows]]).size:
+                with np.errstate(all="ignore"):
+                    # Fine grids are large, so they go a few at a time.
+                    pieces = np.prod(_LEVELS[level][:2]) * len(rows) // 1_000_000 + 1
+                    for piece in np.array_split(rows, min(pieces, len(rows))):
+                        self._integrate(piece, level)
+
+    def _integrate(self, rows: IntArray, level: int) -> None:
+        found, (lowest, highest) = self._placement, Axis(self.model.prior).limits
+        grid = _Grid.build(self.model, found, rows, level)
+        self._home[0, rows], self._home[1, rows] = len(self._grids), np.arange(len(rows))
+        self._grids.append(grid)
+        self.log_evidence[rows] = grid.log_evidence
+        lower, upper = grid.clipped()
+        self.doubtful[rows] = grid.coarse() | lower | upper
+        span = (found.stop - found.start)[rows]
+        found.start[rows] = np.maximum(found.start[rows] - 0.4 * span * lower, lowest)
+        found.stop[rows] = np.minimum(found.stop[rows] + 0.4 * span * upper, highest)
 
     def summary(self, level: float) -> dict[str, FloatArray]:
         """`SUMMARIES` of ξ at each k."""

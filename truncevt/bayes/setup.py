@@ -66,7 +66,7 @@ class Setup:
             )
         if resolved.kind == "jeffreys" and kind != "none":
             # A truncated likelihood hardly falls as ξ grows, and this prior alone has no mean.
-            resolved = replace(resolved, b=0.25)
+            resolved = replace(resolved, b=0.5)
         if not sample.censored and sample.values[1] == sample.values[0]:
             # With ties at the largest value, the GPD's posterior is improper below −1.
             resolved = replace(resolved, lower=max(resolved.lower, -1.0))
@@ -74,13 +74,9 @@ class Setup:
             sample, family, resolved, kind, endpoint, resolve_rho(rho, sample), tuple(warnings)
         )
 
-    def _strictly_above(self, k: IntArray) -> IntArray:
-        values = self.sample.values
-        return self.sample.n - np.searchsorted(values[::-1], values[k], side="right")
-
     def obstacles(self, k: IntArray) -> Notes:
         """Why there is no posterior at each k; empty where there is one."""
-        sample, notes, above = self.sample, blank_notes(len(k)), self._strictly_above(k)
+        sample, notes, above = self.sample, blank_notes(len(k)), self.sample.strictly_above(k)
         few = (above - sample.censored < LEAST_K) | (sample.values[above - 1] == sample.values[0])
         notes[few] = (
             f"a fit needs at least {LEAST_K} uncensored values above the threshold, not all equal"
@@ -95,6 +91,6 @@ class Setup:
         if self.family != "gpd":
             return FAMILIES[self.family](Excesses(self.sample, k, linear=False), *options)
         # Excesses of zero would let the scale collapse, so they stay below the threshold.
-        data = Excesses(self.sample, self._strictly_above(k), linear=True)
+        data = Excesses(self.sample, self.sample.strictly_above(k), linear=True)
         flat = self.prior.preset in ("mdi", "jeffreys") and self.truncation == "none"
         return GPDModel(data, *options, flat_sigma=flat)

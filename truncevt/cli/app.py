@@ -48,7 +48,7 @@ def main(args: list[str] | None = None) -> None:
         warnings.simplefilter("default", TailWarning)
         warnings.showwarning = _show_warning
         try:
-            app(args=args, prog_name="truncevt")
+            app(args=args, prog_name="truncevt", obj=sys.argv[1:] if args is None else args)
         except (InputError, EngineError) as error:
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(2 if isinstance(error, InputError) else 1)

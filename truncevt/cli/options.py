@@ -24,6 +24,10 @@ Exceedances = Annotated[
 ReturnPeriods = Annotated[
     str | None, Option(help="Periods whose return level is wanted, in years if those are known.")
 ]
+Truncation = Annotated[str, Option(help="none, max, unknown, auto, or a known endpoint.")]
+Prior = Annotated[
+    str, Option(help="default, beverin2019, mdi, jeffreys, or one on xi such as 'normal(0.5,0.1)'.")
+]
 Chains = Annotated[int, Option(help="Stan's chains.")]
 Warmup = Annotated[int, Option(help="Stan's warm-up iterations in each chain.")]
 Draws = Annotated[int, Option(help="Stan's draws from each chain.")]
@@ -36,6 +40,16 @@ def numbers(option: str, text: str | None) -> list[float]:
         return [float(part) for part in (text or "").split(",") if part.strip()]
     except ValueError:
         raise InputError(f"{option} takes numbers separated by commas, not {text!r}.") from None
+
+
+def questions(
+    quantiles: str | None, exceedances: str | None, return_periods: str | None
+) -> dict[str, list[float]]:
+    """The keywords of a fitted tail's `to_frame`, for those options that were given."""
+    given = {"quantiles": quantiles, "exceedances": exceedances, "return_periods": return_periods}
+    return {
+        name: numbers(f"--{name.replace('_', '-')}", text) for name, text in given.items() if text
+    }
 
 
 def number_or_word(text: str) -> float | str:

@@ -13,4 +13,4 @@ def danish() -> pd.DataFrame:
     Collected by Mette Rytgaard of Copenhagen Re; see McNeil (1997).
     """
     with (files(__name__) / "danish.csv").open("rb") as source:
-        return pd.read_csv(source, parse_dates=["date"], float_precision="round_trip")
+        return pd.read_csv(source, parse_dates=["date"])

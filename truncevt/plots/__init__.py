@@ -5,6 +5,11 @@ from typing import Any
 
 # Loaded on first use, so that one plot does not import every model.
 _HOMES = {
+    "plot_survival": "analysis",
+    "plot_weights": "analysis",
+    "plot_posterior": "posterior",
+    "plot_mixture": "mixtures",
+    "plot_ranking": "mixtures",
     "plot_paths": "paths",
     "plot_p_values": "paths",
     "plot_pareto_qq": "qq",

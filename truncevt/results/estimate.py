@@ -1,5 +1,6 @@
 """A number with its interval."""
 
+import math
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -21,11 +22,14 @@ class Estimate(NamedTuple):
     upper: float
 
     @classmethod
-    def from_draws(cls, draws: FloatArray, level: float) -> "Estimate":
+    def from_draws(
+        cls, draws: FloatArray, level: float, weights: FloatArray | None = None
+    ) -> "Estimate":
         """The median and the equal-tailed interval."""
         tail = (1 - level) / 2
         # Interpolating between draws would turn infinite ones into NaN.
-        return cls(*np.quantile(draws, [0.5, tail, 1 - tail], method="inverted_cdf").tolist())
+        ends = np.quantile(draws, [0.5, tail, 1 - tail], method="inverted_cdf", weights=weights)
+        return cls(*ends.tolist())
 
     @classmethod
     def from_normal(cls, value: float, se: float, level: float) -> "Estimate":
@@ -44,3 +48,10 @@ class Estimate(NamedTuple):
     def __format__(self, spec: str) -> str:
         value, lower, upper = (format(number, spec or ".4g") for number in self)
         return f"{value} ({lower} to {upper})"
+
+
+def readable(number: float) -> str:
+    """Four significant digits, with thousands marked where that is clearer than an exponent."""
+    if math.isnan(number):
+        return "-"
+    return f"{number:,.0f}" if 1e4 <= abs(number) < 1e12 else f"{number:.4g}"

@@ -57,6 +57,10 @@ class Sample:
     def count_above(self, level: float) -> int:
         return self.n - int(np.searchsorted(self.values[::-1], level, side="right"))
 
+    def strictly_above(self, k: IntArray) -> IntArray:
+        """Each k, less the values that are tied with its threshold."""
+        return self.n - np.searchsorted(self.values[::-1], self.values[k], side="right")
+
     def excesses(self, k: int) -> FloatArray:
         return self.values[:k] - self.values[k]
 

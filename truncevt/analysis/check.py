@@ -1,0 +1,59 @@
+"""Sample the leading model with Stan, as a check on the integration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from truncevt.analysis.averaging import Average
+from truncevt.bayes import Posterior
+from truncevt.bayes.fitting import fit_model
+from truncevt.bayes.nuts import acceptance_rate
+from truncevt.engines import Sampling
+
+_STANDARD_ERRORS = 4.5
+
+
+@dataclass(frozen=True, eq=False)
+class StanCheck:
+    """The model and k with the most weight, fitted both ways."""
+
+    model: str
+    stan: Posterior
+    quadrature: Posterior
+
+    @classmethod
+    def run(cls, average: Average, engine: str, level: float, seed: int) -> "StanCheck":
+        row, column = np.unravel_index(average.scores.argmax(), average.scores.shape)
+        hypothesis, k = average.members[row].hypothesis, average.k[[column]]
+        sampling = Sampling(adapt_delta=max(acceptance_rate(int(k[0])), 0.95), seed=seed)
+        model = hypothesis.setup.model(k)
+        fits = (fit_model(model, sampling, name, level) for name in (engine, "quadrature"))
+        return cls(hypothesis.name, *fits)
+
+    @property
+    def agrees(self) -> bool:
+        """Whether Stan's draws of ξ split at the integrated deciles as they should."""
+        p = np.arange(1, 10) / 10
+        deciles = np.quantile(self.quadrature.parts[0].xi, p)
+        found = np.mean(self.stan.parts[0].xi[:, None] < deciles, axis=0)
+        noise = np.sqrt(p * (1 - p) / min(max(self.stan.diagnostics["ess"], 100), 4000))
+        return bool((np.abs(found - p) < _STANDARD_ERRORS * noise).all())
+
+    def to_dict(self) -> dict[str, object]:
+        return {
+            "model": self.model,
+            "k": self.stan.k,
+            "engine": self.stan.engine,
+            "agrees": self.agrees,
+            "xi_stan": self.stan.xi.to_dict(),
+            "xi_quadrature": self.quadrature.xi.to_dict(),
+            **self.stan.diagnostics,
+        }
+
+    def __str__(self) -> str:
+        verb = "agrees" if self.agrees else "does not agree"
+        return (
+            f"Stan ({self.stan.engine}) {verb} with the integration on the leading model, "
+            f"{self.model} at k = {self.stan.k}: ξ is {self.stan.xi:.3f} against "
+            f"{self.quadrature.xi:.3f}."
+        )

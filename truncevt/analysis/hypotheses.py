@@ -1,0 +1,56 @@
+"""The tails that are weighed against each other, with their prior weights."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from truncevt.bayes.models import FAMILIES
+from truncevt.bayes.priors import Prior, resolve_prior
+from truncevt.bayes.setup import Setup
+from truncevt.errors import InputError, check_choice
+from truncevt.sample import Sample
+
+HEAVY = replace(resolve_prior("default", "pareto"), preset=None)
+OTHER_HEAVY_PRIORS = {
+    "centred on 0.25": Prior.lognormal(math.log(0.25), 1),
+    "centred on 1": Prior.lognormal(0, 1),
+    "twice as vague": Prior.lognormal(HEAVY.a, 2),
+}
+LIGHT = Prior.normal(0.0, 0.15)
+BOUNDED = Prior.normal(-1.0, 0.5)
+RHOS = (-0.5, -1.0, -2.0)
+W = dict(par=3.0, epd=3.0, gpd=2.0, light=1.0, bounded=0.05)
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    name: str
+    weight: float
+    setup: Setup
+
+
+def hypotheses(
+    sample: Sample, family: str, truncation: Any, rho: Any, prior: Any, heavy: Prior = HEAVY
+) -> list[Hypothesis]:
+    """Those that the user's choices leave."""
+    check_choice("family", family, ["auto", *FAMILIES])
+    own = prior is not None and prior != "default"
+    rhos = RHOS if isinstance(rho, str) and rho == "auto" else (rho,)
+    table = [("Pareto", "pareto", W["par"], heavy, -1.0)]
+    table += [("EPD", "epd", W["epd"] / len(rhos), heavy, value) for value in rhos]
+    table += [("GPD" if own else "heavy GPD", "gpd", W["gpd"], heavy, rhos[0])]
+    if not own:
+        table += [
+            ("light GPD", "gpd", W["light"], LIGHT, -1.0),
+            ("bounded GPD", "gpd", W["bounded"], BOUNDED, -1.0),
+        ]
+    if family == "auto" and prior == "mdi":
+        raise InputError("The prior 'mdi' is improper, so it cannot weigh families. Give a family.")
+    only = {"beverin2019": ("pareto", "epd"), "jeffreys": ("gpd",)}.get(str(prior), FAMILIES)
+    found = []
+    for name, kind, weight, usual, value in table:
+        if kind in (only if family == "auto" else [family]):
+            setup = Setup.check(sample, kind, truncation, value, prior if own else usual)
+            label = f"{name} (ρ = {setup.rho:.3g})" if kind == "epd" else name
+            found.append(Hypothesis(label, weight, setup))
+    return found

@@ -1,0 +1,182 @@
+"""The automatic answer."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from html import escape
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from truncevt.analysis import verdict
+from truncevt.analysis.averaging import Average
+from truncevt.analysis.check import StanCheck
+from truncevt.analysis.hypotheses import OTHER_HEAVY_PRIORS, hypotheses
+from truncevt.arrays import FloatArray
+from truncevt.bayes.draws import TailDraws
+from truncevt.bayes.posterior import DrawnTail
+from truncevt.results import Estimate
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(DrawnTail):
+    """The average over families, ρ, truncation and k.
+
+    Attributes
+    ----------
+    check
+        The leading model as Stan sampled it and as it was integrated; None if Stan did not run.
+    options
+        The arguments of `analyze`, with the seed that was used.
+    """
+
+    _average: Average
+    options: dict[str, Any]
+    check: StanCheck | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def p_heavy(self) -> float:
+        """The probability that ξ is above 0.1."""
+        return float(np.mean(self.collect(lambda part: part.xi) > verdict.HEAVY_ABOVE))
+
+    @cached_property
+    def _cut_parts(self) -> tuple[TailDraws, ...]:
+        return self._average.draw(self.options["seed"], all_cut=True)
+
+    def given_truncation(self, quantity: Callable[[TailDraws], FloatArray]) -> Estimate:
+        """A level of the data, on the user's scale; NaN if truncation was ruled out."""
+        weights = np.concatenate([part.p_truncated for part in self._cut_parts])
+        if not weights.any():
+            return Estimate(math.nan, math.nan, math.nan)
+        draws = np.concatenate([quantity(part) for part in self._cut_parts])
+        return self._to_user(Estimate.from_draws(draws, self.level, weights))
+
+    @property
+    def endpoint_given_truncation(self) -> Estimate:
+        return self.given_truncation(lambda part: part.endpoint)
+
+    @property
+    def k(self) -> int:
+        """The median k under the weights."""
+        reached = np.cumsum(self._average.weights.sum(axis=0))
+        return int(self._average.k[reached.searchsorted(0.5)])
+
+    @property
+    def threshold(self) -> float:
+        return float(self.sample.scale.to_user(self._average.sample.values[self.k]))
+
+    @cached_property
+    def verdict(self) -> str:
+        return " ".join(verdict.sentences(self))
+
+    @cached_property
+    def draws(self) -> "pd.DataFrame":
+        """Equally weighted draws of xi, the truncation odds and the endpoint."""
+        import pandas as pd
+
+        found = {
+            name: self.collect(lambda part: getattr(part, name))
+            for name in ("xi", "odds", "endpoint")
+        }  # noqa: B023
+        found["endpoint"] = self.sample.scale.to_user(found["endpoint"])
+        order = np.random.default_rng(self.options["seed"]).permutation(len(found["xi"]))
+        return pd.DataFrame(found).iloc[order].reset_index(drop=True)
+
+    def _row(self, average: Average) -> dict[str, float]:
+        tail = DrawnTail(self.sample, self.level, average.draw(self.options["seed"]))
+        far = (
+            tail.return_level(5 * self.n, per_year=1)
+            if self.options["truncation"] != "max"
+            else tail.endpoint
+        )
+        names = "xi", "xi_lower", "xi_upper", "p_truncated", "far", "far_lower", "far_upper"
+        return dict(zip(names, (*tail.xi, tail.p_truncated, *far), strict=True))
+
+    def across_k(self) -> "pd.DataFrame":
+        """Each candidate k's weight, and its own answer. `far` is passed once in 5n values."""
+        import pandas as pd
+
+        average, weights = self._average, self._average.weights.sum(axis=0)
+        thresholds = self.sample.scale.to_user(average.sample.values[average.k])
+        return pd.DataFrame(
+            {"k": int(average.k[i]), "threshold": thresholds[i], "weight": weights[i]}
+            | self._row(average.at(int(i)))
+            for i in np.flatnonzero(np.isfinite(average.scores).any(axis=0))
+        )
+
+    def across_priors(self) -> "pd.DataFrame":
+        """The answer under other priors for ξ, and with truncation ruled out or in."""
+        import pandas as pd
+
+        own = {name: self.options[name] for name in ("family", "truncation", "rho", "prior")}
+        changes: dict[str, dict[str, Any]] = {
+            f"heavy ξ {words}": {"prior": "default", "heavy": prior}
+            for words, prior in OTHER_HEAVY_PRIORS.items()
+        }
+        if own["prior"] != "default":
+            changes = {"the default prior": {"prior": "default"}} | changes
+        if self.parts[0].model.truncation == "auto":
+            changes |= {
+                "never truncated": {"truncation": "none"},
+                "surely truncated": {"truncation": "unknown"},
+            }
+        rows = [{"prior": "as used"} | self._row(self._average)]
+        for name, change in changes.items():
+            other = Average.weigh(hypotheses(self._average.sample, **own | change), self._average.k)
+            rows.append({"prior": name} | self._row(other))
+        return pd.DataFrame(rows)
+
+    def models(self) -> dict[str, float]:
+        """Each model's posterior probability, largest first."""
+        names = (member.hypothesis.name for member in self._average.members)
+        pairs = zip(names, self._average.weights.sum(axis=1).tolist(), strict=True)
+        return dict(sorted(pairs, key=lambda pair: -pair[1]))
+
+    def to_dict(self) -> dict[str, Any]:
+        estimates = "xi", "endpoint", "endpoint_given_truncation"
+        plain = "p_truncated", "p_heavy", "k", "threshold", "level", "verdict", "warnings"
+        return {
+            "n": self.n,
+            **{name: getattr(self, name).to_dict() for name in estimates},
+            **{name: getattr(self, name) for name in plain},
+            "models": self.models(),
+            "stan_check": self.check and self.check.to_dict(),
+            "notes": list(self.sample.notes),
+            "seed": self.options["seed"],
+        }
+
+    def plot(self, **options: Any) -> "Axes":
+        """The fitted survival function over the data; see `truncevt.plots.plot_survival`."""
+        from truncevt.plots.analysis import plot_survival
+
+        return plot_survival(self, **options)
+
+    def to_html(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        command: str | None = None,
+        **questions: Any,
+    ) -> str:
+        """The report as one self-contained page, which is also written to `path` if given.
+
+        `command` is shown as the way to reproduce it; other keywords are those of `to_frame`.
+        """
+        from truncevt.report.page import write_report
+
+        return write_report(self, path, command, questions)
+
+    def __repr__(self) -> str:
+        return "\n".join([self.verdict, *(f"Warning: {message}" for message in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        warnings = "".join(f"<li>{escape(message)}</li>" for message in self.warnings)
+        table = self.to_frame().to_html(index=False, float_format="{:.6g}".format)
+        return f"<p>{escape(self.verdict)}</p><ul>{warnings}</ul>{table}"

@@ -1,0 +1,69 @@
+"""The candidate k, and what the values left below each threshold are worth.
+
+Fits at different k see different data, so their marginal likelihoods cannot be compared. Each is
+completed by a flexible model of the values between its threshold and the lowest one: the scaled
+spacings j·(X_j − X_{j+1}) are exponential, with a log mean that is linear in logit(j/n) within
+each block between two candidates.
+"""
+
+import numpy as np
+
+from truncevt.analysis.rounding import floor_of_zeros
+from truncevt.arrays import FloatArray, IntArray
+from truncevt.sample import Sample
+
+SMALLEST_K = 12
+BLOCK_PRICE = 2.0
+_GROUPS = 256
+
+
+def candidates(sample: Sample) -> IntArray:
+    """All the data, 95%, 80%, 65% and half of them, and then two thirds as many each time."""
+    room = sample.n - floor_of_zeros(sample) - sample.censored - 1
+    shares = np.append([0.95, 0.8, 0.65], 0.5 / 1.5 ** np.arange(50))
+    found = [room]
+    for k in np.round(shares * room).astype(int).tolist():
+        if SMALLEST_K <= k <= found[-1] - 4:
+            found.append(k)
+    return np.unique(sample.strictly_above(sample.censored + np.array(found)))
+
+
+def _fit_block(total: FloatArray, count: FloatArray, place: FloatArray, degree: int) -> float:
+    """The largest log likelihood of groups of exponentials with a polynomial log mean."""
+    root = np.sqrt(count)
+    basis = np.linalg.qr(np.vander(place - place.mean(), degree + 1) * root[:, None])[0]
+    log_mean, best = np.full(len(count), np.log(total.sum() / count.sum())), -np.inf
+    for _ in range(30):
+        ratio = total * np.exp(-log_mean)
+        last, best = best, max(best, -(count @ log_mean + ratio.sum()))
+        if best - last < 1e-3:
+            break
+        log_mean = log_mean + basis @ (basis.T @ (root * np.minimum(ratio / count - 1, 20))) / root
+    return best
+
+
+def _block_score(sample: Sample, start: int, stop: int) -> float:
+    """NaN if the block is mostly ties: an atom, which no tail can reach across."""
+    rank = np.arange(start + 1.0, stop + 1)
+    spacings = -rank * np.diff(sample.values[start : stop + 1])
+    if 2 * np.count_nonzero(spacings) < len(spacings):
+        return np.nan
+    edges = np.unique(np.linspace(0, len(rank), _GROUPS, endpoint=False).astype(np.intp))
+    count = np.diff(edges, append=len(rank)).astype(float)
+    total = np.add.reduceat(spacings, edges)
+    place = np.add.reduceat(np.log(rank / (sample.n - rank + 0.5)), edges) / count
+    # Thousands of values can show a curve that a line misses; each further term pays its BIC.
+    degrees = range(1, 5) if len(rank) > 1000 else [min(1, len(rank) - 1)]
+    fits = (
+        _fit_block(total, count, place, d) - max(d - 1, 0) * np.log(len(rank)) / 2 for d in degrees
+    )
+    return max(fits) - BLOCK_PRICE
+
+
+def remainder_scores(sample: Sample, k: IntArray) -> FloatArray:
+    """For ascending k: the score of the values below each threshold; −inf where k is unusable."""
+    blocks = np.array([_block_score(sample, a, b) for a, b in zip(k[:-1], k[1:], strict=True)])
+    usable = int(np.argmax(np.isnan(np.append(blocks, np.nan))))
+    scores = np.full(len(k), -np.inf)
+    scores[: usable + 1] = np.append(np.cumsum(blocks[:usable][::-1])[::-1], 0)
+    return scores

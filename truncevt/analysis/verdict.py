@@ -1,0 +1,90 @@
+"""The answer in plain sentences."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from truncevt.results.estimate import readable
+
+if TYPE_CHECKING:
+    from truncevt.analysis.result import Analysis
+
+# Below this, ten moments exist, and no sample tells the tail from an exponential one.
+HEAVY_ABOVE = 0.1
+_BOUNDED_BELOW = -0.3
+
+
+def chance(p: float) -> str:
+    return "over 0.99" if p > 0.99 else "under 0.01" if p < 0.01 else f"{p:.2f}"
+
+
+def _heaviness(a: "Analysis", alike: bool) -> list[str]:
+    tail, p = "lower tail" if a.sample.scale.lower else "tail", a.p_heavy
+    if a.sample.scale.log_base is not None:
+        tail += f" of {a.sample.scale.log_base:g} to the power of these values"
+    if a.p_truncated > 0.5:
+        tail = f"parent {tail}" if " of " in tail else f"{tail}, before any cut,"
+    if alike or 0.35 < p < 0.65:
+        finding = f"The data cannot tell whether the {tail} is heavy"
+    else:
+        word = "heavy" if p > 0.5 else "not heavy"
+        finding = f"The {tail} is {'' if max(p, 1 - p) >= 0.9 else 'probably '}{word}"
+    found = [
+        f"{finding}: ξ = {a.xi.value:.2f}, with a {100 * a.level:g}% interval of {a.xi.lower:.2f} to {a.xi.upper:.2f}."
+    ]
+    if a.xi.upper < 0:
+        found.append("It is a light tail that tapers to a bound.")
+    elif a.xi.value >= 1 and a.p_truncated < 0.9:
+        found.append("Unless it is cut off, it probably has no mean.")
+    return found
+
+
+def _truncation(a: "Analysis") -> list[str]:
+    kind, p = a.parts[0].model.truncation, a.p_truncated
+    if a.sample.censored:
+        return [
+            f"The {a.sample.censored:,} values at the limit are censored, not truncated, and the "
+            "answers describe the values before they were capped."
+        ]
+    if kind == "none":
+        return ["It was assumed not to be truncated."]
+    if kind in ("max", "known"):
+        return [f"It was assumed to be truncated at {readable(a.endpoint.value)}."]
+    value, lower, upper = map(readable, a.endpoint_given_truncation)
+    where = f"at about {value} ({lower} to {upper})"
+    if kind == "unknown":
+        return [f"It was assumed to be truncated, and ends {where}."]
+    if p >= 0.7:
+        return [
+            f"It is {'' if p >= 0.9 else 'probably '}truncated (probability {chance(p)}), {where}."
+        ]
+    if p > 0.3:
+        return [
+            f"The data cannot tell whether it is truncated (probability {chance(p)}); if it is, it ends {where}."
+        ]
+    return [
+        f"There is no sign of truncation (probability {chance(p)}), though data can never rule "
+        "out an endpoint far beyond their range."
+    ]
+
+
+def _fit_alike(a: "Analysis") -> bool:
+    xi, cut = a.collect(lambda part: part.xi), a.collect(lambda part: part.p_truncated)
+    bounded, truncated = np.mean(xi < _BOUNDED_BELOW), np.mean(cut * (xi > HEAVY_ABOVE))
+    return bool(min(bounded, truncated) >= 0.05 and bounded + truncated >= 0.5)
+
+
+def sentences(a: "Analysis") -> list[str]:
+    alike = _fit_alike(a)
+    found = [*_heaviness(a, alike), *_truncation(a)]
+    if alike:
+        found.append(
+            "A bounded light tail and a truncated heavy one fit alike. Both end near the furthest "
+            "value, so the quantiles hold either way, but ξ and the parent's quantiles do not."
+        )
+    rarity = 10 ** max(int(np.ceil(np.log10(a.n))), 2)
+    if a.parts[0].model.truncation != "max":
+        value, lower, upper = map(readable, a.return_level(rarity, per_year=1))
+        side = "below" if a.sample.scale.lower else "above"
+        found.append(f"One value in {rarity:,} is expected {side} {value} ({lower} to {upper}).")
+    return found

@@ -1,0 +1,77 @@
+"""truncevt analyze"""
+
+import shlex
+import textwrap
+from typing import Annotated
+
+from typer import Context, Option
+
+from truncevt.cli import options
+from truncevt.cli.output import (
+    PICTURES,
+    check_output,
+    print_json,
+    print_table,
+    progress,
+    write_output,
+)
+from truncevt.cli.source import Source, with_source
+
+
+@with_source
+def run(
+    source: Source,
+    context: Context,
+    k: Annotated[
+        int | None, Option("--k", "-k", help="Fix the number of values in the tail.")
+    ] = None,
+    threshold: Annotated[
+        float | None, Option(help="Fix the level that the tail's values pass.")
+    ] = None,
+    family: Annotated[str, Option(help="auto, pareto, epd or gpd.")] = "auto",
+    truncation: options.Truncation = "auto",
+    rho: Annotated[str, Option(help="auto, estimate or a negative number.")] = "auto",
+    prior: options.Prior = "default",
+    quantiles: options.Quantiles = None,
+    exceedances: options.Exceedances = None,
+    return_periods: options.ReturnPeriods = None,
+    engine: options.Engine = "auto",
+    level: options.Level = 0.95,
+    seed: options.Seed = None,
+    json: options.Json = False,
+    output: options.Output = None,
+) -> None:
+    """Give the automatic answer; -o report.html writes the report."""
+    from truncevt.analysis import analyze
+
+    check_output(output, (".html", ".csv", *PICTURES))
+    sample, questions = source.sample(), options.questions(quantiles, exceedances, return_periods)
+    with progress("Analysing"):
+        result = analyze(
+            sample,
+            k=k,
+            threshold=threshold,
+            family=family,
+            truncation=options.number_or_word(truncation),
+            rho=options.number_or_word(rho),
+            prior=prior,
+            engine=engine,
+            level=level,
+            seed=seed,
+        )
+    answers = result.to_frame(**questions)
+    if json:
+        print_json(result.to_dict() | {"answers": answers})
+    else:
+        print(textwrap.fill(result.verdict, 88), end="\n\n")
+        print_table(answers)
+        if result.check is not None:
+            print(textwrap.fill(str(result.check), 88))
+    command = shlex.join(["truncevt", *context.obj])
+    with progress("Writing"):
+        write_output(
+            output,
+            table=lambda: answers,
+            picture=result.plot,
+            page=lambda path: result.to_html(path, command=command, **questions),
+        )

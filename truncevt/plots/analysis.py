@@ -1,0 +1,79 @@
+"""Figures of the automatic answer."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
+
+from truncevt.plots import style
+from truncevt.plots.paths import thinned
+
+if TYPE_CHECKING:
+    from truncevt.analysis import Analysis
+
+_BEYOND = 20
+
+
+def plot_survival(analysis: "Analysis", *, ax: Axes | None = None) -> Axes:
+    """The data's survival function and the fit, with and without truncation, past the data's end."""
+    ax, sample, n = style.axes(ax), analysis.sample, analysis.n
+    shown = min(max(analysis.k, 20), max(n // 2, 10))
+    rows = thinned(shown)
+    data = sample.scale.to_user(sample.values[rows])
+    ax.plot(data, (rows + 1) / (n + 1), label="data", **style.POINTS)
+
+    at_max = analysis.parts[0].model.truncation == "max"
+    p = np.geomspace(1 / ((1 if at_max else _BEYOND) * n), shown / n, 40)
+    q = p if sample.scale.lower else 1 - p
+    value, lower, upper = np.array([analysis.quantile(own) for own in q]).T
+    interval = f"answer, with its {100 * analysis.level:g}% interval"
+    ax.plot(value, p, label=interval, **style.line(0))
+    ax.fill_betweenx(p, lower, upper, **style.band(0))
+    seen = [data, value]
+    if analysis.p_truncated > 0:
+        cut = [analysis.given_truncation(lambda part, p=own: part.level(p)).value for own in p]  # type: ignore[misc]
+        ax.plot(cut, p, label="with truncation", **style.line(1))
+        whole = np.array([analysis.parent_quantile(own).value for own in q])
+        ax.plot(whole, p, label="without truncation", **style.line(3))
+        seen.append(whole[p >= 1 / n])
+
+    low, high = np.quantile(np.concatenate(seen), [0, 1])
+    log = low > 0 and sample.scale.log_base is None and not sample.scale.lower
+    if log:
+        margin = (high / low) ** 0.08
+        ax.set(xscale="log", xlim=(low / margin**0.3, high * margin))
+        subs = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 200 * low else (1,)
+        if high < 2.5 * low:
+            ax.xaxis.set_major_locator(AutoLocator())
+        else:
+            ax.xaxis.set_major_locator(LogLocator(subs=subs, numticks=8))
+        ax.xaxis.set_major_formatter("{x:.4g}")
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        ax.set_xlim(low - 0.08 * (high - low), high + 0.08 * (high - low))
+    side = "below" if sample.scale.lower else "above"
+    ax.set(yscale="log", ylim=(p[0], 1.3 * p[-1]), ylabel=f"probability of a value {side}")
+    ax.set_xlabel(style.plain_text(sample.name or "value"))
+    ax.legend(
+        frameon=False, fontsize="small", loc="lower right" if sample.scale.lower else "lower left"
+    )
+    return ax
+
+
+def plot_weights(analysis: "Analysis", *, ax: Axes | None = None) -> Axes:
+    """ξ at each candidate k, with the weight that the data give it, beside the overall answer."""
+    ax, table, xi = style.axes(ax), analysis.across_k(), analysis.xi
+    ax.axhspan(xi.lower, xi.upper, **style.band(0))
+    ax.axhline(xi.value, label="answer", **style.line(0))
+    ax.vlines(table["k"], table["xi_lower"], table["xi_upper"], color=style.GREY, linewidth=1)
+    area = 8 + 400 * table["weight"]
+    ax.scatter(table["k"], table["xi"], area, "black", zorder=3)
+    ax.plot([], [], "o", color="black", label="at one k; the area is its weight")
+    low, high = min(xi.lower, table["xi"].median()), max(xi.upper, table["xi"].median())
+    ax.set(xscale="log", xlabel="k (values beyond the threshold)", ylabel="extreme value index ξ")
+    ax.set_ylim(2 * low - high, 2 * high - low)
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
+    return ax

@@ -1,0 +1,54 @@
+"""The report's figures, as data URIs."""
+
+import base64
+import io
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from truncevt.analysis import Analysis
+from truncevt.arrays import IntArray
+from truncevt.estimators import compare
+from truncevt.plots import style
+from truncevt.plots.posterior import plot_density_of
+
+_PATH_POINTS = 150
+
+
+def picture(draw: Callable[[Axes], Any]) -> str:
+    """Small enough that its text stays legible on a phone. It never touches pyplot's state."""
+    figure, file = Figure(figsize=(5.2, 3.7), layout="constrained"), io.BytesIO()
+    draw(figure.subplots())
+    with matplotlib.rc_context({"svg.hashsalt": "truncevt"}):
+        figure.savefig(
+            file, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        )
+    return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+
+
+def path_k(analysis: Analysis) -> IntArray:
+    sample = analysis.sample
+    last = sample.n_positive - 1 if sample.n_positive > 30 else sample.n - 1
+    return np.unique(np.geomspace(5, last, _PATH_POINTS).astype(int))
+
+
+def estimators(analysis: Analysis, ax: Axes) -> None:
+    heavy = analysis.sample.n_positive > 30
+    names = ["hill", "truncated-hill", "moment", "gpd-ml"] if heavy else ["gpd-ml", "gpd-pwm"]
+    paths = compare(analysis.sample, names, k=path_k(analysis), level=analysis.level)
+    paths.plot(ax=ax, against="log-k", bands=False)
+    ax.axhspan(analysis.xi.lower, analysis.xi.upper, color=style.GREY, alpha=0.2, linewidth=0)
+
+
+def both_engines(analysis: Analysis, ax: Axes) -> None:
+    assert analysis.check is not None
+    style.axes(ax)
+    for index, fit in enumerate((analysis.check.quadrature, analysis.check.stan)):
+        plot_density_of(fit.parts[0].xi, ax, label=fit.engine, **style.line(index))
+    ax.set(xlabel="ξ in the leading model", ylabel="posterior density", yticks=[])
+    ax.set_ylim(bottom=0)
+    ax.legend(frameon=False)

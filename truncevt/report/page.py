@@ -1,0 +1,99 @@
+"""Fill in the report's template and write it."""
+
+import math
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from truncevt import __version__
+from truncevt.analysis import Analysis
+from truncevt.analysis.verdict import chance, sentences
+from truncevt.classical import truncation_test
+from truncevt.errors import InputError, TailWarning
+from truncevt.plots.analysis import plot_survival, plot_weights
+from truncevt.plots.posterior import plot_posterior
+from truncevt.report import figures
+from truncevt.results.estimate import readable
+
+_TITLES = {
+    "quantile": ("Quantiles", "Probability of not exceeding"),
+    "return_level": ("Return levels", "Period"),
+    "exceedance": ("Exceedance probabilities", "Level"),
+    "expected_shortfall": ("Expected shortfall", "Beyond the quantile"),
+    "parent_quantile": ("Quantiles before truncation", "Probability of not exceeding"),
+}
+
+
+def _number(value: float) -> str:
+    return readable(value).replace("inf", "∞") if math.isinf(value) else readable(value)
+
+
+def _call(analysis: Analysis) -> str:
+    options = {name: value for name, value in analysis.options.items() if value is not None}
+    shown = {
+        name: str(v) if name == "prior" else getattr(v, "tolist", lambda v=v: v)()
+        for name, v in options.items()
+    }
+    return f"truncevt.analyze(x, {', '.join(f'{name}={v!r}' for name, v in shown.items())})"
+
+
+def _pictures(a: Analysis) -> dict[str, Any]:
+    test = truncation_test(a.sample, k=figures.path_k(a))
+    drawings = {
+        "survival": lambda ax: plot_survival(a, ax=ax),
+        "estimators": lambda ax: figures.estimators(a, ax),
+        "tests": lambda ax: test.plot(ax=ax, against="log-k"),
+        "xi": lambda ax: plot_posterior(a, "xi", ax=ax),
+        "endpoint": lambda ax: plot_posterior(a, "endpoint", ax=ax),
+        "weights": lambda ax: plot_weights(a, ax=ax),
+    }
+    if a.check is not None:
+        drawings["engines"] = lambda ax: figures.both_engines(a, ax)
+    return {
+        "pictures": {n: figures.picture(d) for n, d in drawings.items()},
+        "reading": test.reading,
+    }
+
+
+def write_report(
+    analysis: Analysis,
+    path: str | PathLike[str] | None,
+    command: str | None,
+    questions: dict[str, Any],
+) -> str:
+    answers = analysis.to_frame(**questions)
+    with warnings.catch_warnings():
+        # The analysis has issued those about the data, and the page lists them.
+        warnings.simplefilter("ignore", TailWarning)
+        drawn, priors = _pictures(analysis), analysis.across_priors()
+    loader = PackageLoader("truncevt.report", ".")
+    environment = Environment(
+        loader=loader,
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": _number, "chance": chance}
+    page = environment.get_template("report.html").render(
+        a=analysis,
+        sentences=sentences(analysis),
+        tables=[
+            (name, *titles, rows.to_dict("records"))
+            for name, titles in _TITLES.items()
+            if len(rows := answers[answers["quantity"] == name])
+        ],
+        priors=priors.to_dict("records"),
+        command=command or _call(analysis),
+        version=__version__,
+        **drawn,
+    )
+    if path is not None:
+        try:
+            Path(path).write_text(page, encoding="utf-8", errors="replace")
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+    return page
