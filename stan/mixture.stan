@@ -11,7 +11,8 @@
 //   the bulk      normal, lognormal: mean and log sd; gamma: log shape and log mean; Weibull: log
 //                 shape and log scale; beta: log a and log b; see also gamma_components()
 //   if free       for each tail, the log of its mass over the bulk's
-//   each tail     log(xi - its lower bound), then log(sigma) unless continuity fixes it
+//   each tail     log(xi - its lower bound), then, unless continuity fixes sigma,
+//                 log(-log(the survival function at the largest excess))
 //   if unknown    logit(mass cut off / the parent's mass beyond the largest value)
 //
 // Priors: normal on the bulk's rows; 1 / sigma; Jeffreys' on free fractions. An unknown endpoint's

@@ -100,12 +100,17 @@ for (s in 1:tails) {
   int first = B + free * tails + (2 - continuous) * (s - 1) + 1;
   if (continuous) {
     log_sigmas[s] = log_fractions[s] - log_factor - at[s, 3];
+    // xi must also be above the value at which the tail would end before its largest value.
+    xis[s] = fmax(-(1 - 1e-9) * exp(log_sigmas[s]) ./ longest[s], xi_lower + 1e-12)
+             + exp(theta[first]);
   } else {
-    log_sigmas[s] = theta[first + 1];
+    // The cumulative hazard at the largest value stands in for sigma, so there is no such wall.
+    xis[s] = xi_lower + 1e-12 + exp(theta[first]);
+    row_vector[C] growth = fmin(xis[s] .* exp(theta[first + 1]), 300);
+    row_vector[C] log_span = log(expm1(fmax(growth, -30)) ./ xis[s]);
+    log_sigmas[s] = log(longest[s]) - log_span;
+    log_weight += theta[first + 1] + growth - log_span;
   }
-  // xi is above its prior's bound, and above the value at which the tail would end too soon.
-  xis[s] = fmax(-(1 - 1e-9) * exp(log_sigmas[s]) ./ longest[s], xi_lower + 1e-12)
-           + exp(theta[first]);
   log_weight += theta[first];
   for (c in 1:C) {
     log_weight[c] += xi_log_prior(xis[s, c], xi_prior, xi_a, xi_b, xi_lower);

@@ -55,26 +55,26 @@ matrix beta_at(row_vector u, row_vector a, row_vector b, matrix rule) {
   return three_rows(log_height + log(stride .* area), slope, log_height - log(u) - log1m(u));
 }
 
-// A gamma mixture of K components has 3K - 1 coordinates: K log shapes, the first log mean, the
-// logs of the K - 1 steps up to the other log means, and K - 1 log weights relative to the first.
+// A gamma mixture of K components has 3K - 1 coordinates. The data fix the first two, even where
+// they cannot tell the components apart: the log of the squared mean over the variance within
+// components, and the log mean. Each later component adds three: its log shape and log weight
+// relative to the first's, and the log of the step up to its log mean from the one before.
 // Returns K rows each of shapes, rates and log weights.
 matrix gamma_components(matrix theta, int K) {
-  matrix[3 * K, cols(theta)] found;
-  row_vector[cols(theta)] log_mean = theta[K + 1];
-  row_vector[cols(theta)] total = rep_row_vector(1, cols(theta));
+  int C = cols(theta);
+  matrix[K, C] log_shape = rep_matrix(0, K, C);
+  matrix[K, C] log_weight = rep_matrix(0, K, C);
+  matrix[K, C] log_mean = rep_matrix(0, K, C);
   for (k in 2:K) {
-    total += exp(theta[2 * K + k - 1]);
+    log_shape[k] = theta[3 * k - 3];
+    log_weight[k] = theta[3 * k - 2];
+    log_mean[k] = log_mean[k - 1] + fmin(exp(theta[3 * k - 1]), 50);
   }
-  for (k in 1:K) {
-    found[2 * K + k] = -log(total);
-    if (k > 1) {
-      log_mean += exp(theta[K + k]);
-      found[2 * K + k] = theta[2 * K + k - 1] - log(total);
-    }
-    found[k] = exp(theta[k]);
-    found[K + k] = exp(theta[k] - log_mean);
-  }
-  return found;
+  log_weight -= rep_matrix(log(column_sums(exp(log_weight))), K);
+  log_mean -= rep_matrix(log(column_sums(exp(log_weight + log_mean))), K);
+  log_shape += rep_matrix(theta[1] + log(column_sums(exp(log_weight + 2 * log_mean - log_shape))), K);
+  return append_row(append_row(exp(log_shape), exp(log_shape - log_mean - rep_matrix(theta[2], K))),
+                    log_weight);
 }
 
 matrix log_add(matrix a, matrix b) {

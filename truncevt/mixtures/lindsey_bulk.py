@@ -10,6 +10,7 @@ from truncevt.arrays import FloatArray, IntArray, Real
 from truncevt.distributions import Distribution
 from truncevt.distributions.solve import invert
 from truncevt.errors import InputError
+from truncevt.mixtures.model import tie_gap
 
 CELLS = 512
 MOST_BINS = 5000
@@ -65,17 +66,21 @@ class Lindsey(Distribution):
         return invert(self, log_p, self.low, self.high)
 
 
-def _coefficients(ascending: FloatArray, low: float, high: float, degree: int) -> FloatArray:
+def _coefficients(
+    ascending: FloatArray, low: float, high: float, degree: int, gap: float
+) -> FloatArray:
     """Poisson regression of the counts in Freedman and Diaconis's bins; NaN if it has no fit."""
     n = len(ascending)
     quartiles = np.interp([0.25 * (n - 1), 0.75 * (n - 1)], np.arange(n), ascending)
     width = 2 * (quartiles[1] - quartiles[0]) / np.cbrt(n)
     wanted = np.ceil((high - low) / width) if width > 0 else np.sqrt(n)
-    edges = np.linspace(-1, 1, int(np.clip(wanted, degree + 2, MOST_BINS)) + 1)
+    # On rounded values the polynomial could put a peak on each, were they few or the bins narrow.
+    steps = round((high - low) / gap) if gap else MOST_BINS
+    edges = np.linspace(-1, 1, int(min(max(wanted, degree + 2), max(steps, 1), MOST_BINS)) + 1)
     inner = np.searchsorted(ascending, low + (high - low) * (edges[1:-1] + 1) / 2)
     counts = np.diff(inner, prepend=0, append=n)
     found = np.zeros(degree + 1)
-    if np.count_nonzero(counts) <= degree:
+    if np.count_nonzero(counts) <= degree or steps < 2 * (degree + 1):
         return found * np.nan
     design = legendre.legvander((edges[1:] + edges[:-1]) / 2, degree)
 
@@ -97,21 +102,28 @@ def _coefficients(ascending: FloatArray, low: float, high: float, degree: int) -
     return found * np.nan
 
 
+def rounding(values: FloatArray) -> float:
+    """The step to which the values are rounded; 0 if it is too fine for a histogram to see."""
+    gap = tie_gap(values)
+    return gap if gap > 0.005 * np.ptp(np.quantile(values, [0.25, 0.75])) else 0.0
+
+
 def fit_bulks(
     ascending: FloatArray, lower: FloatArray | None, upper: FloatArray, degree: int
 ) -> tuple[Lindsey, FloatArray]:
     """The bulk up to each of the thresholds `upper`, and the log-likelihood of its values.
 
-    A bulk starts at `lower`, or else at the smallest value. Where the values fill too few bins to
-    fix the polynomial, the log-likelihood is minus infinity.
+    A bulk starts at `lower`, or else at the smallest value, less half a step if values are
+    rounded. Where they fill too few bins to fix the polynomial, the log-likelihood is minus infinity.
     """
-    low = np.full(len(upper), ascending[0]) if lower is None else lower
+    gap = rounding(ascending[ascending <= upper.max()])
+    low = np.full(len(upper), ascending[0] - gap / 2) if lower is None else lower
     pieces = [
         ascending[np.searchsorted(ascending, a) : np.searchsorted(ascending, b, side="right")]
         for a, b in zip(low, upper, strict=True)
     ]
     series = np.array(
-        [_coefficients(*each, degree) for each in zip(pieces, low, upper, strict=True)]
+        [_coefficients(*each, degree, gap) for each in zip(pieces, low, upper, strict=True)]
     )
     # A peak between the bins' midpoints can overflow, and is no fit either.
     with np.errstate(all="ignore"):

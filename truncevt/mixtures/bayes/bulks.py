@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.special import expit, logit, softmax
+from scipy.special import expit, logit
 
 from truncevt.arrays import FloatArray, IntArray, log1mexp
 from truncevt.distributions import Distribution
@@ -82,12 +82,11 @@ class Parametric(Bulk):
 
     @property
     def prior(self) -> FloatArray:
-        if self.spec.bulk != "gamma-mixture":
-            return np.array([[0.0, 5.0]] * 2)
-        # Tighter, since a component that the data do not need has only its prior to go by.
-        others = self.spec.components - 1
-        shapes, steps, weights = [[1.5, 1.5]] * (others + 1), [[0, 1]] * others, [[0, 1.5]] * others
-        return np.array([*shapes, [0, 2], *steps, *weights], float)
+        if self.spec.bulk == "beta":
+            return np.array([[1.0, 2.0], [1.0, 2.0]])
+        # Tighter for further components: one that the data do not need has only its prior.
+        others = self.spec.components - 1 if self.spec.bulk == "gamma-mixture" else 0
+        return np.array([[0.0, 3.0]] * 2 + [[0, 1.5], [0, 1.5], [0, 1]] * others)
 
     def _axis(self, x: FloatArray) -> FloatArray:
         return {"normal": np.asarray, "beta": logit}.get(self.spec.bulk, np.log)(x)
@@ -142,11 +141,13 @@ class Parametric(Bulk):
                 return Weibull(np.exp(first), size * np.exp(second))
             case "beta":
                 return Beta(np.exp(first), np.exp(second))
-        k, rows = self.spec.components, np.moveaxis(theta[: len(self.prior)], 0, -1)
-        steps = np.concatenate([rows[..., k : k + 1], np.exp(rows[..., k + 1 : 2 * k])], axis=-1)
-        scales = np.exp(np.minimum(np.cumsum(steps, axis=-1), 300) - rows[..., :k])
-        weights = np.concatenate([np.zeros_like(rows[..., :1]), rows[..., 2 * k :]], axis=-1)
-        return GammaMixture(np.exp(rows[..., :k]), size * scales, softmax(weights, axis=-1))
+        later = theta[2 : len(self.prior)].reshape(self.spec.components - 1, 3, *first.shape).copy()
+        later[:, 2] = np.cumsum(np.minimum(np.exp(later[:, 2]), 50), axis=0)
+        shapes, weights, means = np.moveaxis(np.exp(np.insert(later, 0, 0, axis=0)), 0, -1)
+        weights = weights / weights.sum(axis=-1, keepdims=True)
+        means = means / (weights * means).sum(axis=-1, keepdims=True)
+        shapes = shapes * (np.exp(first) * (weights * means**2 / shapes).sum(axis=-1))[..., None]
+        return GammaMixture(shapes, size * np.exp(second)[..., None] * means / shapes, weights)
 
     def terms(self, theta: FloatArray, columns: Columns) -> tuple[FloatArray, list[Any]]:
         law = self._law(theta, Units())
@@ -169,12 +170,11 @@ def _split(log_x: FloatArray, cuts: FloatArray) -> FloatArray:
     """A gamma mixture with a component for the values between each two quantiles."""
     edges = np.quantile(log_x, cuts)
     log_means, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-    log_shares = np.log(np.diff(cuts))
-    return np.concatenate(
-        [
-            np.clip(2 * np.log(3 / widths), -1, 8),
-            log_means[:1],
-            np.log(np.diff(log_means)),
-            log_shares[1:] - log_shares[0],
-        ]
-    )
+    log_shapes, log_shares = np.clip(2 * np.log(3 / widths), -1, 12), np.log(np.diff(cuts))
+    later = [
+        log_shapes[1:] - log_shapes[0],
+        log_shares[1:] - log_shares[0],
+        np.log(np.diff(log_means)),
+    ]
+    overall = [log_shapes[-1], np.log(np.average(np.exp(log_means), weights=np.diff(cuts)))]
+    return np.append(overall, np.transpose(later))

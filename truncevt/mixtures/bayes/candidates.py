@@ -2,23 +2,44 @@
 
 import numpy as np
 
-from truncevt.arrays import FloatArray
+from truncevt.arrays import FloatArray, IntArray
 from truncevt.bayes.priors import Prior
 from truncevt.errors import InputError
 from truncevt.mixtures.bayes.bulks import Bulk, Units
 from truncevt.mixtures.bayes.model import Model
 from truncevt.mixtures.bayes.placement import place
+from truncevt.mixtures.lindsey_bulk import rounding
+from truncevt.mixtures.spec import MixtureSpec
 from truncevt.mixtures.thresholds import Thresholds, spread
 from truncevt.sample import Sample
 
 # Candidates are left out of Stan's sum while Laplace's method gives them less than this in all.
 NEGLIGIBLE = 1e-4
+LINDSEY_CANDIDATES = 300
 
 
-def lindsey_thresholds(sample: Sample) -> FloatArray:
+def _lindsey_thresholds(sample: Sample) -> FloatArray:
     """Nearly the whole range, as in the paper, and closely: the bins make the likelihood rough."""
-    most = sample.censored + int(0.8 * (sample.n - sample.censored))
-    return spread(sample, 200, sample.censored + 10, min(most, sample.n - 25))
+    values = sample.values[sample.censored :]
+    most = min(int(0.8 * len(values)), len(values) - 15)
+    cuts = spread(sample, LINDSEY_CANDIDATES, sample.censored + 10, sample.censored + most)
+    if rounding(values) or len(cuts) < 2:
+        return cuts
+    # Gaps between the largest values are wide, and a flat prior spreads over the whole of each.
+    ranks = [sample.count_above(u) - 0.5 for u in cuts[[0, -1]]]
+    places = np.geomspace(*ranks, min(LINDSEY_CANDIDATES, 2 * len(cuts)))
+    return np.unique(np.interp(places, np.arange(sample.n), sample.values))
+
+
+def suited(sample: Sample, spec: MixtureSpec, thresholds: Thresholds) -> Thresholds:
+    """The user's candidates; or the default ones, made to suit the bulk."""
+    upper, lower = thresholds.upper, thresholds.lower
+    if thresholds.default and spec.bulk == "lindsey" and spec.tails == 1:
+        upper = max(upper, _lindsey_thresholds(sample), key=len)
+    if thresholds.default and spec.bulk == "gamma-mixture" and len(upper) >= 10:
+        # Each candidate costs several times as much with this bulk.
+        upper, lower = upper[::2], lower[::2]
+    return Thresholds(upper, lower, thresholds.default)
 
 
 def placed(
@@ -35,9 +56,8 @@ def placed(
         for side, i in zip(sides, index, strict=True)
         if len(side) > 1
     )
-    low = thresholds[1] if len(sides) == 2 else np.full(index.shape[1], sample.values[-1])
-    each, support = np.arange(index.shape[1]), np.array([low, thresholds[0]])
-    model = model.take(each, index=index, support=support, log_volume=log_volume)
+    each = np.arange(index.shape[1])
+    model = model.take(each, index=index, thresholds=thresholds, log_volume=log_volume)
     if bulk.spec.truncation == "auto":
         model = model.take(np.tile(each, 2), cut=np.repeat([1.0, 0.0], len(each)))
     model = place(model)
@@ -62,7 +82,7 @@ def pruned(model: Model) -> Model:
     return model.take(np.sort(order[np.cumsum(probability[order]) > NEGLIGIBLE]))
 
 
-def closer(sample: Sample, side: FloatArray, index: FloatArray) -> FloatArray:
+def closer(sample: Sample, side: FloatArray, index: IntArray) -> FloatArray:
     """As many thresholds again around those at `index`, if these are few among `side`."""
     low, high = max(index.min() - 1, 0), min(index.max() + 1, len(side) - 1)
     if high - low > len(side) / 3:

@@ -6,8 +6,19 @@ from truncevt.arrays import FloatArray
 from truncevt.mixtures.bayes.model import Model
 from truncevt.mixtures.bayes.tables import KernelBulk
 from truncevt.mixtures.result import ThresholdProfile
+from truncevt.mixtures.spec import MixtureSpec
 from truncevt.mixtures.thresholds import Thresholds
 from truncevt.sample import Sample
+
+
+def about_sampling(spec: MixtureSpec, warnings: list[str]) -> list[str]:
+    """The sampler's warnings, with their likeliest cause if the model has one."""
+    if warnings and spec.bulk == "gamma-mixture" and spec.components > 1:
+        return [
+            *warnings,
+            "A component that the data do not need slows Stan. Try fewer components.",
+        ]
+    return warnings
 
 
 def about_thresholds(
@@ -38,7 +49,7 @@ def about_parameters(
     """Whether ξ or the bandwidth leans on a bound."""
     found, bound = [], drawn.xi_lower
     for name in "xi", "lower_xi":
-        if name in parameters and np.mean(parameters[name] < bound + 0.02) > 0.1:
+        if name in parameters and np.mean(parameters[name] < bound + 0.02) > 0.2:
             remedy = (
                 "The data end abruptly: try truncation='unknown', or one tail."
                 if bound == -1

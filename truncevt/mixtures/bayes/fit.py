@@ -13,7 +13,7 @@ from truncevt.distributions.spliced import Spliced
 from truncevt.errors import InputError
 from truncevt.mixtures.bayes import doubts
 from truncevt.mixtures.bayes.bulks import Bulk, Parametric, Units
-from truncevt.mixtures.bayes.candidates import choose, lindsey_thresholds
+from truncevt.mixtures.bayes.candidates import choose, suited
 from truncevt.mixtures.bayes.model import NONE, UNKNOWN, Model
 from truncevt.mixtures.bayes.result import MixturePosterior
 from truncevt.mixtures.bayes.tables import KernelBulk, LindseyBulk
@@ -48,28 +48,34 @@ def fit_bayes(
 ) -> MixturePosterior:
     """The posterior of a spliced model. `prior` is that of ξ, in each tail."""
     engine = engines.resolve(engine)
-    if prior is None and spec.bulk == "lindsey":
-        prior = "jeffreys"
+    if prior is None and (spec.bulk, spec.truncation) == ("lindsey", "none"):
+        prior = "jeffreys"  # Cabras and Castellanos's model
     xi_prior = resolve_prior(prior, "gpd")
     bulk, units = bulk_for(sample, spec)
-    if spec.bulk == "lindsey" and spec.tails == 1 and thresholds.default:
-        wider = lindsey_thresholds(sample)
-        thresholds = replace(thresholds, upper=wider if wider.size else thresholds.upper)
+    thresholds = suited(sample, spec, thresholds)
     model, sides = choose(sample, bulk, units, xi_prior, thresholds)
 
     data = model.stan_data()
-    starts = np.random.default_rng(sampling.seed).uniform(-1, 1, (sampling.chains, data["D"]))
+    random = np.random.default_rng(sampling.seed)
+    starts = random.uniform(-1, 1, (sampling.chains, data["D"]))
     inits: list[Any] = [{"z": z} for z in starts]
     chains = engines.sample("mixture", data, sampling, engine=engine, inits=inits)
 
     drawn = model.take(chains.flat("candidate").astype(int) - 1)
     theta = chains.flat("coordinates").T
-    laws, parameters = _laws(sample, drawn, units, theta, chains)
+    fractions = chains.flat("tail_fraction").T
+    if isinstance(bulk, KernelBulk) and not model.free:
+        # The kernel's mass in a tail is nearly the sample's own, whose error no parameter carries.
+        counts = random.gamma(sample.n * np.vstack([fractions, 1 - fractions.sum(axis=0)]))
+        fractions = counts[:-1] / counts.sum(axis=0)
+    laws, parameters = _laws(sample, drawn, units, theta, fractions, chains)
     with np.errstate(all="ignore"):
         loglik = np.nanmax(drawn.loglik_and_prior(theta[:, None])[0])
     probability = chains.flat("probability").mean(axis=0)
     profiles = [
-        ThresholdProfile(side, np.bincount(index, probability, len(side)), "posterior")
+        ThresholdProfile(
+            side, np.bincount(index, probability, len(side)).astype(float), "posterior"
+        )
         for side, index in zip(sides, model.columns["index"], strict=True)
     ]
     shape = chains.divergent.shape
@@ -86,7 +92,7 @@ def fit_bayes(
         profile=profiles[0],
         lower_profile=profiles[1] if spec.tails == 2 else None,
         warnings=[
-            *run.warnings(checked),
+            *doubts.about_sampling(spec, run.warnings(checked)),
             *doubts.about_thresholds(sample, thresholds, profiles),
             *doubts.about_parameters(drawn, theta, parameters),
         ],
@@ -94,6 +100,7 @@ def fit_bayes(
         prior=str(xi_prior),
         diagnostics=run.diagnostics(checked),
         divergent=chains.divergent,
+        bulk_error=None if isinstance(bulk, Parametric) else random.normal(size=theta.shape[1]),
         p_truncated=float(probability @ model.columns["cut"])
         if spec.truncation == "auto"
         else None,
@@ -101,12 +108,16 @@ def fit_bayes(
 
 
 def _laws(
-    sample: Sample, drawn: Model, units: Units, theta: FloatArray, chains: engines.Chains
+    sample: Sample,
+    drawn: Model,
+    units: Units,
+    theta: FloatArray,
+    fraction: FloatArray,
+    chains: engines.Chains,
 ) -> tuple[Distribution, dict[str, FloatArray]]:
     """A law for each draw, in the data's units, and its parameters by name."""
-    low, high = drawn.columns["support"]
-    xi, fraction = chains.flat("xi").T, chains.flat("tail_fraction").T
-    sigma = chains.flat("sigma").T * units.size
+    high, low = drawn.columns["thresholds"][[0, -1]]
+    xi, sigma = chains.flat("xi").T, chains.flat("sigma").T * units.size
     parameters = {"threshold": high, "xi": xi[0], "sigma": sigma[0], "tail_fraction": fraction[0]}
     tail: Distribution = GPD(xi[0], sigma[0], high)
     if drawn.truncation != NONE:

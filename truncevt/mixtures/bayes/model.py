@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, log_expit, logit
+from scipy.special import expit, log_expit
 
 from truncevt.arrays import FloatArray, IntArray, log1mexp
 from truncevt.bayes.nodes import binned, gauss_nodes
@@ -59,7 +59,7 @@ def _continuous_log_sigma(
     log_width: FloatArray, z: FloatArray, xi: FloatArray, share: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The log scale at which a truncated tail meets the bulk, and what is left of the gap."""
-    log_sigma, step = log_width, 0.0
+    log_sigma, step = log_width, np.zeros_like(log_width)
     for _ in range(11):
         log_sigma = log_sigma + step
         g = share * np.exp(_log_survival(z, xi, log_sigma))
@@ -125,13 +125,13 @@ class Model:
         """Rough coordinates, of shape (coordinates, candidates)."""
         data, ones = self.columns, np.ones_like(self.columns["inside"])
         rest = list(np.log(data["beyond"] / data["inside"])) if self.free else []
-        for excess, weight in zip(data["excess"], data["weight"], strict=True):
-            rest.append(np.log(0.4) * ones)
-            if not self.spec.continuous:
-                log_excess = np.log(np.maximum(excess, 1e-9 * excess.max(axis=0)))
-                rest.append(np.average(log_excess, axis=0, weights=weight) + 0.4)
+        for count in data["beyond"]:
+            if self.spec.continuous:
+                rest.append(np.log(0.4) * ones)
+            else:
+                rest += [np.log(0.3 - self.xi_lower) * ones, np.log(np.log(count) + 0.5)]
         if self.truncation == UNKNOWN:
-            rest.append(logit(0.5) * ones)
+            rest.append(0 * ones)
         return [np.vstack([np.outer(start, ones), *rest]) for start in self.bulk.starts()]
 
     def log_density(self, theta: FloatArray) -> FloatArray:
@@ -154,12 +154,15 @@ class Model:
             loglik = loglik + data["inside"] * log_factor
             prior = prior + (log_rest + sum(log_fractions)) / 2
         for s in range(tails):
+            xi, longest = self.xi_lower + 1e-12 + np.exp(theta[row]), data["longest"][s]
             if self.spec.continuous:
                 log_sigma = log_fractions[s] - log_factor - at[s][2]
+                xi = np.maximum(xi, np.exp(theta[row]) - (1 - 1e-9) * np.exp(log_sigma) / longest)
             else:
-                log_sigma = theta[row + 1]
-            wall = -(1 - 1e-9) * np.exp(log_sigma) / data["longest"][s]
-            xi = np.maximum(wall, self.xi_lower + 1e-12) + np.exp(theta[row])
+                growth = np.minimum(xi * np.exp(theta[row + 1]), 300)
+                log_span = np.log(np.expm1(np.maximum(growth, -30)) / xi)
+                log_sigma = np.log(longest) - log_span
+                prior = prior + theta[row + 1] + growth - log_span
             prior = prior + theta[row] + self.prior.logpdf(xi)
             row += 2 - self.spec.continuous
             if s == 0:

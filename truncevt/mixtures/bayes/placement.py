@@ -36,7 +36,7 @@ def _inverse_root(curvature: FloatArray) -> FloatArray:
 def _tidy(root: FloatArray) -> FloatArray:
     """The triangular root of the same covariance, so that z means much the same everywhere."""
     vectors, lengths, _ = np.linalg.svd(root)
-    upper = np.linalg.qr((vectors * np.clip(lengths, 1e-10, WIDEST)[:, None]).mT, mode="r")
+    upper = np.linalg.qr((vectors * np.clip(lengths, 1e-10, WIDEST)[:, None]).mT).R
     return upper.mT * np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, None]
 
 

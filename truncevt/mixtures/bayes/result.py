@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from truncevt.arrays import BoolArray, FloatArray
+from truncevt.arrays import BoolArray, FloatArray, Real
 from truncevt.engines.chains import to_arviz
 from truncevt.engines.diagnostics import ess, r_hat
 from truncevt.mixtures.result import LOCATIONS, MixtureFit
+from truncevt.results import Estimate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +34,27 @@ class MixturePosterior(MixtureFit):
     diagnostics: dict[str, float]
     divergent: BoolArray
     p_truncated: float | None = None
+    bulk_error: FloatArray | None = None
+
+    def _jittered(self, p: Real) -> Real:
+        """The chance of exceeding, with a draw of the binomial error of its part in the bulk.
+
+        Kernel and Lindsey bulks follow the sample, and no parameter carries that sample's error.
+        """
+        if self.bulk_error is None:
+            return p
+        high = self.parameters["tail_fraction"]
+        mass = 1 - high - self.parameters.get("lower_tail_fraction", 0.0)
+        share = np.clip((p - high) / mass, 0, 1)
+        angle = np.arcsin(np.sqrt(share)) + self.bulk_error / np.sqrt(4 * self.sample.n * mass)
+        moved = high + mass * np.sin(np.clip(angle, 0, np.pi / 2)) ** 2
+        return np.where((p > high) & (p < high + mass - 1e-12), np.minimum(moved, 1 - 1e-12), p)
+
+    def _level(self, p: float) -> Estimate:
+        return self._estimate(self.laws.isf(self._jittered(p)))
+
+    def _exceedance(self, y: float) -> Estimate:
+        return self._estimate(np.asarray(self._jittered(self.laws.sf(y))))
 
     @property
     def draws(self) -> dict[str, FloatArray]:

@@ -41,7 +41,11 @@ class LindseyBulk(Bulk):
         rows = [np.maximum(loglik, -1e100), whole, nothing, bulks.logpdf(u[0])]
         if lower is not None:
             rows += [nothing, whole, bulks.logpdf(lower)]
-        return {"series": np.array(rows)[:, None], "legendre": bulks.coefficients.T}
+        return {
+            "series": np.array(rows)[:, None],
+            "legendre": bulks.coefficients.T,
+            "low": bulks.low,
+        }
 
     def terms(self, theta: FloatArray, columns: Columns) -> tuple[FloatArray, list[Any]]:
         return _unpack(columns["series"])
@@ -49,7 +53,10 @@ class LindseyBulk(Bulk):
     def laws(
         self, theta: FloatArray, columns: Columns, units: Units
     ) -> tuple[Distribution, dict[str, FloatArray]]:
-        return Lindsey(columns["legendre"].T, *columns["support"]), {}
+        # Rounding in the change of units must not leave the smallest value outside.
+        low = units.origin + units.size * columns["low"]
+        low -= 1e-15 * (np.abs(low) + abs(units.origin))
+        return Lindsey(columns["legendre"].T, low, columns["thresholds"][0]), {}
 
 
 @dataclass(eq=False)
@@ -80,13 +87,15 @@ class KernelBulk(Bulk):
         if len(running) <= stop.max():
             del self._passes[log_h]
             return self._table(log_h, u, first, stop)
-        rows = [running[stop] - running[first]]
+        rows: list[FloatArray] = [running[stop] - running[first]]
         for threshold in u:
             rows += [log1mexp(log_s := law.logsf(threshold)), log_s, law.logpdf(threshold)]
         return np.array(rows)
 
     def columns(self, u: FloatArray, first: IntArray, stop: IntArray) -> Columns:
-        least, most = np.log(bandwidth_range(self.values, "gaussian"))
+        least, most = bandwidth_range(self.values[self.values < self.values[-1]])
+        loneliest = np.diff(self.values[first.min() : stop.max()]).max()
+        least, most = np.log([least, max(most, 2 * loneliest)])
         grid = np.linspace(least, most, max(int((most - least) / STEP) + 2, 6))
         inside, outside = stop - first, [len(self.values) - stop, first]
 
