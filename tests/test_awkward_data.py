@@ -116,7 +116,9 @@ def test_logarithms_come_back_as_logarithms(fit):
     np.testing.assert_allclose(level, np.log10(fit(X).quantile(0.999)), rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["compare", "fit", "fit_gpd", "truncation_test", "fit_mixture"])
+@pytest.mark.parametrize(
+    "name", ["analyze", "compare", "fit", "fit_gpd", "truncation_test", "fit_mixture"]
+)
 @pytest.mark.parametrize("x", [[1.0, 2.0], [5.0] * 300], ids=["few", "equal"])
 def test_too_few_or_all_equal(name, x):
     with pytest.raises(te.InputError, match=r"at least \d+"):
@@ -158,3 +160,34 @@ def test_slips_get_the_nearest_valid_value(options, offer):
 def test_a_misspelt_option_of_the_function_itself(fit):
     with pytest.raises(te.InputError, match="Did you mean 'threshold'"):
         fit(X, treshold=3)
+
+
+def test_analyze_notices_rounding_and_is_not_biased_by_it():
+    magnitudes = 1.45 + np.log10(pareto(1500)) * 2
+    exact = te.analyze(magnitudes, log_base=10, seed=1)
+    rounded = te.analyze(magnitudes.round(1), log_base=10, seed=1)
+    assert says(rounded, "round")
+    assert rounded.xi.lower < 1 < rounded.xi.upper
+    assert rounded.xi.value == pytest.approx(exact.xi.value, abs=0.05)
+
+
+def test_analyze_takes_a_pile_for_censoring():
+    result = te.analyze(np.minimum(pareto(1000), 6), seed=1)
+    assert says(result, "censoring, not truncation")
+    assert result.p_truncated < 0.5
+    assert result.xi.lower < 0.5 < result.xi.upper
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e12])
+def test_analyze_in_any_units(unit):
+    plain, scaled = te.analyze(X, seed=1), te.analyze(X * unit, seed=1)
+    np.testing.assert_allclose(scaled.xi, plain.xi, rtol=1e-3)
+    np.testing.assert_allclose(np.divide(scaled.quantile(0.999), unit), plain.quantile(0.999), 1e-3)
+
+
+def test_what_the_reader_skipped_is_in_the_report(tmp_path):
+    lines = ["Fire claims", "loss", *map(repr, X.tolist()), "NA", "Total: 1"]
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    te.analyze(te.read(tmp_path / "a.csv"), seed=1).to_html(tmp_path / "a.html")
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ["1 title line", "1 totals row", "1 missing value"])

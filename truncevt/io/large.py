@@ -122,7 +122,10 @@ def _parse(body: _Body, path: str | None, sep: str, mark: str, types: list[Any])
             )
     except (ValueError, OSError, pd.errors.ParserWarning):
         return []
-    return [np.asarray(frame[at], dtype=kind) for at, kind in enumerate(types)]
+    columns = [np.asarray(frame[at], dtype=kind) for at, kind in enumerate(types)]
+    for column in columns:
+        column.flags.writeable = True  # Nobody else has this frame, so no copy is needed.
+    return columns
 
 
 def _column_types(

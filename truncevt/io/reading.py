@@ -86,7 +86,7 @@ def read_column(
     if when is not None:
         index = pd.DatetimeIndex(to_dates(table, when, settings.date_order), name=table.names[when])
     name = table.names[at] if table.header[at] else None
-    series = pd.Series(values, index=index, name=name, copy=not values.flags.owndata)
+    series = pd.Series(values, index=index, name=name, copy=not values.flags.writeable)
     series.attrs[NOTES] = tuple(table.notes)
     return series
 

@@ -40,7 +40,7 @@ def from_frame(frame: pd.DataFrame) -> RawTable:
         if isinstance(column.dtype, pd.DatetimeTZDtype):
             column = column.dt.tz_localize(None)
         if column.dtype.kind in "iufM":
-            columns.append(column.to_numpy())
+            columns.append(column.to_numpy(copy=True))
         else:
             cells = column.astype(object).where(column.notna(), None)
             columns.append(cell_array(map(_scalar, cells)))

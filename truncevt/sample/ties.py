@@ -70,8 +70,10 @@ def rounding_step(levels: Levels) -> float:
     weights[[0, anchor]] = 0
     for guess in sorted(candidates, reverse=True):
         single = gaps[np.abs(gaps - guess) < 2 * OFF_GRID * guess]
-        if len(single) >= 2 and (step := _fit_grid(offsets, weights, float(single.mean()))):
-            return step
+        # The median is exact despite stray values; the mean suits a grid that was rounded again.
+        for start in (single[len(single) // 2], single.mean()) if len(single) >= 2 else ():
+            if step := _fit_grid(offsets, weights, float(start)):
+                return step
     return 0.0
 
 
