@@ -90,6 +90,12 @@ class Gamma(Distribution):
     def _logpdf(self, x: FloatArray) -> FloatArray:
         power = np.where(self.shape == 1, 0, (self.shape - 1) * (np.log(x) - np.log(self.scale)))
         log_density = power - x / self.scale - (special.gammaln(self.shape) + np.log(self.scale))
+        if np.any(narrow := self.shape > 1e5):
+            # The terms above cancel, so measure x from the mean and use Stirling's series.
+            off = x / (self.shape * self.scale) - 1
+            constant = 0.5 * np.log(self.shape) - LOG_ROOT_2PI - 1 / (12 * self.shape)
+            stable = self.shape * (np.log1p(off) - off) - np.log(x) + constant
+            log_density = np.where(narrow & (x > 0), stable, log_density)
         return np.where((x < 0) | (x == np.inf), -np.inf, log_density)
 
     def _logsf(self, x: FloatArray) -> FloatArray:

@@ -11,8 +11,8 @@ def condense(
 ) -> tuple[FloatArray, FloatArray]:
     """Replace each block of values by two nodes with the same count and first three moments.
 
-    `breaks` marks the gaps between neighbours at which a new block starts; one starts at each of the
-    `cuts` too. The rule is exact for cubics, and for any function if a block has one or two
+    `breaks` marks the gaps between neighbours at which a new block starts; one starts at each of
+    the `cuts` too. The rule is exact for cubics, and for any function if a block has one or two
     distinct values.
     """
     at_cuts = [np.searchsorted(ascending, cuts, side) for side in ("left", "right")]

@@ -26,8 +26,9 @@ def invert(
         # The log of the cumulative hazard is nearly straight in both tails.
         miss = np.log(log_s / log_p)
         step = miss * log_s * np.exp(log_s - law.logpdf(x))
-        # One more of Newton's steps from this close reaches full precision.
-        close = (np.abs(miss) < 1e-8) & np.isfinite(step)
+        # One more of Newton's steps from this close reaches full precision, unless the law is flat.
+        step = np.where(np.abs(miss) < 1e-14, 0.0, step)
+        close = (np.abs(miss) < 1e-8) & (np.abs(step) <= 1e-3 * last_step)
         useful = (x + step > low) & (x + step < high) & (np.abs(step) < 0.9 * last_step)
         step = np.where(useful | close, np.clip(step, low - x, high - x), middle() - x)
         x, last_step = np.where(open_, x + step, x), np.abs(step)

@@ -24,7 +24,8 @@ def data_doubts(sample: Sample) -> list[str]:
 
 def fit_doubts(fit: MixtureFit) -> list[str]:
     sample, doubts = fit.sample, []
-    searched = len(fit.profile.thresholds) > 1
+    cautious = getattr(fit, "cautious", None) is not None
+    searched = cautious or len(fit.profile.thresholds) > 1
     if (tail := tail_test(sample, fit._survival)).p_value < 0.05:
         doubts.append(
             f"The model fits the {tail.k} most extreme values poorly (p = {tail.p_value:.2g}), "
@@ -34,7 +35,7 @@ def fit_doubts(fit: MixtureFit) -> list[str]:
     elif misfits(sample, fit._survival):
         if searched:
             harm = "The threshold then moves to cover for the bulk, which can bias xi."
-            harm += " The intervals also span a fit at a high threshold." * (fit.method == "ml")
+            harm += " The intervals also span a fit at a high threshold." * cautious
         elif fit.spec.tail_fraction == "bulk" or fit.spec.continuous:
             harm = "The tail depends on the bulk unless its fraction is free and continuous=False."
         else:
@@ -64,7 +65,7 @@ def _likelihood_doubts(fit: MixtureFit) -> list[str]:
                 f"{name} is {xi:.2f}. Below −0.5 likelihood intervals lose their level, and the "
                 "fitted law ends just beyond the data, which later values may pass."
             )
-    if fit.xi.upper >= XI_RANGE[1]:
+    if fit.xi.upper >= 0.98 * XI_RANGE[1]:
         doubts.append(
             f"The data do not bound xi from above; its interval stops at {XI_RANGE[1]:g} only "
             "because the search does. Under truncation the quantiles can still be well determined."

@@ -5,8 +5,9 @@ from typing import Any, Unpack
 from truncevt.engines import Sampling
 from truncevt.errors import InputError, check_choice, check_probability, warn
 from truncevt.mixtures.checks import data_doubts, fit_doubts
+from truncevt.mixtures.likelihood_fit import LikelihoodFit
 from truncevt.mixtures.result import MixtureFit
-from truncevt.mixtures.search import fit_likelihood
+from truncevt.mixtures.search import add_caution, fit_likelihood
 from truncevt.mixtures.spec import WHOLE_MODELS, MixtureSpec
 from truncevt.mixtures.thresholds import candidates
 from truncevt.sample import DataOptions, prepare
@@ -104,6 +105,8 @@ def fit_mixture(
         fit = fit_lindsey(sample, spec, searched, level=level)
     else:
         fit = fit_likelihood(sample, spec, searched, level=level)
+    if isinstance(fit, LikelihoodFit) and (not searched.fixed or bulk == "hybrid-pareto"):
+        add_caution(fit)
     fit.warnings = [*sample.warnings, *data_doubts(sample), *fit.warnings, *fit_doubts(fit)]
     warn(fit.warnings)
     return fit

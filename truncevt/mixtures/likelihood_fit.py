@@ -15,12 +15,18 @@ from truncevt.results.estimate import normal_multiplier
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class LikelihoodFit(MixtureFit):
-    """The first law fits best; the others trace the edge of the confidence region around it."""
+    """The first law fits best; the others trace the edge of the confidence region around it.
+
+    Attributes
+    ----------
+    cautious
+        A plain GPD fit at a high threshold, if the intervals for the tail span its own too.
+    """
 
     method: ClassVar[str] = "ml"
 
-    threshold_range: tuple[float, float] | None = None
-    lower_threshold_range: tuple[float, float] | None = None
+    threshold_ranges: dict[str, tuple[float, float]]
+    cautious: "LikelihoodFit | None" = None
 
     def _estimate(self, values: FloatArray) -> Estimate:
         return Estimate(float(values[0]), float(np.nanmin(values)), float(np.nanmax(values)))
@@ -34,10 +40,36 @@ class LikelihoodFit(MixtureFit):
         return _first(self.laws)
 
     def estimate(self, name: str) -> Estimate:
-        ranges = {"threshold": self.threshold_range, "lower_threshold": self.lower_threshold_range}
-        if (ends := ranges.get(name)) is None:
-            return super().estimate(name)
-        return self._to_user(Estimate(self.parameters[name][0], *ends))
+        if name in self.threshold_ranges:
+            return self._to_user(Estimate(self.parameters[name][0], *self.threshold_ranges[name]))
+        found = super().estimate(name)
+        if self.cautious is None or name not in ("xi", "lower_xi", "endpoint"):
+            return found
+        return _spanning(found, self.cautious.estimate(name))
+
+    def _caution_at(self, p: float) -> "LikelihoodFit | None":
+        """The cautious fit, if the value passed with probability p is in one of its tails."""
+        if self.cautious is None:
+            return None
+        high, low = self.cautious._fractions
+        return self.cautious if p < high or p > 1 - low else None
+
+    @property
+    def _fractions(self) -> tuple[float, float]:
+        low = self.parameters.get("lower_tail_fraction", [0.0])
+        return self.parameters["tail_fraction"][0], low[0]
+
+    def _level(self, p: float) -> Estimate:
+        other = self._caution_at(p)
+        return _spanning(super()._level(p), other and other._level(p))
+
+    def _exceedance(self, y: float) -> Estimate:
+        other = self.cautious and self._caution_at(float(self.cautious.law.sf(y)))
+        return _spanning(super()._exceedance(y), other and other._exceedance(y))
+
+    def _shortfall(self, p: float) -> Estimate:
+        other = self._caution_at(p) if p < 0.5 else None
+        return _spanning(super()._shortfall(p), other and other._shortfall(p))
 
 
 class SmoothedFit(LikelihoodFit):
@@ -48,8 +80,7 @@ class SmoothedFit(LikelihoodFit):
 
     def _jitter(self, p: float) -> FloatArray:
         """p, less and plus the margin of the error that the likelihood does not see."""
-        high = self.parameters["tail_fraction"][0]
-        low = self.parameters.get("lower_tail_fraction", [0.0])[0]
+        high, low = self._fractions
         if self.spec.tail_fraction == "free":
             variance = max((p - high) * (1 - low - p), 0) / (1 - low - high)
         elif p < high:
@@ -87,6 +118,12 @@ class SmoothedFit(LikelihoodFit):
     def estimate(self, name: str) -> Estimate:
         found = super().estimate(name)
         return self._probability(found) if name.endswith("tail_fraction") else found
+
+
+def _spanning(found: Estimate, other: Estimate | None) -> Estimate:
+    if other is None:
+        return found
+    return Estimate(found.value, min(found.lower, other.lower), max(found.upper, other.upper))
 
 
 def _first(laws: Any) -> Any:

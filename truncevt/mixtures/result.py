@@ -100,7 +100,7 @@ class MixtureFit(FittedTail):
     @property
     def endpoint(self) -> Estimate:
         """Where the fitted law ends, by truncation or because ξ is negative; often infinite."""
-        return self._to_user(self._level(0.0))
+        return self._to_user(Estimate(*np.maximum(self._level(0.0), self.sample.values[0])))
 
     def _level(self, p: float) -> Estimate:
         return self._estimate(self.laws.isf(p))

@@ -1,6 +1,7 @@
 """Maximum likelihood: fit every candidate threshold, keep the best, and map the doubt around it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from truncevt.mixtures.region import edge
 from truncevt.mixtures.result import ThresholdProfile
 from truncevt.mixtures.spec import KERNEL_BULKS, MixtureSpec
 from truncevt.mixtures.spliced import SplicedModel
-from truncevt.mixtures.thresholds import Thresholds
+from truncevt.mixtures.thresholds import Thresholds, spread
 from truncevt.mixtures.whole import Dynamic, HybridPareto
 from truncevt.results.estimate import normal_multiplier
 from truncevt.sample import Sample
@@ -58,7 +59,7 @@ def _model(sample: Sample, spec: MixtureSpec, cuts: Cuts) -> Model:
 
 
 def threshold_drop(level: float) -> float:
-    """The likelihood's allowed fall for a change point (Hansen, 2000): 3.68 at 95%, not 1.92."""
+    """The likelihood's allowed fall for a change point: 3.68 at 95%, where a smooth one has 1.92."""
     return -np.log(1 - np.sqrt(level))
 
 
@@ -68,24 +69,14 @@ def _threshold_range(candidates: FloatArray, plausible: FloatArray) -> tuple[flo
     return float(candidates[max(first - 1, 0)]), float(candidates[last : last + 2][-1])
 
 
-def _cautious_row(sample: Sample, cuts: Cuts) -> int:
-    """The candidate whose tails are nearest to 3√n values each."""
-    ascending, wanted = sample.values[::-1], 3 * sample.n**0.5
-    above = sample.n - sample.censored - np.searchsorted(ascending, cuts.upper)
-    below = np.searchsorted(ascending, cuts.lower)
-    return int(np.argmin(np.abs(above - wanted) + np.abs(below - wanted)))
-
-
-def _plausible(cuts: Cuts, peak: Peak, level: float, cautious: int | None) -> Plausible:
-    """The best rows, others spread over all that the threshold's interval holds, and `cautious`."""
+def _plausible(cuts: Cuts, peak: Peak, level: float) -> Plausible:
+    """The best rows, and others spread over all that the threshold's interval holds."""
     room = threshold_drop(level) - (peak.value.max() - peak.value)
     inside = np.flatnonzero(room >= 0)
     best = np.argsort(-room)[: min(len(inside), MOST_TRACED)]
     ends = [inside[pick(side[inside])] for side in cuts[:2] for pick in (np.argmin, np.argmax)]
-    spread = inside[np.linspace(0, len(inside) - 1, MOST_TRACED // 2).round().astype(int)]
-    rows = list(dict.fromkeys([best[0], *ends, *spread, *best]))[:MOST_TRACED]
-    if cautious not in (None, best[0]) and np.isfinite(room[cautious]):
-        rows, room[cautious] = [*rows, cautious], np.inf
+    even = inside[np.linspace(0, len(inside) - 1, MOST_TRACED // 2).round().astype(int)]
+    rows = list(dict.fromkeys([best[0], *ends, *even, *best]))[:MOST_TRACED]
     drop = np.minimum(room[rows], normal_multiplier(level) ** 2 / 2)
     return Plausible(cuts.take(np.array(rows)), peak.theta[rows], peak.value[rows], drop)
 
@@ -143,26 +134,23 @@ def fit_likelihood(
             "Try another bulk or threshold, or continuous=False."
         )
 
-    # A likelihood that misfits the bulk has no right to rule out a higher threshold, and a GPD
-    # that reaches far into the body is no longer the limit that justifies extrapolating it.
-    misfit = misfits(sample, model.law(peak.theta[best], cuts.take(best)).sf)
-    deep = sample.count_above(upper[best].item()) - sample.censored > DEEP * sample.n
-    cautious = _cautious_row(sample, cuts)
-    found = _plausible(cuts, peak, level, cautious if misfit or deep else None)
-    spanned = _plausible(cuts, peak, level, cautious if misfit else None).cuts
+    found = _plausible(cuts, peak, level)
     if spec.truncation in ("unknown", "auto"):
         found = _free_endpoint(model, found, level, doubted=spec.truncation == "auto")
     theta, rows = edge(model, *found)
     laws = model.law(theta, found.cuts.take(rows))
     parameters = model.parameters(theta, found.cuts.take(rows))
     if spec.truncation != "none":
-        parameters["endpoint"] = laws.isf(0.0)
+        parameters["endpoint"] = np.maximum(laws.isf(0.0), sample.values[0])
 
     surface = (peak.value - peak.value.max() + loglik).reshape(-1, len(lows))
     searched = spec.bulk != "hybrid-pareto"
     marks = thresholds.upper if searched else parameters["threshold"][:1]
     profile = ThresholdProfile(marks, surface.max(axis=1), "loglik")
     other = ThresholdProfile(lows, surface.max(axis=0), "loglik") if spec.tails == 2 else None
+    ranges = {"threshold": _threshold_range(marks, found.cuts.upper)} if searched else {}
+    if spec.tails == 2:
+        ranges["lower_threshold"] = _threshold_range(lows, found.cuts.lower)
     warnings = model.doubts(peak.theta[best], cuts.take(best))
     if not peak.settled[best]:
         warnings.append(
@@ -178,7 +166,37 @@ def fit_likelihood(
         parameters=parameters,
         profile=profile,
         lower_profile=other,
-        threshold_range=_threshold_range(marks, spanned.upper) if searched else None,
-        lower_threshold_range=other and _threshold_range(lows, spanned.lower),
+        threshold_ranges=ranges,
         warnings=warnings,
     )
+
+
+def add_caution(fit: LikelihoodFit) -> None:
+    """Have the intervals span a plain GPD fit of the 3√n largest values too, where that is wise.
+
+    A likelihood that misfits the bulk has no right to rule out a higher threshold, and a GPD that
+    reaches far into the body is no longer the limit that justifies extrapolating it.
+    """
+    sample, chosen = fit.sample, {name: values[0] for name, values in fit.parameters.items()}
+    misfit = misfits(sample, fit._survival)
+    deepest = max(
+        chosen["tail_fraction"] - sample.censored / sample.n, chosen.get("lower_tail_fraction", 0)
+    )
+    if not misfit and deepest <= DEEP:
+        return
+    k = min(round(3 * sample.n**0.5), sample.n // 4)
+    upper = np.maximum(spread(sample, 1, *[sample.censored + max(k, 10)] * 2), chosen["threshold"])
+    lower = np.empty(0)
+    if fit.spec.tails == 2:
+        mirrored = Sample(-sample.values[::-1])
+        lower = np.minimum(-spread(mirrored, 1, *[max(k, 10)] * 2), chosen["lower_threshold"])
+    if not upper.size or lower.size != fit.spec.tails - 1:
+        return
+    # With a free fraction the tails do not depend on the bulk, so any bulk will do.
+    spec = MixtureSpec("normal", fit.spec.tails, "free", truncation=fit.spec.truncation)
+    with suppress(InputError):
+        fit.cautious = fit_likelihood(sample, spec, Thresholds(upper, lower), level=fit.level)
+    if misfit and fit.cautious is not None:
+        for name, (low, high) in fit.threshold_ranges.items():
+            u = float(fit.cautious.parameters[name][0])
+            fit.threshold_ranges[name] = min(low, u), max(high, u)

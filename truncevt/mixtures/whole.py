@@ -7,7 +7,7 @@ import numpy as np
 
 from truncevt.arrays import FloatArray
 from truncevt.distributions import GPD, DynamicMixture, Spliced, Weibull, hybrid_pareto
-from truncevt.mixtures.model import Cuts, Model, Nodes, positive
+from truncevt.mixtures.model import Cuts, Model, Nodes, positive, tie_gap
 from truncevt.mixtures.newton import Peak, maximize_from_several
 from truncevt.mixtures.spliced import XI_RANGE
 from truncevt.sample import Sample
@@ -19,7 +19,7 @@ class WholeModel(Model):
     def __init__(self, sample: Sample, nodes: Nodes) -> None:
         self.sample, self.nodes = sample, nodes
         low, self.median, high = np.quantile(np.unique(sample.values), [0.25, 0.5, 0.75])
-        self.spread = high - low
+        self.spread, self.gap = high - low, tie_gap(sample.values[sample.censored :])
 
     @abstractmethod
     def _starts(self) -> list[tuple[float, ...]]: ...
@@ -46,7 +46,8 @@ class HybridPareto(WholeModel):
     def law(self, theta: FloatArray, cuts: Cuts) -> Spliced:
         location, log_spread, xi = np.moveaxis(theta, -1, 0)
         mean, sd = self.median + self.spread * location, self.spread * positive(log_spread)
-        return hybrid_pareto(mean, sd, np.clip(xi, *XI_RANGE))
+        # With no least spread the normal could shrink onto tied values.
+        return hybrid_pareto(mean, np.hypot(sd, self.gap / 2), np.clip(xi, *XI_RANGE))
 
     def parameters(self, theta: FloatArray, cuts: Cuts) -> dict[str, FloatArray]:
         law = self.law(theta, cuts)
