@@ -1,6 +1,6 @@
 """Simulate the coverage of profile intervals, and the size and power of `gpd_test`.
 
-python scripts/study_extremes.py coverage|test [SAMPLES]
+python scripts/study_extremes.py gev|gpd|test [SAMPLES]
 """
 
 import sys
@@ -46,14 +46,13 @@ def covers(model: str, xi: float, n: int, record: Record, rng: np.random.Generat
     return [fit.xi.lower <= xi <= fit.xi.upper, level.lower <= truth <= level.upper]
 
 
-def coverage(samples: int) -> None:
+def coverage(model: str, samples: int) -> None:
     rng = np.random.default_rng(1)
     print("model | xi | size | values | covers xi | covers the level | no fit")
     designs = [(xi, n, "exact") for xi in (-0.3, 0.0, 0.5) for n in (30, 100)]
-    for model in "GEV", "GPD":
-        for xi, n, record in [*designs, *((0.2, 100, name) for name in list(RECORDS)[1:])]:
-            found = shares(partial(covers, model, xi, n, RECORDS[record], rng), samples)
-            print(model, xi, n, record, found, sep=" | ", flush=True)
+    for xi, n, record in [*designs, *((0.2, 100, name) for name in list(RECORDS)[1:])]:
+        found = shares(partial(covers, model, xi, n, RECORDS[record], rng), samples)
+        print(model, xi, n, record, found, sep=" | ", flush=True)
 
 
 def rejects(draw: Callable[[], Any], record: Record, rng: np.random.Generator) -> list[bool]:
@@ -80,5 +79,5 @@ def size_and_power(samples: int) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", te.TailWarning)
-    study = {"coverage": coverage, "test": size_and_power}[sys.argv[1]]
+    study = size_and_power if sys.argv[1] == "test" else partial(coverage, sys.argv[1].upper())
     study(int(sys.argv[2]) if len(sys.argv) > 2 else 400)

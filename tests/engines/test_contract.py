@@ -127,6 +127,14 @@ def test_threads_at_once(engine):
     assert_array_equal(together, [draws(seed) for seed in range(4)])
 
 
+@pytest.mark.parametrize(("chains", "parallel"), [(1, True), (1, False), (2, False)])
+def test_serial_runs_from_a_plain_thread(engine, chains, parallel):
+    options = {"settings": SHORT | {"chains": chains}, "parallel": parallel}
+    with ThreadPoolExecutor(1) as pool:
+        threaded = pool.submit(run, engine, **options).result()
+    assert_array_equal(threaded.draws["mu"], run(engine, **options).draws["mu"])
+
+
 def test_to_arviz(engine):
     pytest.importorskip("arviz")
     chains = run(engine)
