@@ -1,8 +1,8 @@
 """Minkah and de Wet's comparison of constant, quantile and expectile thresholds.
 
 Writes minkah.csv, with the median absolute error and the median bias of ξ(x), and a figure for
-each distribution and size. Their thresholds are straight lines; "log-quantile" and
-"log-expectile" are the same two fitted to the logarithm of the response.
+each distribution and size. The paper does not give its thresholds' form: "quantile" and
+"expectile" are straight lines, and the "log-" ones are fitted to the logarithm of the response.
 """
 
 import argparse

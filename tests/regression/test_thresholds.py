@@ -28,7 +28,8 @@ def test_quantile_threshold_matches_quantreg(case):
 
 @pytest.mark.parametrize("tied", [False, True])
 @pytest.mark.parametrize("seed", range(5))
-def test_simplex_reaches_the_linear_programmes_minimum(seed, tied):
+def test_simplex_reaches_the_linear_programmes_minimum(seed, tied, monkeypatch):
+    monkeypatch.setattr("truncevt.regression.asymmetric.NEAREST", 20)
     rng = np.random.default_rng(seed)
     x = np.c_[np.ones(400), rng.normal(size=(400, 3)), rng.integers(0, 2, (400, 2))]
     y = x.sum(axis=1) + rng.pareto(1.0, 400)

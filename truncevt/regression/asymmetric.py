@@ -10,6 +10,8 @@ from scipy.special import expit, logit
 from truncevt.arrays import FloatArray
 from truncevt.errors import InputError
 
+NEAREST = 2000
+
 
 def residuals(x: FloatArray, y: FloatArray, coefficients: FloatArray) -> FloatArray:
     """y less the fit, and exactly 0 for the points that it passes through."""
@@ -66,7 +68,13 @@ class Quantile:
         approaching = np.where(above, rise > 1e-11, rise < -1e-11)
         approaching[basis] = False
         rows = np.flatnonzero(approaching)
-        rows = rows[np.argsort(rest[rows] / rise[rows])]
+        times = rest[rows] / rise[rows]
+        if len(rows) > NEAREST:
+            # Most steps stop early, so the far points need no sorting.
+            near = np.argpartition(times, NEAREST)[:NEAREST]
+            if np.abs(rise[rows[near]]).sum() > gain[j]:
+                rows, times = rows[near], times[near]
+        rows = rows[np.argsort(times)]
         stop = min(int(np.searchsorted(np.cumsum(np.abs(rise[rows])), gain[j])), len(rows) - 1)
         rest -= rest[rows[stop]] / rise[rows[stop]] * rise
         above[rows[:stop]] ^= True
