@@ -114,7 +114,7 @@ def fit_bulks(
     """The bulk up to each of the thresholds `upper`, and the log-likelihood of its values.
 
     A bulk starts at `lower`, or else at the smallest value, less half a step if values are
-    rounded. Where they fill too few bins to fix the polynomial, the log-likelihood is minus infinity.
+    rounded. Where they fill too few bins to fix the polynomial, the log-likelihood is −∞.
     """
     gap = rounding(ascending[ascending <= upper.max()])
     low = np.full(len(upper), ascending[0] - gap / 2) if lower is None else lower
