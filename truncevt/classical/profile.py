@@ -17,7 +17,7 @@ from truncevt.classical.nodes import CELLS
 
 LOWEST = -22.0
 _STEPS = 24
-_SLICES = np.sin(np.linspace(0, np.pi / 2, 7)[1:, None])
+_SLICES = np.sin(np.linspace(0, np.pi / 2, 11)[1:, None])
 
 # (θ, rows) -> the sum of the exponential values, the sum of their log slopes, and the largest.
 Sums = Callable[[FloatArray, IntArray], tuple[FloatArray, FloatArray, FloatArray]]

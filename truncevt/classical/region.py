@@ -68,8 +68,13 @@ class Cut(NamedTuple):
     slots: FloatArray
 
 
-def _directions(*columns: FloatArray) -> FloatArray:
-    """Scores for the rate, the chance of passing the threshold and the gap; the centre first."""
+def _directions(rate: FloatArray, share: FloatArray, gap: FloatArray) -> FloatArray:
+    """Scores for the rate, the chance of passing the threshold and the gap; the centre first.
+
+    An untruncated tail lies on the edge of the truncated model, where an upper limit can miss in
+    two ways: by too light a tail, or by a false cut. The region reaches further toward no cut.
+    """
+    columns = rate, share, np.where(gap > 0, 1.35 * gap, gap)
     return np.pad(np.stack(np.broadcast_arrays(*columns)), [(0, 0), (1, 0)])[:, None, :, None]
 
 
@@ -90,7 +95,7 @@ _TURNS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 _LINE = _directions(np.array([-1.0, 1.0]), np.zeros(1), np.zeros(1))
 _CIRCLE = _directions(np.cos(_TURNS), np.sin(_TURNS), np.zeros(1))
 _ARCS, _FINE_ARCS = _arcs(0, 40, 78), _arcs(0, 15, 30, 45, 60, 75, 90)
-_SPHERE = _sphere(48)
+_SPHERE = _sphere(64)
 
 
 def span(values: FloatArray) -> Band:

@@ -78,7 +78,7 @@ def _pareto_fit(sample: Sample, k: IntArray) -> tuple[FloatArray, FloatArray, No
 
 def _aban(sample: Sample, k: IntArray) -> Outcome:
     hill, top, note = _pareto_fit(sample, k)
-    statistic: FloatArray = k * np.exp(-top / hill)
+    statistic = k.astype(float) * np.exp(-top / hill)
     return Outcome(statistic, np.exp(-statistic), note)
 
 
@@ -94,7 +94,7 @@ def _beirlant(sample: Sample, k: IntArray) -> Outcome:
 def _gpd(sample: Sample, k: IntArray) -> Outcome:
     xi, sigma = truncated_gpd_ml(sample, k, Options()).curves[:2]
     reach = (sample.values[0] - sample.values[k]) / sigma.estimate
-    statistic: FloatArray = k * np.exp(-log1p_over(xi.estimate, reach))
+    statistic = k.astype(float) * np.exp(-log1p_over(xi.estimate, reach))
     note = np.where(np.isnan(statistic), xi.note, "").astype(object)
     return Outcome(statistic, np.exp(-statistic), note)
 
