@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+import socket
 import sys
 
 import pandas as pd
@@ -10,7 +11,7 @@ from distributed import Client
 from support import HERE
 
 import truncevt as te
-from truncevt.runs import load
+from truncevt.runs import load, runner
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's process signals")
 
@@ -19,8 +20,8 @@ LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 def listening(process):
     family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
-    sockets = [socket for member in family for socket in member.net_connections()]
-    return {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN}
+    ends = [end for member in family for end in member.net_connections()]
+    return {end.laddr.ip for end in ends if end.status == psutil.CONN_LISTEN}
 
 
 @pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
@@ -64,3 +65,13 @@ def test_a_real_cluster_that_loses_a_worker_gives_the_local_table(stage, cli, tm
         pid for pid, parent in stage.calls() if parent != doomed.pid and psutil.pid_exists(pid)
     ]
     assert not list(far.rglob("results.csv"))
+
+
+def test_an_address_with_no_scheduler_is_bad_input(stage, cli, monkeypatch):
+    monkeypatch.setattr(runner, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        run = cli("study", "design.toml", "--scheduler", address)
+    assert run.code == 2
+    assert f"No Dask scheduler answers at '{address}'" in run.err

@@ -1,5 +1,6 @@
 import json
 import pickle
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import stats
 
 import truncevt as te
 from truncevt.distributions import Burr, Pareto
+from truncevt.plots.study import plot_scores
 from truncevt.runs import load
 from truncevt.runs.design import read_design
 from truncevt.runs.identity import generator_for
@@ -22,6 +24,7 @@ def shaky(sample, k, options):
     """Hill's estimate; but an error on some samples, and nothing at the first k."""
     if int(sample.values[0] * 1e6) % 4 == 0:
         raise ArithmeticError("no luck")
+    warnings.warn("shaken", te.TailWarning, stacklevel=1)
     xi = np.array([np.nan, *(sample.log_excesses(i).mean() for i in k[1:])])
     return te.Paths.from_normal(sample, k, xi=xi, se=xi / np.sqrt(k), level=options.level)
 
@@ -76,6 +79,7 @@ def test_failures_are_counted_and_left_out(found):
     assert first.failed == 1
     assert np.isnan(first.mse)
     assert abs(second.failed - 0.25) < 3.5 * second.failed_se
+    assert second.warned == pytest.approx(1 - second.failed)
     assert second.message == "ArithmeticError: no luck"
     assert rows(found)["failed"].tolist() == [0, 0]
     single = found.estimates().query("truncation == 1 and quantity == 'xi' and k == 50")
@@ -254,3 +258,30 @@ def test_samples_follow_the_truncated_law(family):
         | {"endpoint": peer.ppf(0.9), "q": peer.ppf(0.45), "parent_q": peer.median()}
     )
     assert law.truths(1, {})["endpoint"] == pytest.approx(peer.support()[1])
+
+
+@pytest.mark.parametrize("score", ["mean", "mse"])
+def test_a_wild_line_does_not_ruin_the_limits(score):
+    k = np.arange(100)
+    lines = {"a": 0.6 + 0 * k, "b": 0.3 + 0 * k, "wild": np.where(k < 40, 1e80, 0.7)}
+    rows = pd.concat(pd.DataFrame({"estimator": e, "k": k, score: v}) for e, v in lines.items())
+    ax = plot_scores(rows.assign(quantity="xi", truth=0.5, **{f"{score}_se": 0.01}), score)
+    low, high = ax.get_ylim()
+    plt.close(ax.figure)
+    assert 0.1 < low < 0.3 and 0.7 < high < 1.5
+
+
+def test_analyze_is_an_estimator_without_k():
+    design = read_design(
+        {"distributions": PARETO, "sizes": 400, "truncation": 0.8, "estimators": "analyze"},
+        {"quantiles": 0.99, "level": 0.9},
+    )
+    outcome = design(next(design.tasks()).payload)
+    assert outcome.record["k"] == [None]
+    bands = dict(
+        zip(outcome.record["truth"], np.frombuffer(outcome.numbers).reshape(-1, 3), strict=True)
+    )
+    assert list(bands) == ["xi", "endpoint", "q0.99", "parent_q0.99", "p_truncated"]
+    assert outcome.record["truth"]["endpoint"] == pytest.approx(5**0.5)
+    assert bands["endpoint"][0] == pytest.approx(5**0.5, rel=0.05)
+    assert bands["xi"][1] < bands["xi"][0] < bands["xi"][2]

@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from truncevt.arrays import FloatArray
 from truncevt.errors import InputError, check_choice
 from truncevt.plots import style
 
@@ -26,6 +27,7 @@ SCORES = {
 }
 _SHARES = ("coverage", "rejection", "failed")
 _ON_LOG_SCALE = ("mse", "median_abs_error")
+_REACH, _LOG_REACH, _WILD = 4, 300, 100
 
 
 def _draw_line(ax: Axes, rows: "pd.DataFrame", score: str, index: int, label: str) -> None:
@@ -41,9 +43,25 @@ def _draw_line(ax: Axes, rows: "pd.DataFrame", score: str, index: int, label: st
     k = rows["k"].to_numpy(dtype=float)
     marker = style.MARKERS[index % len(style.MARKERS)] if len(k) <= 12 else None
     ax.plot(k, value, label=label, marker=marker, markersize=4, **style.line(index))
-    # Where the error is as large as the score, a band would only fill a log scale's panel.
-    usable = (2 * se < value) | (score not in _ON_LOG_SCALE)
+    # A band is left out where it would only fill the panel.
+    usable = 4 * se < np.ptp(ax.get_ylim())
+    if score in _ON_LOG_SCALE:
+        usable &= 2 * se < value
     ax.fill_between(k, value - 2 * se, value + 2 * se, where=usable, **style.band(index))
+
+
+def _limits(series: list[FloatArray], guides: list[float], log: bool) -> tuple[float, float] | None:
+    """A mean can be wild at half the k, so lines are held to the scale of the typical line."""
+    series = [kept for s in series if (kept := s[np.isfinite(s) & ((s > 0) | (not log))]).size]
+    if series and log:
+        ceiling = _LOG_REACH * np.median([np.median(s) for s in series])
+        series = [s[s <= ceiling] for s in series]
+    elif len(series) > 1 and guides:
+        gaps = [np.abs(s[:, None] - guides).min(axis=1) for s in series]
+        usual = np.array([np.median(gap) for gap in gaps])
+        reach = _REACH * usual[usual <= _WILD * np.median(usual)].max()
+        series = [s[gap <= reach] for s, gap in zip(series, gaps, strict=True)]
+    return style.robust_limits([*series, *([guide] for guide in guides)], log=log, trim=0.02)
 
 
 def plot_scores(
@@ -63,11 +81,6 @@ def plot_scores(
     ax = style.axes(ax)
     lines = dict(iter(rows.groupby(["estimator", "quantity"], sort=False)))
     order = list(lines) if order is None else order
-    several = len({quantity for _, quantity in order}) > 1
-    for index, (estimator, quantity) in enumerate(order):
-        if (estimator, quantity) in lines:
-            label = style.plain_text(f"{estimator}: {quantity}" if several else estimator)
-            _draw_line(ax, lines[estimator, quantity], score, index, label)
     guides = [] if nominal is None else [nominal]
     if score == "bias":
         guides.append(0.0)
@@ -75,13 +88,18 @@ def plot_scores(
         guides.extend(rows["truth"][np.isfinite(rows["truth"])].unique())
     for guide in guides:
         ax.axhline(guide, **style.GUIDE)
-    series = [*(line[score] for line in lines.values()), *([guide] for guide in guides)]
+    series = [line[score].to_numpy() for line in lines.values()]
     log = score in _ON_LOG_SCALE and style.robust_limits(series, log=True) is not None
-    limits = (-0.03, 1.03) if score in _SHARES else style.robust_limits(series, log=log, trim=0.1)
+    limits = (-0.03, 1.03) if score in _SHARES else _limits(series, guides, log)
     if log:
         ax.set_yscale("log")
     if limits:
         ax.set_ylim(limits)
+    several = len({quantity for _, quantity in order}) > 1
+    for index, (estimator, quantity) in enumerate(order):
+        if (estimator, quantity) in lines:
+            label = style.plain_text(f"{estimator}: {quantity}" if several else estimator)
+            _draw_line(ax, lines[estimator, quantity], score, index, label)
     ax.set(xlabel="k", ylabel=SCORES[score])
     if rows["k"].isna().all():
         ax.set(xlabel="", xticks=[])

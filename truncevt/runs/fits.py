@@ -19,8 +19,8 @@ from truncevt.errors import InputError, check_choice, check_count, check_probabi
 from truncevt.estimators import ESTIMATORS, resolve
 from truncevt.results.options import label
 from truncevt.runs.identity import describe
-from truncevt.runs.tasks import Outcome, Page
-from truncevt.sample import DataOptions, Sample, prepare
+from truncevt.runs.tasks import Outcome, Page, doubts
+from truncevt.sample import DataOptions, prepare
 
 COMMANDS = {
     "analyze": "analyze",
@@ -95,9 +95,9 @@ class Fitting:
         estimates = [name + end for name in _ESTIMATES.get(self.command, ()) for end in _ENDS]
         return ["n", *estimates[:3], *self._plain, *estimates[3:]]
 
-    def _fit(self, sample: Sample, seed: int) -> Any:
+    def _fit(self, values: Any, seed: int, **data: Any) -> Any:
         seeded = {} if self.command == "test" else {"seed": seed}
-        return self._function(sample, **self.options, **seeded)
+        return self._function(values, **self.options, **seeded, **data)
 
     def _rows(self, result: Any) -> list[dict[str, Any]]:
         if self.command == "compare":
@@ -120,7 +120,7 @@ class Fitting:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, Path(name).name)
             if self.command == "analyze":
-                result.to_html(path)
+                result.to_html(path, **self.questions)
             else:
                 import matplotlib.pyplot as plt
 
@@ -130,17 +130,15 @@ class Fitting:
 
     def __call__(self, payload: tuple[Any, int, str]) -> Outcome:
         values, seed, stem = payload
-        sample = prepare(values, **self.data)
         # Some doubts arise only when a quantile is asked for, and are issued but not kept.
-        with warnings.catch_warnings(record=True) as issued:
-            warnings.simplefilter("always", truncevt.TailWarning)
-            result = self._fit(sample, seed)
+        with doubts() as issued:
+            result = self._fit(values, seed, **self.data)
             rows = self._rows(result)
-        doubts = [str(w.message) for w in issued if w.category is truncevt.TailWarning]
+        sample = getattr(result, "sample", None) or prepare(values, **self.data)
         page = self._page(result, stem) if self.reports else None
         about = {
             "n": sample.n,
-            "warnings": " ".join(dict.fromkeys([*result.warnings, *doubts])),
+            "warnings": " ".join(dict.fromkeys([*result.warnings, *issued])),
             "notes": " ".join(sample.notes),
             "seed": seed,
             **({"report": page.name} if page else {}),
@@ -164,7 +162,7 @@ class Fitting:
             ]
             options["estimators"] = ours or "hill"
         x = Pareto(0.25).rvs(150, random_state=1)
-        return replace(self, options=options | changes)._fit(prepare(x / (2 * x.max())), seed=1)
+        return replace(self, options=options | changes)._fit(x / (2 * x.max()), seed=1)
 
     def check(self) -> None:
         """Refuse options that would fail every series. Only a run knows them all."""

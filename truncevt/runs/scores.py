@@ -1,7 +1,7 @@
 """From a study's stored estimates to its table of errors, each with its Monte Carlo error."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -81,19 +81,31 @@ def unpack(row: Stored) -> dict[str, FloatArray]:
     return dict(zip(row.record["truth"], bands, strict=True))
 
 
-def _survey(rows: Iterator[Stored]) -> tuple[dict[str, Any], dict[str, Any], list[Any], str]:
-    """An estimator's cell: its labels, true values and k, and the first error raised in it."""
+class _Cell(NamedTuple):
+    """One estimator on one distribution, cut and size."""
+
+    labels: dict[str, Any]
+    truths: dict[str, Any]
+    k: list[Any]
+    warned: int
+    message: str
+
+
+def _survey(rows: Iterator[Stored]) -> _Cell:
     truths: dict[str, Any] = {}
-    k, message = [None], ""
+    k, warned, error, warning = [None], 0, "", ""
     for row in rows:
         if row.ok:
             truths, k = truths | row.record["truth"], row.record["k"]
-        message = message or row.message
-    return {name: row.label[name] for name in CELL}, truths or {"xi": None}, k, message
+            warned, warning = warned + bool(row.message), warning or row.message
+        else:
+            error = error or row.message
+    labels = {name: row.label[name] for name in CELL}
+    return _Cell(labels, truths or {"xi": None}, k, warned, error or warning)
 
 
 def _score_cell(store: Store, start: int, repetitions: int) -> Iterator[pd.DataFrame]:
-    labels, truths, k, message = _survey(store.rows(start, start + repetitions))
+    labels, truths, k, warned, message = _survey(store.rows(start, start + repetitions))
     alpha = store.manifest["settings"]["alpha"]
     rules = {"p_value": lambda p: p < alpha, "p_truncated": lambda p: p > SURE_OF_TRUNCATION}
     width = max(BLOCK // repetitions, 1)
@@ -109,7 +121,8 @@ def _score_cell(store: Store, start: int, repetitions: int) -> Iterator[pd.DataF
             yield pd.DataFrame(
                 labels
                 | {"quantity": quantity, "k": pd.array(k[block], "Int64"), "truth": truth}
-                | {"repetitions": repetitions, **scores, "message": message}
+                | {"repetitions": repetitions, **scores}
+                | {"warned": warned / repetitions, "message": message}
             )
 
 

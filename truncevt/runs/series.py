@@ -21,7 +21,7 @@ from truncevt.io.numbers import to_numbers
 from truncevt.io.options import ReadOptions, Settings
 from truncevt.io.reading import open_table, read_column
 from truncevt.io.structured import from_frame
-from truncevt.io.table import RawTable, skipped
+from truncevt.io.table import RawTable, cell_array, skipped
 from truncevt.io.totals import sums_among
 from truncevt.io.unpacking import load
 from truncevt.sample.values import NOTES
@@ -103,7 +103,10 @@ def _split_table(table: RawTable, selection: Selection) -> Iterator[Series]:
     def position(name: str) -> int:
         return find_name("column", name, table.names)
 
-    labels = [list(map(as_text, table.columns[position(name)].tolist())) for name in selection.by]
+    labels = []
+    for name in selection.by:
+        codes, distinct = pd.factorize(table.columns[position(name)])
+        labels.append(cell_array([*map(as_text, pd.Index(distinct, dtype=object)), ""])[codes])
     groups = _groups(labels, len(table.rows))
     for column in selection.columns:
         try:

@@ -1,10 +1,13 @@
 """What the runner hands to a worker, and what comes back."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from truncevt import __version__
-from truncevt.errors import EngineError, InputError
+from truncevt.errors import EngineError, InputError, TailWarning
 
 
 class Task(NamedTuple):
@@ -47,6 +50,16 @@ class Outcome:
     def from_error(cls, error: BaseException) -> "Outcome":
         ours = isinstance(error, InputError | EngineError)
         return cls(ok=False, message=str(error) if ours else f"{type(error).__name__}: {error}")
+
+
+@contextmanager
+def doubts() -> Iterator[list[str]]:
+    """A list that holds, after the block, each `TailWarning` issued in it."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as issued:
+        warnings.simplefilter("always", TailWarning)
+        yield messages
+    messages += dict.fromkeys(str(w.message) for w in issued if w.category is TailWarning)
 
 
 class Work(Protocol):

@@ -15,7 +15,7 @@ from truncevt.errors import InputError
 from truncevt.results.options import label
 from truncevt.runs.identity import describe, generator_for, seed_for
 from truncevt.runs.laws import Law
-from truncevt.runs.tasks import Outcome, Task
+from truncevt.runs.tasks import Outcome, Task, doubts
 
 TESTS = ("aban", "beirlant", "gpd")
 
@@ -37,7 +37,7 @@ class Entrant:
     ) -> dict[str, FloatArray]:
         """Each quantity's estimate, lower and upper ends: at each k, or once for `analyze`."""
         if self.is_test:
-            p_value = truncevt.truncation_test(x, k=k).tests[self.method].p_value
+            p_value = truncevt.truncation_test(x, k=k, tests=self.method).tests[self.method].p_value
             return {"p_value": np.vstack([p_value, np.full((2, len(k)), np.nan)])}
         if self.method == "analyze":
             answer = truncevt.analyze(x, seed=seed, **self.options)
@@ -143,10 +143,12 @@ class Design:
         # For a user's function that draws from the global generators.
         np.random.seed(seed)  # noqa: NPY002
         random.seed(seed)
-        bands = entrant.bands(x, size.k, size.quantiles, seed)
+        with doubts() as issued:
+            bands = entrant.bands(x, size.k, size.quantiles, seed)
         truths = law.truths(kept, size.quantiles)
         record = {
             "k": [None] if entrant.method == "analyze" else size.k,
             "truth": describe({name: truths.get(name) for name in bands}),
         }
-        return Outcome(record=record, numbers=np.array(list(bands.values()), "<f8").tobytes())
+        numbers = np.array(list(bands.values()), "<f8").tobytes()
+        return Outcome(message=issued[0] if issued else "", record=record, numbers=numbers)
