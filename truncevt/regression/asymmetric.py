@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 
 from truncevt.arrays import FloatArray
 from truncevt.errors import InputError
+from truncevt.regression.design import gram
 
 NEAREST = 2000
 
@@ -123,8 +124,7 @@ class Expectile:
         weights, rest = self._weights(level)
         for _ in range(200):
             start, loss, before = self._coefficients, weights @ rest**2, weights
-            weighted = self.x.T * weights
-            step = np.linalg.lstsq(weighted @ self.x, weighted @ rest)[0]
+            step = np.linalg.lstsq(gram(self.x, weights), (weights * rest) @ self.x)[0]
             # Full steps can cycle at extreme levels.
             for halvings in range(30):
                 self._coefficients = start + step / 2**halvings

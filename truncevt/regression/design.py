@@ -86,6 +86,12 @@ class Design:
         )
 
 
+def gram(x: FloatArray, weights: FloatArray) -> FloatArray:
+    """X'WX, summed in blocks of rows that stay in the cache."""
+    blocks = (slice(first, first + 2048) for first in range(0, len(x), 2048))
+    return np.sum([(x[rows].T * weights[rows]) @ x[rows] for rows in blocks], axis=0)
+
+
 def select(data: Data, rows: BoolArray | None) -> Columns:
     """The covariates at some rows, or all."""
     return data.columns if rows is None else {n: c[rows] for n, c in data.columns.items()}

@@ -12,15 +12,13 @@ from scipy.special import expit, logit
 
 from truncevt.arrays import BoolArray, FloatArray
 from truncevt.regression.covariates import Columns
-from truncevt.regression.design import Design
+from truncevt.regression.design import Design, gram
 from truncevt.regression.newton import Maximum, maximise
 from truncevt.regression.thresholds import Threshold
 
 KNOTS = (3, 4, 6, 9, 13, 18)
 # Keeps the coefficients finite where no row, or every row, exceeds.
 RIDGE = 1e-4
-# Rows summed at a time, so that a large table stays in the cache.
-BLOCK = 2048
 
 
 def logistic(x: FloatArray, above: BoolArray, start: FloatArray | None = None) -> Maximum:
@@ -31,10 +29,7 @@ def logistic(x: FloatArray, above: BoolArray, start: FloatArray | None = None) -
         # log(1 + e^η) from the chance at hand, which is quicker than logaddexp.
         softplus = np.maximum(predictor, 0) - np.log(np.maximum(chance, 1 - chance))
         value = predictor @ above - softplus.sum() - RIDGE * beta @ beta / 2
-        information, variance = RIDGE * np.eye(len(beta)), chance * (1 - chance)
-        for first in range(0, len(x), BLOCK):
-            rows = slice(first, first + BLOCK)
-            information += (x[rows].T * variance[rows]) @ x[rows]
+        information = gram(x, chance * (1 - chance)) + RIDGE * np.eye(len(beta))
         return value, (above - chance) @ x - RIDGE * beta, information
 
     start = logit([above.mean()]) if start is None else start
