@@ -52,7 +52,7 @@ def danish(engine: str, *, quick: bool) -> dict[str, pd.DataFrame]:
     }
 
 
-def repetition(truth: str, xi: float, number: int, engine: str) -> list[dict[str, object]]:
+def repetition(truth: str, xi: float, number: int, *, engine: str) -> list[dict[str, object]]:
     """One sample, fitted with its true bulk and with Lindsey's of degree 2 and 3."""
     bulk = BULKS[truth]
     law = Spliced(bulk, GPD(xi, 1.0, bulk.ppf(0.9)))
@@ -106,7 +106,7 @@ def main() -> None:
     tables = danish(args.engine, quick=args.quick)
     shapes, repetitions = (SHAPES[:1], 1) if args.quick else (SHAPES, args.repetitions)
     tasks = itertools.product(BULKS, shapes, range(repetitions))
-    runs = pd.DataFrame([row for task in tasks for row in repetition(*task, args.engine)])
+    runs = pd.DataFrame([row for task in tasks for row in repetition(*task, engine=args.engine)])
     tables["coverage_cells"] = coverage(runs, ["truth", "xi", "model", "q"])
     tables["coverage_pooled"] = coverage(runs, ["model", "q"]).drop(columns="median_length")
     for name, table in tables.items():

@@ -26,8 +26,8 @@ def _lindsey_thresholds(sample: Sample) -> FloatArray:
     if rounding(values) or len(cuts) < 2:
         return cuts
     # Gaps between the largest values are wide, and a flat prior spreads over the whole of each.
-    ranks = [sample.count_above(u) - 0.5 for u in cuts[[0, -1]]]
-    places = np.geomspace(*ranks, min(LINDSEY_CANDIDATES, 2 * len(cuts)))
+    first, last = (sample.count_above(u) - 0.5 for u in cuts[[0, -1]])
+    places = np.geomspace(first, last, min(LINDSEY_CANDIDATES, 2 * len(cuts)))
     return np.unique(np.interp(places, np.arange(sample.n), sample.values))
 
 

@@ -37,8 +37,8 @@ def about_thresholds(
             found.append(
                 f"The posterior puts {chance:.0%} of its weight on the thresholds nearest the "
                 f"middle of the data, at about {sample.scale.to_user(inward[0]):.4g}. The bulk "
-                "may fit badly and so pull the threshold in, which biases xi. Compare with "
-                "bulk='lindsey' or bulk='kernel', or widen the range with thresholds."
+                "may fit badly and so pull the threshold in, which biases xi. Compare other "
+                "bulks, or give thresholds that reach further."
             )
     return found
 

@@ -100,7 +100,9 @@ def fit_bayes(
         prior=str(xi_prior),
         diagnostics=run.diagnostics(checked),
         divergent=chains.divergent,
-        bulk_error=None if isinstance(bulk, Parametric) else random.normal(size=theta.shape[1]),
+        bulk_error=None
+        if isinstance(bulk, Parametric)
+        else random.normal(np.zeros(theta.shape[1])),
         p_truncated=float(probability @ model.columns["cut"])
         if spec.truncation == "auto"
         else None,
