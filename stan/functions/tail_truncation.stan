@@ -8,11 +8,12 @@ real truncation_gain(real log_g, int k) {
 }
 
 // The prior density of the gain. It is stated on the truncation odds D = (k / n) g / (1 - g), so
-// that it means the same at every k: density proportional to 1 / ((1 + n D) (1 + D)), which is
+// that it means the same at every k: density proportional to 1 / ((1 + n D) (1 + D)^2), which is
 // log-uniform between about 1 / n and 1, with soft ends.
 real gain_log_prior(real gain, int k, int n) {
   real lost = k * expm1(gain / k); // n D
-  return log((n - 1) / (n * log(n))) + gain / k - log1p(lost) - log1p(lost / n);
+  real total = n / (n - 1.0) * (n * log(n) / (n - 1) - 1);
+  return gain / k - log1p(lost) - 2 * log1p(lost / n) - log(total);
 }
 
 // An unknown endpoint is written as a share in (0, 1) of the likelihood that the largest value

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from scipy.special import logsumexp
 from support import values
 
@@ -36,7 +36,8 @@ def test_the_marginal_likelihood_of_a_truncated_pareto_by_brute_force():
     largest_odds = k / 200 / np.expm1(-Pareto(xi, x[k]).logsf(x[0]))
     share = np.linspace(0, 1, 4001) ** 0.25
     odds = largest_odds * share
-    prior = 199 / np.log(200) / ((1 + 200 * odds) * (1 + odds))
+    prior = 1 / ((1 + 200 * odds) * (1 + odds) ** 2)
+    prior /= integrate.quad(lambda d: 1 / ((1 + 200 * d) * (1 + d) ** 2), 0, np.inf)[0]
     cut = np.log(np.trapezoid(prior * (1 + odds * 200 / k) ** k, odds))
     xi_prior = stats.norm.logpdf(np.log(xi[:, 0]), np.log(0.5)) + np.log(np.log(xi[1] / xi[0]))
     none, unknown = logsumexp(whole + xi_prior), logsumexp(whole + cut + xi_prior)

@@ -127,12 +127,17 @@ def _require_enough(sample: Sample) -> None:
 
 def _doubts(result: Analysis, average: Average) -> list[str]:
     sample, k, found = result.sample, result.k, []
-    if sample.step:
-        found.append(
-            f"The values are rounded to steps of {sample.step:.6g}. Each was moved to a random "
-            "place within its step, so that the rounding does not bias the answer."
+    tail = sample.values[sample.censored : k]
+    levels = 1 + np.count_nonzero(np.diff(tail))
+    if sample.step or levels < 0.7 * len(tail):
+        grid = (
+            f"rounded to steps of {sample.step:.6g}" if sample.step else "rounded, with many ties"
         )
-        if (levels := len(np.unique(sample.values[:k]))) < FEW_LEVELS:
+        found.append(
+            f"The values are {grid}. Each was moved to a random place within its step, so that "
+            "the rounding does not bias the answer."
+        )
+        if levels < FEW_LEVELS:
             found.append(
                 f"The tail has only {levels} distinct values, so its shape is mostly a guess. "
                 "Do not rely on ξ or on quantiles beyond the data."

@@ -15,7 +15,7 @@ from truncevt.bayes.quadrature import Quadrature
 from truncevt.sample import Sample
 
 DRAWS = 4000
-WIDENING = 1.25
+WIDENING = 1.3
 _NEGLIGIBLE = 2e-3
 
 

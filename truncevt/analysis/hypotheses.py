@@ -19,7 +19,6 @@ OTHER_HEAVY_PRIORS = {
 LIGHT = Prior.normal(0.0, 0.15)
 BOUNDED = Prior.normal(-1.0, 0.5)
 RHOS = (-0.5, -1.0, -2.0)
-W = dict(par=3.0, epd=3.0, gpd=2.0, light=1.0, bounded=0.05)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +35,13 @@ def hypotheses(
     check_choice("family", family, ["auto", *FAMILIES])
     own = prior is not None and prior != "default"
     rhos = RHOS if isinstance(rho, str) and rho == "auto" else (rho,)
-    table = [("Pareto", "pareto", W["par"], heavy, -1.0)]
-    table += [("EPD", "epd", W["epd"] / len(rhos), heavy, value) for value in rhos]
-    table += [("GPD" if own else "heavy GPD", "gpd", W["gpd"], heavy, rhos[0])]
+    table = [("Pareto", "pareto", 3.0, heavy, -1.0)]
+    table += [("EPD", "epd", 3.0 / len(rhos), heavy, value) for value in rhos]
+    table += [("GPD" if own else "heavy GPD", "gpd", 2.0, heavy, rhos[0])]
     if not own:
         table += [
-            ("light GPD", "gpd", W["light"], LIGHT, -1.0),
-            ("bounded GPD", "gpd", W["bounded"], BOUNDED, -1.0),
+            ("light GPD", "gpd", 0.7, LIGHT, -1.0),
+            ("bounded GPD", "gpd", 0.06, BOUNDED, -1.0),
         ]
     if family == "auto" and prior == "mdi":
         raise InputError("The prior 'mdi' is improper, so it cannot weigh families. Give a family.")
@@ -50,7 +49,9 @@ def hypotheses(
     found = []
     for name, kind, weight, usual, value in table:
         if kind in (only if family == "auto" else [family]):
-            setup = Setup.check(sample, kind, truncation, value, prior if own else usual)
+            # A tail that ends by itself gains nothing from a second endpoint.
+            cut = "none" if usual is BOUNDED and truncation == "auto" else truncation
+            setup = Setup.check(sample, kind, cut, value, prior if own else usual)
             label = f"{name} (ρ = {setup.rho:.3g})" if kind == "epd" else name
             found.append(Hypothesis(label, weight, setup))
     return found

@@ -42,6 +42,10 @@ class Analysis(DrawnTail):
     warnings: list[str] = field(default_factory=list)
 
     @property
+    def truncation(self) -> str:
+        return self._average.members[0].hypothesis.setup.truncation
+
+    @property
     def p_heavy(self) -> float:
         """The probability that ξ is above 0.1."""
         return float(np.mean(self.collect(lambda part: part.xi) > verdict.HEAVY_ABOVE))
@@ -84,7 +88,7 @@ class Analysis(DrawnTail):
         found = {
             name: self.collect(lambda part: getattr(part, name))
             for name in ("xi", "odds", "endpoint")
-        }  # noqa: B023
+        }
         found["endpoint"] = self.sample.scale.to_user(found["endpoint"])
         order = np.random.default_rng(self.options["seed"]).permutation(len(found["xi"]))
         return pd.DataFrame(found).iloc[order].reset_index(drop=True)
@@ -92,9 +96,7 @@ class Analysis(DrawnTail):
     def _row(self, average: Average) -> dict[str, float]:
         tail = DrawnTail(self.sample, self.level, average.draw(self.options["seed"]))
         far = (
-            tail.return_level(5 * self.n, per_year=1)
-            if self.options["truncation"] != "max"
-            else tail.endpoint
+            tail.return_level(5 * self.n, per_year=1) if self.truncation != "max" else tail.endpoint
         )
         names = "xi", "xi_lower", "xi_upper", "p_truncated", "far", "far_lower", "far_upper"
         return dict(zip(names, (*tail.xi, tail.p_truncated, *far), strict=True))
@@ -122,7 +124,7 @@ class Analysis(DrawnTail):
         }
         if own["prior"] != "default":
             changes = {"the default prior": {"prior": "default"}} | changes
-        if self.parts[0].model.truncation == "auto":
+        if self.truncation == "auto":
             changes |= {
                 "never truncated": {"truncation": "none"},
                 "surely truncated": {"truncation": "unknown"},

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from truncevt.arrays import expm1_over, log1p_over
+from truncevt.arrays import FloatArray, IntArray, expm1_over, log1p_over
 from truncevt.sample import Sample
 
 
@@ -13,31 +13,53 @@ def floor_of_zeros(sample: Sample) -> int:
     return sample.n - sample.n_positive if sample.values[-1] == 0 else 0
 
 
+def _slopes(counts: IntArray, adjacent: FloatArray, censored: bool) -> FloatArray:
+    """How much the log density rises across each level, from the counts on either side."""
+    above = np.append(0, counts[:-1] * adjacent)
+    below = np.append(counts[1:] * adjacent, counts[-1])
+    if censored:
+        above[1] = counts[1]
+    # Two pseudo-counts keep sparse levels nearly flat.
+    slopes = np.log((above + 2) / (below + 2)) / 2
+    slopes[-1] *= 2
+    return slopes
+
+
 def unround(sample: Sample, rng: np.random.Generator) -> Sample:
     """Move each value to a random place in its rounding interval.
 
-    Within an interval the density slopes as the counts on either side say. Censored values go to
-    the lowest level that they are known to pass, and a floor of zeros stays.
+    Without a common step, as with significant digits or the powers of rounded logarithms, tied
+    values spread halfway to their nearer neighbour. Censored values go to the lowest level that
+    they are known to pass, and a floor of zeros stays.
     """
-    if not sample.step:
+    kept = sample.values[: sample.n - floor_of_zeros(sample)]
+    starts = np.flatnonzero(np.append(True, kept[1:] != kept[:-1]))
+    if len(starts) < 2 or (len(starts) == len(kept) and not sample.step):
         return sample
-    sign, moved = -1 if sample.scale.lower else 1, slice(sample.n - floor_of_zeros(sample))
-    recorded = sign * sample.scale.to_user(sample.values[moved])
-    bins = np.round((recorded - recorded[0]) / sample.step)
-    levels, own, counts = np.unique(bins, return_inverse=True, return_counts=True)
-    adjacent = np.diff(levels) == 1
-    below = np.append(counts[0], np.where(adjacent, counts[:-1], 0))
-    above = np.append(np.where(adjacent, counts[1:], 0), 0)
-    if sample.censored and len(levels) > 1:
-        above[-2] = counts[-2]
-    # Two pseudo-counts keep sparse intervals nearly flat.
-    slope = np.log((above + 2) / (below + 2)) / np.where(levels == levels[0], 1, 2)
-    shift = log1p_over(slope[own], rng.random(len(own)) * expm1_over(slope, 1.0)[own]) - 0.5
-    shift[: sample.censored] = -0.5
-    if not sample.censored:
+    counts, sign = np.diff(starts, append=len(kept)), -1 if sample.scale.lower else 1
+    in_logs = not sample.step and kept[-1] > 0
+    levels = np.log(kept[starts]) if in_logs else sign * sample.scale.to_user(kept[starts])
+    gaps = -np.diff(levels)
+    if sample.step:
+        widths = np.full(len(levels), sample.step)
+    else:
+        widths = np.minimum(np.append(np.inf, gaps), np.append(gaps, np.inf)) * (counts > 1)
+        widths[0] *= not sample.censored
+    adjacent = (gaps < 1.5 * np.maximum(widths[1:], widths[:-1])).astype(float)
+    slope = np.repeat(_slopes(counts, adjacent, bool(sample.censored)), counts)
+    shift = log1p_over(slope, rng.random(len(kept)) * expm1_over(slope, 1.0)) - 0.5
+    if sample.censored:
+        shift[: counts[0]] = -0.5
+    else:
         # No endpoint should be reported below a value that the user can see in the data.
-        top = shift[bins == 0].argmax()
+        top = shift[: counts[0]].argmax()
         shift[top] = abs(shift[top])
+    move = np.repeat(widths, counts) * shift
+    moved = np.repeat(levels, counts) + move
     values = sample.values.copy()
-    values[moved] = sample.scale.to_model(sign * (recorded + sample.step * shift))
+    values[: len(kept)] = np.where(
+        move == 0, kept, np.exp(moved) if in_logs else sample.scale.to_model(sign * moved)
+    )
+    if sample.censored:
+        values[counts[0] :] = np.minimum(values[counts[0] :], np.nextafter(values[0], -np.inf))
     return replace(sample, values=np.sort(values)[::-1], step=0.0)

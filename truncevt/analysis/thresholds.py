@@ -28,8 +28,10 @@ def candidates(sample: Sample) -> IntArray:
     return np.unique(sample.strictly_above(sample.censored + np.array(found)))
 
 
-def _fit_block(total: FloatArray, count: FloatArray, place: FloatArray, degree: int) -> float:
-    """The largest log likelihood of groups of exponentials with a polynomial log mean."""
+def _fit_block(
+    total: FloatArray, count: FloatArray, place: FloatArray, degree: int
+) -> tuple[float, FloatArray]:
+    """The largest log likelihood of groups of exponentials, and their polynomial log mean."""
     root = np.sqrt(count)
     basis = np.linalg.qr(np.vander(place - place.mean(), degree + 1) * root[:, None])[0]
     log_mean, best = np.full(len(count), np.log(total.sum() / count.sum())), -np.inf
@@ -39,7 +41,21 @@ def _fit_block(total: FloatArray, count: FloatArray, place: FloatArray, degree: 
         if best - last < 1e-3:
             break
         log_mean = log_mean + basis @ (basis.T @ (root * np.minimum(ratio / count - 1, 20))) / root
-    return best
+    # Each term beyond a line pays its BIC.
+    return best - max(degree - 1, 0) * np.log(count.sum()) / 2, log_mean
+
+
+def _price(sample: Sample, stop: int, residuals: FloatArray) -> float:
+    """What it costs to leave a block out of the tail."""
+    size, n = len(residuals), sample.n - floor_of_zeros(sample)
+    # Values heaped on round numbers scatter more than exponentials do, which flatters a local fit.
+    scatter = residuals.var() / residuals.mean() ** 2 - 2 / np.sqrt(size)
+    price = BLOCK_PRICE * float(np.clip(scatter, 1, 3))
+    if stop == n - 1:
+        # Where one model fits all the data, that answer should prevail as n grows.
+        return max(price, np.log(size))
+    # So few values out of so many are seldom the best choice, and win mostly by chance.
+    return price + (stop - sample.censored <= min(n / 20, n ** (2 / 3)))
 
 
 def _block_score(sample: Sample, start: int, stop: int) -> float:
@@ -49,15 +65,14 @@ def _block_score(sample: Sample, start: int, stop: int) -> float:
     if 2 * np.count_nonzero(spacings) < len(spacings):
         return np.nan
     edges = np.unique(np.linspace(0, len(rank), _GROUPS, endpoint=False).astype(np.intp))
-    count = np.diff(edges, append=len(rank)).astype(float)
+    count = np.diff(edges, append=len(rank))
     total = np.add.reduceat(spacings, edges)
     place = np.add.reduceat(np.log(rank / (sample.n - rank + 0.5)), edges) / count
-    # Thousands of values can show a curve that a line misses; each further term pays its BIC.
+    # Thousands of values can show a curve that a line misses.
     degrees = range(1, 5) if len(rank) > 1000 else [min(1, len(rank) - 1)]
-    fits = (
-        _fit_block(total, count, place, d) - max(d - 1, 0) * np.log(len(rank)) / 2 for d in degrees
-    )
-    return max(fits) - BLOCK_PRICE
+    fits = (_fit_block(total, count.astype(float), place, degree) for degree in degrees)
+    score, log_mean = max(fits, key=lambda fit: fit[0])
+    return score - _price(sample, stop, spacings * np.repeat(np.exp(-log_mean), count))
 
 
 def remainder_scores(sample: Sample, k: IntArray) -> FloatArray:

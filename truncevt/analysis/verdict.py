@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from truncevt.results.estimate import readable
+from truncevt.results.estimate import readable, readable_interval
 
 if TYPE_CHECKING:
     from truncevt.analysis.result import Analysis
@@ -24,14 +24,14 @@ def _heaviness(a: "Analysis", alike: bool) -> list[str]:
         tail += f" of {a.sample.scale.log_base:g} to the power of these values"
     if a.p_truncated > 0.5:
         tail = f"parent {tail}" if " of " in tail else f"{tail}, before any cut,"
-    if alike or 0.35 < p < 0.65:
+    # The prior leans toward heavy tails, so it takes more to call one heavy than not.
+    if alike or 0.45 < p < 0.85:
         finding = f"The data cannot tell whether the {tail} is heavy"
     else:
         word = "heavy" if p > 0.5 else "not heavy"
-        finding = f"The {tail} is {'' if max(p, 1 - p) >= 0.9 else 'probably '}{word}"
-    found = [
-        f"{finding}: ξ = {a.xi.value:.2f}, with a {100 * a.level:g}% interval of {a.xi.lower:.2f} to {a.xi.upper:.2f}."
-    ]
+        finding = f"The {tail} is {'' if p >= 0.95 or p <= 0.15 else 'probably '}{word}"
+    value, lower, upper = (f"{v:z.{2 if a.xi.upper - a.xi.lower > 0.05 else 3}f}" for v in a.xi)
+    found = [f"{finding}: ξ = {value}, with a {100 * a.level:g}% interval of {lower} to {upper}."]
     if a.xi.upper < 0:
         found.append("It is a light tail that tapers to a bound.")
     elif a.xi.value >= 1 and a.p_truncated < 0.9:
@@ -40,7 +40,7 @@ def _heaviness(a: "Analysis", alike: bool) -> list[str]:
 
 
 def _truncation(a: "Analysis") -> list[str]:
-    kind, p = a.parts[0].model.truncation, a.p_truncated
+    kind, p = a.truncation, a.p_truncated
     if a.sample.censored:
         return [
             f"The {a.sample.censored:,} values at the limit are censored, not truncated, and the "
@@ -49,12 +49,12 @@ def _truncation(a: "Analysis") -> list[str]:
     if kind == "none":
         return ["It was assumed not to be truncated."]
     if kind in ("max", "known"):
-        return [f"It was assumed to be truncated at {readable(a.endpoint.value)}."]
-    value, lower, upper = map(readable, a.endpoint_given_truncation)
+        return [f"It was assumed to be truncated at {readable(a.endpoint.value, 8)}."]
+    value, lower, upper = readable_interval(*a.endpoint_given_truncation)
     where = f"at about {value} ({lower} to {upper})"
     if kind == "unknown":
         return [f"It was assumed to be truncated, and ends {where}."]
-    if p >= 0.7:
+    if p >= 0.8:
         return [
             f"It is {'' if p >= 0.9 else 'probably '}truncated (probability {chance(p)}), {where}."
         ]
@@ -83,8 +83,8 @@ def sentences(a: "Analysis") -> list[str]:
             "value, so the quantiles hold either way, but ξ and the parent's quantiles do not."
         )
     rarity = 10 ** max(int(np.ceil(np.log10(a.n))), 2)
-    if a.parts[0].model.truncation != "max":
-        value, lower, upper = map(readable, a.return_level(rarity, per_year=1))
+    if a.truncation != "max":
+        value, lower, upper = readable_interval(*a.return_level(rarity, per_year=1))
         side = "below" if a.sample.scale.lower else "above"
         found.append(f"One value in {rarity:,} is expected {side} {value} ({lower} to {upper}).")
     return found

@@ -17,9 +17,10 @@ def truncation_gain(log_g: FloatArray, k: IntArray) -> FloatArray:
 
 
 def gain_log_prior(gain: FloatArray, k: IntArray, n: int) -> FloatArray:
-    """The prior on the odds D, ∝ 1/((1 + nD)(1 + D)), as a density of the gain."""
+    """The prior on the odds D, ∝ 1/((1 + nD)(1 + D)²), as a density of the gain."""
     lost = k * np.expm1(gain / k)
-    return np.log((n - 1) / (n * np.log(n))) + gain / k - np.log1p(lost) - np.log1p(lost / n)
+    total = n / (n - 1) * (n * np.log(n) / (n - 1) - 1)
+    return gain / k - np.log1p(lost) - 2 * np.log1p(lost / n) - np.log(total)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,7 @@ class DrawnTail(FittedTail):
         return Estimate.from_draws(self.collect(quantity), self.level)
 
     def _level(self, p: float) -> Estimate:
-        if p * self.sample.n < 1 - 1e-9 and self.parts[0].model.truncation == "max":
+        if p * self.sample.n < 1 - 1e-9 and self.truncation == "max":
             warn([sentence(BEYOND_SAMPLE)])
         return self._estimate(lambda part: part.level(p))
 
@@ -46,6 +46,11 @@ class DrawnTail(FittedTail):
 
     def _shortfall(self, p: float) -> Estimate:
         return self._estimate(lambda part: part.shortfall(p))
+
+    @property
+    def truncation(self) -> str:
+        """One of "none", "max", "known", "unknown" or "auto"."""
+        return self.parts[0].model.truncation
 
     @property
     def n(self) -> int:
@@ -91,7 +96,7 @@ class DrawnTail(FittedTail):
             rate = self.sample.per_year or 0
             return_periods = [years for years in (10, 100, 1000) if years * rate > 1]
         quantiles = list(quantiles)
-        truncated = any(part.model.truncation != "none" for part in self.parts)
+        truncated = self.truncation != "none"
         asked = [
             ("quantile", self.quantile, quantiles),
             ("parent_quantile", self.parent_quantile, quantiles if truncated else []),

@@ -23,7 +23,7 @@ def plot_survival(analysis: "Analysis", *, ax: Axes | None = None) -> Axes:
     data = sample.scale.to_user(sample.values[rows])
     ax.plot(data, (rows + 1) / (n + 1), label="data", **style.POINTS)
 
-    at_max = analysis.parts[0].model.truncation == "max"
+    at_max = analysis.truncation == "max"
     p = np.geomspace(1 / ((1 if at_max else _BEYOND) * n), shown / n, 40)
     q = p if sample.scale.lower else 1 - p
     value, lower, upper = np.array([analysis.quantile(own) for own in q]).T

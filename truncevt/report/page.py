@@ -1,6 +1,5 @@
 """Fill in the report's template and write it."""
 
-import math
 import warnings
 from os import PathLike
 from pathlib import Path
@@ -16,7 +15,7 @@ from truncevt.errors import InputError, TailWarning
 from truncevt.plots.analysis import plot_survival, plot_weights
 from truncevt.plots.posterior import plot_posterior
 from truncevt.report import figures
-from truncevt.results.estimate import readable
+from truncevt.results.estimate import readable, readable_interval
 
 _TITLES = {
     "quantile": ("Quantiles", "Probability of not exceeding"),
@@ -27,8 +26,8 @@ _TITLES = {
 }
 
 
-def _number(value: float) -> str:
-    return readable(value).replace("inf", "∞") if math.isinf(value) else readable(value)
+def _cells(*estimate: float) -> list[str]:
+    return [text.replace("inf", "∞") for text in readable_interval(*estimate)]
 
 
 def _call(analysis: Analysis) -> str:
@@ -77,9 +76,10 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": _number, "chance": chance}
+    environment.filters |= {"number": readable, "chance": chance}
     page = environment.get_template("report.html").render(
         a=analysis,
+        cells=_cells,
         sentences=sentences(analysis),
         tables=[
             (name, *titles, rows.to_dict("records"))

@@ -50,8 +50,16 @@ class Estimate(NamedTuple):
         return f"{value} ({lower} to {upper})"
 
 
-def readable(number: float) -> str:
-    """Four significant digits, with thousands marked where that is clearer than an exponent."""
+def readable(number: float, digits: int = 4) -> str:
+    """Some significant digits, with thousands marked where that is clearer than an exponent."""
     if math.isnan(number):
         return "-"
-    return f"{number:,.0f}" if 1e4 <= abs(number) < 1e12 else f"{number:.4g}"
+    text = f"{number:.{digits}g}"
+    return f"{float(text):,.12g}" if 1e4 <= abs(float(text)) < 1e12 else text
+
+
+def readable_interval(value: float, lower: float, upper: float) -> list[str]:
+    """With as many digits as it takes to tell the three apart."""
+    sharpness = abs(value) / (upper - lower) if upper > lower else 0.0
+    digits = math.ceil(math.log10(sharpness)) + 2 if 100 < sharpness < math.inf else 4
+    return [readable(number, min(digits, 12)) for number in (value, lower, upper)]
