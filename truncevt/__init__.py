@@ -1,7 +1,22 @@
 """How heavy is the tail, is it cut off, and how large can the next value be."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from truncevt import datasets, distributions, plots
+    from truncevt.analysis import analyze
+    from truncevt.bayes import Prior, fit
+    from truncevt.classical import choose_k, rho, truncation_test
+    from truncevt.errors import EngineError, InputError, TailWarning
+    from truncevt.estimators import compare, hill, moment, truncated_hill
+    from truncevt.extremes import fit_gev, fit_gpd, fit_point_process, gpd_test
+    from truncevt.io import read
+    from truncevt.mixtures import fit_mixture, rank_bulks
+    from truncevt.regression import fit_regression
+    from truncevt.results import Estimate, Options, Paths
+    from truncevt.runs import batch, study
+    from truncevt.sample import Sample, extremal_index
 
 __version__ = "0.1.0"
 
@@ -38,7 +53,39 @@ _HOMES = {
 }
 _MODULES = ("datasets", "distributions", "plots")
 
-__all__ = sorted([*_HOMES, *_MODULES])
+__all__ = [
+    "EngineError",
+    "Estimate",
+    "InputError",
+    "Options",
+    "Paths",
+    "Prior",
+    "Sample",
+    "TailWarning",
+    "analyze",
+    "batch",
+    "choose_k",
+    "compare",
+    "datasets",
+    "distributions",
+    "extremal_index",
+    "fit",
+    "fit_gev",
+    "fit_gpd",
+    "fit_mixture",
+    "fit_point_process",
+    "fit_regression",
+    "gpd_test",
+    "hill",
+    "moment",
+    "plots",
+    "rank_bulks",
+    "read",
+    "rho",
+    "study",
+    "truncated_hill",
+    "truncation_test",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -141,7 +141,7 @@ def test_bad_options_are_refused(options, message):
 
 def test_only_the_gpd_takes_a_threshold_below_zero():
     x = values("normal_sd3_n1000")
-    with pytest.raises(te.InputError, match="not positive.*nearest valid k"):
+    with pytest.raises(te.InputError, match=r"not positive.*nearest valid k"):
         exact(x, k=700)
     assert exact(x, "gpd", k=700).xi.value < 0
     frame = te.compare(x, ["bayes-pareto"], k=[2, 50, 700]).to_frame()

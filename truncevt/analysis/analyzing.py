@@ -144,7 +144,7 @@ def _doubts(result: Analysis, average: Average) -> list[str]:
             )
     if k - sample.censored < FEW_VALUES:
         found.append(
-            f"The answer rests on about {k - sample.censored} values, so the prior shapes much of it."
+            f"The answer rests on about {k - sample.censored} values, so the prior matters."
         )
     if average.doubtful > 0.01:
         found.append(sentence(QUADRATURE_DOUBT))

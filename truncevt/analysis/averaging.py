@@ -30,7 +30,7 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class Average:
-    """`scores` are log weights up to a constant, with a row for each member and a column for each k."""
+    """`scores` are unnormalised log weights: a row for each member, a column for each k."""
 
     k: IntArray
     members: list[Member]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
+from operator import attrgetter
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -85,10 +86,7 @@ class Analysis(DrawnTail):
         """Equally weighted draws of xi, the truncation odds and the endpoint."""
         import pandas as pd
 
-        found = {
-            name: self.collect(lambda part: getattr(part, name))
-            for name in ("xi", "odds", "endpoint")
-        }
+        found = {name: self.collect(attrgetter(name)) for name in ("xi", "odds", "endpoint")}
         found["endpoint"] = self.sample.scale.to_user(found["endpoint"])
         order = np.random.default_rng(self.options["seed"]).permutation(len(found["xi"]))
         return pd.DataFrame(found).iloc[order].reset_index(drop=True)

@@ -6,6 +6,8 @@ spacings j·(X_j − X_{j+1}) are exponential, with a log mean that is linear in
 each block between two candidates.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from truncevt.analysis.rounding import floor_of_zeros
@@ -77,7 +79,7 @@ def _block_score(sample: Sample, start: int, stop: int) -> float:
 
 def remainder_scores(sample: Sample, k: IntArray) -> FloatArray:
     """For ascending k: the score of the values below each threshold; −inf where k is unusable."""
-    blocks = np.array([_block_score(sample, a, b) for a, b in zip(k[:-1], k[1:], strict=True)])
+    blocks = np.array([_block_score(sample, a, b) for a, b in pairwise(k)])
     usable = int(np.argmax(np.isnan(np.append(blocks, np.nan))))
     scores = np.full(len(k), -np.inf)
     scores[: usable + 1] = np.append(np.cumsum(blocks[:usable][::-1])[::-1], 0)

@@ -60,7 +60,8 @@ def _truncation(a: "Analysis") -> list[str]:
         ]
     if p > 0.3:
         return [
-            f"The data cannot tell whether it is truncated (probability {chance(p)}); if it is, it ends {where}."
+            f"The data cannot tell whether it is truncated (probability {chance(p)}); "
+            f"if it is, it ends {where}."
         ]
     return [
         f"There is no sign of truncation (probability {chance(p)}), though data can never rule "

@@ -1,7 +1,6 @@
 """The `truncevt` command. Commands import what they compute with only when they run."""
 
 import importlib
-import pkgutil
 import sys
 import warnings
 from typing import Annotated, Any
@@ -9,17 +8,19 @@ from typing import Annotated, Any
 import typer
 
 from truncevt import __version__
-from truncevt.cli import commands
 from truncevt.errors import EngineError, InputError, TailWarning
+
+COMMANDS = ("analyze", "compare", "test", "fit", "mixture", "regress", "batch", "study", "doctor")
 
 app = typer.Typer(
     help="How heavy is the tail, is it cut off, and how large can the next value be.",
     no_args_is_help=True,
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.command(_module.name)(importlib.import_module(f"{commands.__name__}.{_module.name}").run)
+for _name in COMMANDS:
+    app.command(_name)(importlib.import_module(f"truncevt.cli.commands.{_name}").run)
 
 
 def _show_version(asked: bool) -> None:

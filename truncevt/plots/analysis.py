@@ -16,7 +16,7 @@ _BEYOND = 20
 
 
 def plot_survival(analysis: "Analysis", *, ax: Axes | None = None) -> Axes:
-    """The data's survival function and the fit, with and without truncation, past the data's end."""
+    """The data's survival function, and the fit with and without truncation."""
     ax, sample, n = style.axes(ax), analysis.sample, analysis.n
     shown = min(max(analysis.k, 20), max(n // 2, 10))
     rows = thinned(shown)

@@ -67,9 +67,8 @@ def run(
         )
         if result.diagnostics:
             print(
-                "R-hat {r_hat:.3f}, effective sample size {ess:.0f}, {divergences} divergences".format(
-                    **result.diagnostics
-                )
+                "R-hat {r_hat:.3f}, effective sample size {ess:.0f}, "
+                "{divergences} divergences".format(**result.diagnostics)
             )
         if truncation == "auto":
             print(f"Probability of truncation: {result.p_truncated:.3f}")

@@ -1,0 +1,14 @@
+import subprocess
+import sys
+
+import pytest
+
+HELP = "from truncevt.cli.app import app; app(['--help'], standalone_mode=False)"
+
+
+@pytest.mark.parametrize("code", ["import truncevt", HELP])
+def test_starting_loads_nothing_heavy(code):
+    script = f"import sys; {code}; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "truncevt" in loaded
+    assert not loaded & {"numpy", "pandas", "scipy", "matplotlib", "stanli", "cmdstanpy"}
