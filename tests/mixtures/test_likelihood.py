@@ -213,3 +213,8 @@ def test_the_ranking_takes_the_bulks_that_suit_the_data():
     assert set(rank_bulks(STUDENT, thresholds=3)["bulk"]) == {"normal", "kernel", "lindsey"}
     with pytest.raises(InputError, match="tail_fraction"):
         rank_bulks(STUDENT, tail_fraction="half")
+
+
+def test_stray_ties_do_not_pull_the_bandwidth_to_its_limit():
+    fit = fit_mixture(DANISH - 0.999, bulk="boundary-kernel", boundary="reflect", threshold=1)
+    assert fit.estimate("bandwidth").value > 0.1

@@ -32,7 +32,12 @@ def usual_bandwidth(values: FloatArray, kernel: str = "gaussian") -> float:
 def bandwidth_range(values: FloatArray, kernel: str = "gaussian") -> tuple[float, float]:
     """Bandwidths worth trying. Below the least, cross-validation would collapse onto ties."""
     usual = usual_bandwidth(values, kernel)
-    least = max(usual / 60, tie_gap(values) / _kernel_sd(kernel))
+    least = usual / 60
+    if gap := tie_gap(values):
+        # A kernel must reach the next rounded value, and hold enough values to drown a stray tie.
+        ordered, count = np.sort(values), int(len(values) ** 0.5)
+        span = float(np.median(ordered[count:] - ordered[:-count]))
+        least = max(least, max(gap, span / 2) / _kernel_sd(kernel))
     return least, max(25 * usual, 10 * least)
 
 

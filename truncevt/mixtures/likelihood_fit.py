@@ -61,15 +61,15 @@ class LikelihoodFit(MixtureFit):
 
     def _level(self, p: float) -> Estimate:
         other = self._caution_at(p)
-        return _spanning(super()._level(p), other and other._level(p))
+        return _spanning(super()._level(p), other._level(p) if other else None)
 
     def _exceedance(self, y: float) -> Estimate:
         other = self.cautious and self._caution_at(float(self.cautious.law.sf(y)))
-        return _spanning(super()._exceedance(y), other and other._exceedance(y))
+        return _spanning(super()._exceedance(y), other._exceedance(y) if other else None)
 
     def _shortfall(self, p: float) -> Estimate:
         other = self._caution_at(p) if p < 0.5 else None
-        return _spanning(super()._shortfall(p), other and other._shortfall(p))
+        return _spanning(super()._shortfall(p), other._shortfall(p) if other else None)
 
 
 class SmoothedFit(LikelihoodFit):

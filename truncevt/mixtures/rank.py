@@ -4,8 +4,6 @@ import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from truncevt.errors import InputError, TailWarning, check_choice, check_probability, warn
 from truncevt.mixtures.bands import tail_test
 from truncevt.mixtures.fit import LEAST_VALUES, fit_mixture

@@ -59,7 +59,7 @@ def _model(sample: Sample, spec: MixtureSpec, cuts: Cuts) -> Model:
 
 
 def threshold_drop(level: float) -> float:
-    """The likelihood's allowed fall for a change point: 3.68 at 95%, where a smooth one has 1.92."""
+    """The likelihood's allowed fall for a change point: 3.68 at 95%, against the usual 1.92."""
     return -np.log(1 - np.sqrt(level))
 
 
@@ -124,7 +124,7 @@ def fit_likelihood(
     cuts = Cuts(lower, upper, np.full(len(upper), spec.endpoint(sample)))
     model = build(sample, spec, cuts)
     peak = model.fit(cuts)
-    best = peak.value.argmax(keepdims=True)
+    best = np.array([peak.value.argmax()])
     loglik = np.nan
     if np.isfinite(peak.value).any():
         loglik = model.exact_loglik(peak.theta[best], cuts.take(best))
