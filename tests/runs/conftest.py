@@ -43,14 +43,15 @@ class Stage:
         self.log.touch()
 
     def start(self, *args, hold=10**9, cwd=None):
-        process = subprocess.Popen(
-            [sys.executable, *map(str, args)],
-            cwd=cwd or self.home,
-            env=os.environ | {"CALLS": str(self.log), "HOLD": str(hold)},
-            stdout=subprocess.DEVNULL,
-            stderr=(self.home / f"stderr{len(self.started)}").open("w"),
-            start_new_session=True,
-        )
+        with (self.home / f"stderr{len(self.started)}").open("w") as stderr:
+            process = subprocess.Popen(
+                [sys.executable, *map(str, args)],
+                cwd=cwd or self.home,
+                env=os.environ | {"CALLS": str(self.log), "HOLD": str(hold)},
+                stdout=subprocess.DEVNULL,
+                stderr=stderr,
+                start_new_session=True,
+            )
         self.started.append(process)
         return process
 

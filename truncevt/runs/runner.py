@@ -142,9 +142,9 @@ def _connect(address: str) -> Any:
 
 
 def _lost(error: BaseException) -> EngineError:
+    cause = str(error) or "the scheduler went away or cancelled the tasks"
     return EngineError(
-        f"The workers were lost ({type(error).__name__}: {error}). Finished work is saved: "
-        "run the same command to resume."
+        f"The workers were lost ({cause}). Finished work is saved: run the same command to resume."
     )
 
 

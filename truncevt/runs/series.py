@@ -140,11 +140,12 @@ def _hash(content: bytes) -> str:
 class FileSource:
     """A file, read when its turn comes; or a pipe, which can be read only once, and so now."""
 
-    def __init__(self, name: str, selection: Selection) -> None:
-        self.name, self.selection = name, selection
+    def __init__(self, path: str, selection: Selection) -> None:
+        self._path, self.selection = path, selection
+        self.name = "stdin" if path == "-" else path
         self._piped: bytes | None = None
-        file = Path(os.path.expanduser(self.name))
-        if self.name == "-" or not os.path.isfile(file):
+        file = Path(os.path.expanduser(self._path))
+        if self._path == "-" or not os.path.isfile(file):
             self._piped = self._load()
             self.fingerprint = _hash(self._piped)
             return
@@ -152,15 +153,15 @@ class FileSource:
             with file.open("rb") as stream:
                 self.fingerprint = f"sha256:{hashlib.file_digest(stream, 'sha256').hexdigest()}"
         except OSError as error:
-            raise InputError(f"Cannot read {self.name}: {error.strerror}.") from error
+            raise InputError(f"Cannot read {self._path}: {error.strerror}.") from error
 
     def _load(self) -> bytes:
-        content = load(self.name, self.selection.settings)
+        content = load(self._path, self.selection.settings)
         return content.encode() if isinstance(content, str) else content
 
     def series(self) -> Iterator[Series]:
         selection, reading = self.selection, self.selection.reading
-        if self._piped is None and not os.path.isfile(os.path.expanduser(self.name)):
+        if self._piped is None and not os.path.isfile(os.path.expanduser(self._path)):
             raise self._changed()
         try:
             content = self._load() if self._piped is None else self._piped
@@ -181,7 +182,7 @@ class FileSource:
 
     def _changed(self) -> InputError:
         return InputError(
-            f"{self.name} changed while the batch ran. Put it back as it was to resume, or use "
+            f"{self._path} changed while the batch ran. Put it back as it was to resume, or use "
             "--restart (restart=True)."
         )
 

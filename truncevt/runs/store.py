@@ -6,6 +6,7 @@ import os
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -34,6 +35,10 @@ CREATE TABLE IF NOT EXISTS tasks (
 );
 CREATE TABLE IF NOT EXISTS files (path TEXT PRIMARY KEY) WITHOUT ROWID;
 """
+
+
+# A study's repetitions share one record, and are read many times.
+_parsed = lru_cache(maxsize=4)(json.loads)
 
 
 class Stored(NamedTuple):
@@ -79,8 +84,8 @@ class Store:
         for position, ok, label, message, record, numbers in self._db.execute(
             query, (start, stop, not failed)
         ):
-            texts = map(json.loads, (label, message, record))
-            yield Stored(position, bool(ok), next(texts), next(texts), next(texts), numbers)
+            texts = json.loads(label), _parsed(message), _parsed(record)
+            yield Stored(position, bool(ok), *texts, numbers)
 
     def counts(self) -> tuple[int, int]:
         """How many tasks are finished, and how many of those failed."""

@@ -41,7 +41,7 @@ class Entrant:
             return {"p_value": np.vstack([p_value, np.full((2, len(k)), np.nan)])}
         if self.method == "analyze":
             answer = truncevt.analyze(x, seed=seed, **self.options)
-            found = {"xi": answer.xi, "endpoint": answer.endpoint}
+            found: dict[str, Any] = {"xi": answer.xi, "endpoint": answer.endpoint}
             for name, q in quantiles.items():
                 found |= {name: answer.quantile(q), f"parent_{name}": answer.parent_quantile(q)}
             found["p_truncated"] = (answer.p_truncated, np.nan, np.nan)

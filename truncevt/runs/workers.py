@@ -18,6 +18,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
+from multiprocessing import resource_tracker
 from typing import Any, NamedTuple
 
 from joblib.externals.loky import ProcessPoolExecutor
@@ -109,6 +110,14 @@ def _stopped(message: str, time_limit: float | None = None) -> Done:
     return Done([Outcome(ok=False, message=message, time_limit=time_limit)], math.inf)
 
 
+def _shield_children() -> None:
+    """Keep Ctrl-C from a process that this thread starts, until `_enter` has it ignored."""
+    if sys.platform != "win32":
+        # Starting this tracker would lift the mask.
+        resource_tracker.ensure_running()
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+
+
 class _Pool:
     """The processes of one run. Each serves one calling thread at a time."""
 
@@ -164,6 +173,7 @@ class _Pool:
     ) -> Any:
         with self._lock:
             self._refuse_if_closed()
+            _shield_children()
             return process.submit(function, self.job, *args)
 
     def _refuse_if_closed(self) -> None:
