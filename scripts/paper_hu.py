@@ -103,7 +103,7 @@ def rmse_table(populations: list[str], repeats: int, thresholds: int) -> pd.Data
         samples = [law.rvs(size=1000, random_state=seed) for seed in range(repeats)]
         for model, published in THESIS[name].items():
             search: Any = {} if model == "hybrid-pareto" else {"thresholds": thresholds}
-            fits = (te.fit_mixture(x, **MODELS[model], **search) for x in samples)
+            fits: Any = (te.fit_mixture(x, **MODELS[model], **search) for x in samples)
             squares = (np.array([f.law.ppf(QUANTILES) for f in fits]) - law.ppf(QUANTILES)) ** 2
             rmse = np.sqrt(squares.mean(axis=0))
             error = squares.std(axis=0, ddof=1) / (2 * rmse * np.sqrt(repeats))

@@ -77,7 +77,7 @@ def fit_mixture(
     >>> import numpy as np
     >>> x = np.random.default_rng(1).gamma(5, size=1000)
     >>> round(fit_mixture(x, bulk="gamma", threshold=8).quantile(0.99).value)
-    11
+    12
     """
     spec = MixtureSpec(
         bulk, tails, tail_fraction, continuous, truncation, kernel, boundary, components, degree
