@@ -11,6 +11,7 @@ data {
   // relative = 0: the standard deviation is delta_sd, and the cut is not renormalised.
   // relative = 1: it is delta_sd * xi / |rho|, and the cut is renormalised for each xi.
   real<lower=0> delta_sd;
+  real<lower=-1, upper=0> delta_floor; // above -1, it keeps out the second Pareto law there
   int<lower=0, upper=1> relative;
 }
 transformed data {
@@ -26,7 +27,7 @@ transformed parameters {
   // delta's bound moves with xi while its prior may be very narrow, which defeats the usual
   // transform. Here delta = unit * z far from the bound, and approaches it as z falls.
   real tau = rho / xi;
-  real bound = fmax(-1, 1 / tau);
+  real bound = fmax(delta_floor, 1 / tau);
   real prior_sd = relative ? -delta_sd / tau : delta_sd;
   real unit = 1 / (1 / prior_sd - 4 * tau + 4);
   real delta = bound + unit * log1p_exp(z - bound / unit);

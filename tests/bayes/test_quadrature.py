@@ -71,7 +71,7 @@ def test_the_gpd_posterior_under_the_mdi_prior_by_brute_force():
 def test_the_epd_marginal_likelihood_by_brute_force():
     x, k = np.sort(values("burr_trunc99_n200"))[::-1], 120
     xi = np.geomspace(0.15, 2.5, 300)[:, None]
-    bound, sd = np.maximum(-1, -xi), xi * k / 200
+    bound, sd = np.maximum(-0.7, -xi), xi * k / 200
     step = (6 * sd - bound) / 500
     delta = bound + step * (np.arange(500) + 0.5)
     law = Truncated(EPD(xi, delta, -1 / xi, x[k]), 11.0)

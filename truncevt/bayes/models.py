@@ -132,6 +132,14 @@ class EPDModel(ParetoModel):
     def _relative(self) -> bool:
         return self.prior.preset != "beverin2019"
 
+    @property
+    def _delta_floor(self) -> float:
+        # As δ nears −1 the EPD becomes a second Pareto law, and its posterior grows false modes.
+        return -0.7 if self._relative else -1.0
+
+    def delta_bound(self, xi: FloatArray) -> FloatArray:
+        return np.maximum(self._delta_floor, xi / self.rho)
+
     @cached_property
     def _delta_sd(self) -> FloatArray:
         k, sample = self.data.k, self.data.sample
@@ -143,7 +151,7 @@ class EPDModel(ParetoModel):
     ) -> tuple[FloatArray, FloatArray]:
         """δ, and z's log prior."""
         tau = self.rho / xi
-        bound = np.maximum(-1, 1 / tau)
+        bound = self.delta_bound(xi)
         sd = -self._delta_sd[rows] / tau if self._relative else self._delta_sd[rows]
         unit = 1 / (1 / sd - 4 * tau + 4)
         room = z - bound / unit
@@ -173,6 +181,7 @@ class EPDModel(ParetoModel):
 
     def stan_data(self, row: int) -> dict[str, Any]:
         own = {"rho": self.rho, "delta_sd": self._delta_sd[row], "relative": int(self._relative)}
+        own["delta_floor"] = self._delta_floor
         return super().stan_data(row) | own
 
 

@@ -19,7 +19,7 @@ from truncevt.results import Options, Paths
 from truncevt.results.paths import Notes
 from truncevt.sample import Sample
 
-_BATCH = 200
+_BATCH = 64
 _Piece = tuple[dict[str, FloatArray], Notes]
 
 

@@ -97,7 +97,7 @@ class DrawnTail(FittedTail):
             return_periods = [years for years in (10, 100, 1000) if years * rate > 1]
         quantiles = list(quantiles)
         truncated = self.truncation != "none"
-        asked = [
+        asked: list[tuple[str, Callable[[float], Estimate], Iterable[float]]] = [
             ("quantile", self.quantile, quantiles),
             ("parent_quantile", self.parent_quantile, quantiles if truncated else []),
             ("expected_shortfall", self.expected_shortfall, quantiles),

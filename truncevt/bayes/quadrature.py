@@ -89,13 +89,15 @@ class _Grid:
 
     def coarse(self) -> BoolArray:
         """Whether half of the points, in either direction, give another answer."""
-        halved = grids.cumulative(np.exp(grids.refine(self.marginal[:, ::2], 2 * _FINE)))
-        # Halving a cubic rule multiplies its error by 16.
-        coarse = ~(np.abs(halved - self._cdf).max(axis=1) < 2e-3)
+        halved, (mean, sd) = grids.refine(self.marginal[:, ::2], 2 * _FINE), self._moments
+        # Halving a cubic rule multiplies its error by 16, except at a kink, where the mode may sit.
+        coarse = ~(np.abs(grids.cumulative(np.exp(halved)) - self._cdf).max(axis=1) < 2e-3)
+        coarse |= np.abs(self._mode(halved) - self._mode(self._fine)) > 0.015 * sd
         if self.log_density.shape[2] == 1:
             return coarse
         weight = np.exp(self.marginal - self.marginal.max(axis=1, keepdims=True))
-        weight /= weight.sum(axis=1, keepdims=True)
+        score = (self._fine_xi[:, ::_FINE] - mean[:, None]) / sd[:, None]
+        weight *= (1 + score**2) / weight.sum(axis=1, keepdims=True)
         total = self._relative.sum(axis=2)
         # The trapezoid rule converges geometrically: halving it takes the root of its error.
         halving = (2 * self._relative[..., ::2].sum(axis=2) / total - 1) ** 2
@@ -113,11 +115,11 @@ class _Grid:
         rows, tail = np.arange(len(self.x)), (1 - level) / 2
         u = np.array([[0.5], [tail], [1 - tail]])
         median, lower, upper = self._xi(rows, grids.invert(self._cdf, rows, u))
-        slope = self.axis.log_slope(
-            np.linspace(self.x[:, 0], self.x[:, -1], self._fine.shape[1], axis=1)
-        )
-        mode = self._xi(rows, grids.peak(self._fine - slope))
-        return np.stack([*self._moments, median, mode, lower, upper])
+        return np.stack([*self._moments, median, self._mode(self._fine), lower, upper])
+
+    def _mode(self, fine: FloatArray) -> FloatArray:
+        x = np.linspace(self.x[:, 0], self.x[:, -1], fine.shape[1], axis=1)
+        return self._xi(np.arange(len(x)), grids.peak(fine - self.axis.log_slope(x)))
 
     def draw(self, rows: IntArray, u: FloatArray, v: FloatArray) -> tuple[FloatArray, FloatArray]:
         position = grids.invert(self._cdf, rows, u)

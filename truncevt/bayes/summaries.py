@@ -5,6 +5,7 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.bayes import grids
 from truncevt.bayes.draws import TailDraws
+from truncevt.bayes.models import EPDModel
 from truncevt.results import Estimate
 from truncevt.results.paths import Notes, blank_notes
 
@@ -59,9 +60,9 @@ def bands(draws: FloatArray, count: int, level: float) -> FloatArray:
 def leaning(draws: TailDraws, count: int) -> Notes:
     """For `count` runs of draws: whether the posterior leans on one of its bounds."""
     model, notes, xi = draws.model, blank_notes(count), draws.xi.reshape(count, -1)
-    if model.family == "epd":
+    if isinstance(model, EPDModel):
         delta = draws.parameters()["delta"].reshape(count, -1)
-        notes[np.mean(delta < 0.9 * np.maximum(-1, xi / model.rho), axis=1) > 0.25] = (
+        notes[np.mean(delta < np.maximum(0.9 * model.delta_bound(xi), -0.6), axis=1) > 0.25] = (
             "the posterior leans on delta's lower bound, a sign that the EPD does not fit this "
             "far down; lower k"
         )

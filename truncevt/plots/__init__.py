@@ -10,6 +10,8 @@ _HOMES = {
     "plot_posterior": "posterior",
     "plot_mixture": "mixtures",
     "plot_ranking": "mixtures",
+    "plot_study": "study",
+    "plot_scores": "study",
     "plot_paths": "paths",
     "plot_p_values": "paths",
     "plot_pareto_qq": "qq",
