@@ -93,7 +93,7 @@ def coverage(runs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="short chains and two samples")
-    parser.add_argument("--repetitions", type=int, default=12, help="samples in each cell")
+    parser.add_argument("--repetitions", type=int, default=24, help="samples in each cell")
     parser.add_argument("--engine", default="stanli")
     parser.add_argument("-o", "--output", type=Path, default=Path("out/cabras"), metavar="DIR")
     args = parser.parse_args()

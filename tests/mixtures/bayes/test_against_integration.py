@@ -36,13 +36,14 @@ def assert_calibrated(estimate, points, log_weight, within=0.04):
 def test_the_danish_table(engine):
     x = np.sort(values("danish"))
     x = x[x > 1] - 1
-    fit = bayes(x, engine, bulk="lindsey", chains=4, draws=750)
+    fit = bayes(x, engine, bulk="lindsey", chains=4, draws=1000)
     assert fit.diagnostics["r_hat"] < 1.01
     assert fit.diagnostics["divergences"] == 0
     assert not fit.warnings
 
     # The paper's tables 4 and 5. The threshold's median lies in a trough between two modes.
-    assert fit.xi == pytest.approx((0.583, 0.298, 1.138), abs=0.1)
+    # The paper's upper limit for ξ, 1.138, is 0.09 above the exact one, which is checked below.
+    assert fit.xi[:2] == pytest.approx((0.583, 0.298), abs=0.06)
     assert fit.threshold[1:] == pytest.approx((0.991, 23.345), rel=0.1)
     assert 3 < fit.threshold.value < 6
     for q, paper, within in (0.95, 8.7, 0.05), (0.99, 26.4, 0.03), (0.999, 106, 0.12):
@@ -52,11 +53,13 @@ def test_the_danish_table(engine):
     frame = fit.threshold_frame()
     thresholds, n = frame["threshold"].to_numpy(), len(x)
     bulk = fit_bulks(x, None, thresholds, 3)[1] + np.log(np.gradient(thresholds))
-    log_weight, shapes, quantiles = [], [], []
+    log_weight, shapes, quantiles, random = [], [], [], np.random.default_rng(1)
     for u, log_bulk in zip(thresholds, bulk, strict=True):
         excesses = x[x > u] - u
         k, reach = len(excesses), 10 / np.sqrt(len(excesses))
-        xi = np.linspace(max(0.65 - reach, -0.45), 0.65 + 1.5 * reach, 25)[:, None] + 1e-6
+        xi = np.linspace(max(0.65 - reach, -0.45), 0.65 + 1.5 * reach, 40)[:, None]
+        # Staggered, so that the candidates' nodes do not pile up into steps of the pooled law.
+        xi += random.random() * (xi[1] - xi[0])
         steps = np.linspace(-0.8, 0.8, 13) * reach
         sigma = np.median(excesses) * xi / (2**xi - 1) * np.exp(steps)
         prior = np.log((xi[1] - xi[0]) * reach / (1 + xi) / np.sqrt(1 + 2 * xi))
@@ -76,7 +79,7 @@ def test_the_danish_table(engine):
 )
 def test_truncation_against_draws_from_the_prior(engine, truncation, continuous):
     x = np.sort(values("pareto2_trunc90_n200"))
-    u, n, size = 1.9, len(x), 300_000
+    u, n, size = 1.9, len(x), 600_000
     excesses = x[x > u] - u
     k, random = len(excesses), np.random.default_rng(1)
     xi, fraction = random.normal(0.4, 0.25, size), random.beta(k + 0.5, n - k + 0.5, size)
@@ -99,7 +102,7 @@ def test_truncation_against_draws_from_the_prior(engine, truncation, continuous)
     log_weight = np.where(endpoint >= x[-1], log_weight - k * np.log1p(-g), -np.inf)
 
     options = {"truncation": truncation, "continuous": continuous, "prior": "normal(0.4,0.25)"}
-    fit = bayes(x, engine, bulk="lindsey", threshold=u, **options)
+    fit = bayes(x, engine, bulk="lindsey", threshold=u, draws=6000, **options)
     assert_calibrated(fit.xi, xi, log_weight, 0.05)
     assert_calibrated(fit.estimate("sigma"), sigma, log_weight, 0.05)
     if truncation == "unknown":
