@@ -20,6 +20,7 @@ from truncevt.distributions import EPD, GPD, Distribution, Pareto
 
 # In the order of stan/blocks/tail_data.stan.
 TRUNCATIONS = ("none", "max", "known", "unknown", "auto")
+Pair = tuple[FloatArray, FloatArray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +35,8 @@ class TailModel(ABC):
     second: ClassVar[str | None] = None
 
     @abstractmethod
-    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
-        """The log density of the observed values before truncation, plus z's log prior."""
+    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
+        """The observed values' untruncated log density plus z's log prior; and `log_sf_top`."""
 
     @abstractmethod
     def log_sf(self, rows: IntArray, xi: FloatArray, z: FloatArray, at: FloatArray) -> FloatArray:
@@ -71,20 +72,22 @@ class TailModel(ABC):
 
     def log_density(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
         """log(prior × likelihood) in the data's units, with an unknown endpoint integrated out."""
-        total = self._whole(rows, xi, z) + self.prior.logpdf(xi)
+        total, log_top = self._whole(rows, xi, z)
+        total += self.prior.logpdf(xi)
+        log_cut = self.log_cut(rows, xi, z) if self.truncation == "known" else log_top
         if censored := self.data.n_censored:
-            log_top = self.log_sf_top(rows, xi, z)
             total += censored * log_top
             if self.truncation == "known":
-                total += censored * log1mexp(self.log_cut(rows, xi, z) - log_top)
+                total += censored * log1mexp(log_cut - log_top)
         if self.truncation == "none":
             return total
+        gain = truncation_gain(log_cut, self.data.k[rows])
         if self.truncation in ("max", "known"):
-            return total + truncation_gain(self.log_cut(rows, xi, z), self.data.k[rows])
-        weight = self.endpoint_log_weight(rows, xi, z)
-        return total + (
-            weight if self.truncation == "unknown" else np.logaddexp(0, weight) - np.log(2)
-        )
+            return total + gain
+        weight = self.data.unknown_endpoint.log_weight(rows, gain)
+        if self.truncation == "unknown":
+            return total + weight
+        return total + np.logaddexp(0, weight) - np.log(2)
 
     def stan_data(self, row: int) -> dict[str, Any]:
         data, prior = self.data, self.prior
@@ -111,12 +114,11 @@ class TailModel(ABC):
 class ParetoModel(TailModel):
     family = "pareto"
 
-    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
+    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
         data = self.data
         observed = data.k[rows] - data.n_censored
-        return (
-            -observed * np.log(xi * data.threshold[rows]) - (1 + 1 / xi) * data.observed_sum[rows]
-        )
+        total = -observed * np.log(xi * data.threshold[rows])
+        return total - (1 + 1 / xi) * data.observed_sum[rows], -data.top[rows] / xi
 
     def log_sf(self, rows: IntArray, xi: FloatArray, z: FloatArray, at: FloatArray) -> FloatArray:
         return -at / xi
@@ -162,15 +164,17 @@ class EPDModel(ParetoModel):
         )
         return delta, constant - 0.5 * (delta / sd) ** 2 + np.minimum(room, 0) - soft
 
-    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
+    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
         data, tau = self.data, self.rho / xi
         delta, total = self._delta(rows, xi, z)
-        total += super()._whole(rows, xi, z)
+        pareto, pareto_top = super()._whole(rows, xi, z)
+        total += pareto
         value, weight = data.nodes
         shape = -np.expm1(tau * np.vstack([value, data.top])[:, rows])
         count = np.vstack([weight, np.full(len(data.k), data.at_top - data.n_censored)])[:, rows]
         total -= (1 + 1 / xi) * _weighted_log1p(count, shape, delta)
-        return total + _weighted_log1p(count, (1 + tau) * shape - tau, delta)
+        total += _weighted_log1p(count, (1 + tau) * shape - tau, delta)
+        return total, pareto_top - np.log1p(delta * shape[-1]) / xi
 
     def log_sf(self, rows: IntArray, xi: FloatArray, z: FloatArray, at: FloatArray) -> FloatArray:
         return -(at + np.log1p(-self._delta(rows, xi, z)[0] * np.expm1(self.rho / xi * at))) / xi
@@ -197,7 +201,7 @@ class GPDModel(TailModel):
         data = self.data
         return np.full(len(data.k), 0.25), np.log(np.log1p(data.k / max(data.at_top, 1)))
 
-    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
+    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
         data, depth = self.data, np.exp(z)
         xi = np.where(np.abs(xi) < 1e-12, 1e-12, xi)
         theta = np.expm1(xi * depth)
@@ -209,7 +213,7 @@ class GPDModel(TailModel):
         if not self.flat_sigma:
             score = (log_sigma - np.log(data.middle[rows])) / LOG_SIGMA_SD
             total -= 0.5 * score**2 + np.log(LOG_SIGMA_SD) + LOG_SQRT_2PI
-        return total + z + xi * depth + log_sigma
+        return total + z + xi * depth + log_sigma, -depth
 
     def log_sf_top(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
         return -np.exp(z)

@@ -38,7 +38,10 @@ class _Grid:
         (points, offsets, reach), axis = _LEVELS[level], Axis(model.prior)
         x = found.x(rows, points)
         each, xi = np.repeat(rows, points), axis.xi(x).ravel()
-        centre, width, values = find_ridge(model, each, xi, *found.ridge(rows, x))
+        centre, width = found.ridge(rows, x)
+        # The scan's ridge is usually close enough, and the error check says when it is not.
+        if level or model.family != "epd":
+            centre, width, values = find_ridge(model, each, xi, centre, width)
         if model.second is not None:
             t = np.linspace(-reach, reach, offsets)[:, None]
             values = evaluate(model, each, xi, centre + width * _offset(t))
@@ -92,7 +95,7 @@ class _Grid:
         halved, (mean, sd) = grids.refine(self.marginal[:, ::2], 2 * _FINE), self._moments
         # Halving a cubic rule multiplies its error by 16, except at a kink, where the mode may sit.
         coarse = ~(np.abs(grids.cumulative(np.exp(halved)) - self._cdf).max(axis=1) < 2e-3)
-        coarse |= np.abs(self._mode(halved) - self._mode(self._fine)) > 0.015 * sd
+        coarse |= np.abs(self._mode(halved) - self._mode(self._fine)) > 0.05 * sd
         if self.log_density.shape[2] == 1:
             return coarse
         weight = np.exp(self.marginal - self.marginal.max(axis=1, keepdims=True))
@@ -129,7 +132,9 @@ class _Grid:
         place = np.minimum(position, 1 - 1e-12) * (points - 1)
         left = rows * points + place.astype(np.intp)
         # z's v-quantile at the two neighbouring ξ, and a straight line between them.
-        cdf = grids.cumulative(np.exp(grids.refine(self.log_density.reshape(-1, offsets), 4)))
+        cdf = grids.cumulative(
+            np.exp(grids.refine(self.log_density.reshape(-1, offsets), 3 if offsets < 20 else 2))
+        )
         below, above = (
             self.centre.ravel()[at]
             + self.width.ravel()[at] * _offset(self.reach * (2 * grids.invert(cdf, at, v) - 1))
