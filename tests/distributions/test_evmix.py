@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import integrate, stats
 from support import cases, numbers, values
 
+from truncevt import InputError
 from truncevt import distributions as d
 
 BULKS = {
@@ -26,7 +28,8 @@ def build(name, a, x):
         return d.hybrid_pareto(a["nmean"], a["nsd"], a["xi"], a.get("u"))
     if "lambda" in a:
         boundary = BOUNDARIES[a.get("bcmethod")]
-        bulk = d.KernelDensity(x, a["lambda"], a.get("kernel", "gaussian"), boundary)
+        fixes = {"nonnegative": a.get("nn") != "none", "proper": a.get("proper", True)}
+        bulk = d.KernelDensity(x, a["lambda"], a.get("kernel", "gaussian"), boundary, **fixes)
     else:
         bulk = BULKS[name.removesuffix("con").removesuffix("gpd")](a)
     if name.endswith("kden"):
@@ -58,30 +61,60 @@ def loglik(law, x):
     return terms.sum()
 
 
-def wanted(case):
-    """The options that leave a density negative or of the wrong mass are not offered."""
-    args = case["args"]
-    return (
-        case["function"][0] in "dpql"
-        and case["function"][1:] != "gpd"
-        and args.get("nn") != "none"
-        and args.get("proper", True)
-    )
+def gpd(kind, a, x):
+    """evmix's GPD carries a tail fraction, and has no answer short of the threshold."""
+    law, share = d.GPD(a["xi"], a["sigmau"], a["u"]), a["phiu"]
+    if kind == "l":
+        return np.sum(law.logpdf(x[x > a["u"]]) + np.log(share))
+    if kind == "q":
+        p = numbers(a["p"])
+        return np.where(p > 1 - share, law.isf(np.minimum((1 - p) / share, 1)), np.nan)
+    x = numbers(a["x"])
+    if kind == "d":
+        return share * law.pdf(x) * (x != a["u"])
+    return np.where((x > a["u"]) | (share == 1), 1 - share * law.sf(x), np.nan)
 
 
-CASES = [case for case in cases("evmix") if wanted(case)]
+# The fits, whose names start with f, are in mixtures/test_evmix_fits.py.
+CASES = [case for case in cases("evmix") if case["function"][0] != "f"]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda c: c["function"])
 def test_agrees_with_evmix_or_with_the_recomputed_value_where_evmix_is_wrong(case):
     kind, args = case["function"][0], case["args"]
     x = values(case["data"]) if case["data"] else None
-    law = build(case["function"][1:], args, x)
-    if kind == "l":
-        found = loglik(law, x)
-    elif kind == "q":
-        found = law.ppf(args["p"])
+    if (name := case["function"][1:]) == "gpd":
+        found = gpd(kind, args, x)
+    elif kind == "l":
+        found = loglik(build(name, args, x), x)
     else:
-        found = (law.pdf if kind == "d" else law.cdf)(args["x"])
+        function = getattr(build(name, args, x), {"d": "pdf", "p": "cdf", "q": "ppf"}[kind])
+        found = function(args["p" if kind == "q" else "x"])
     expected = case["independent" if case.get("trust") == "no" else "values"]["value"]
     np.testing.assert_allclose(found, numbers(expected), rtol=case.get("rtol", 1e-6), atol=1e-12)
+
+
+def test_the_linear_correction_goes_negative_as_its_formula_does():
+    centres, x = np.linspace(0.8, 3, 40), np.linspace(0, 6, 2401)
+    law = d.KernelDensity(centres, 0.4, boundary="simple", nonnegative=False, proper=False)
+    v, z = x[:, None] / 0.4, (x[:, None] - centres) / 0.4
+    a0, a1 = stats.norm.cdf(v), -stats.norm.pdf(v)
+    a2 = a0 + v * a1
+    density = np.mean((a2 - a1 * z) / (a0 * a2 - a1**2) * stats.norm.pdf(z), axis=1) / 0.4
+    mass = integrate.cumulative_simpson(density, x=x, initial=0)
+    assert max(density.min(), mass.min()) < -1e-3
+    np.testing.assert_allclose(law.pdf(x), density, atol=1e-12)
+    np.testing.assert_allclose(law.cdf(x), mass, atol=1e-8)
+    np.testing.assert_allclose(law.sf(x), np.clip(1 - mass, 0, 1), atol=1e-8)
+    np.testing.assert_allclose(law.cdf([-1, np.nan, np.inf]), [0, np.nan, mass[-1]])
+    assert law.logpdf(0) == -np.inf
+    with pytest.raises(InputError, match="boundary='simple'"):
+        d.KernelDensity(centres, 0.4, boundary="reflect", nonnegative=False)
+
+
+@pytest.mark.parametrize(("boundary", "short"), [("simple", False), ("renormalize", True)])
+def test_an_undivided_density_has_quantiles_as_far_as_its_mass_goes(boundary, short):
+    law = d.KernelDensity(values("expo_n200"), 0.3, boundary=boundary, proper=False)
+    q = [0.01, 0.5, 0.98]
+    np.testing.assert_allclose(law.cdf(law.ppf(q)), q)
+    assert np.isinf(law.ppf(0.999)) == short

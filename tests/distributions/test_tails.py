@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
-from support import cases, numbers, values
+from support import cases, numbers
 
 from truncevt.distributions import EPD, GEV, GPD, Burr, Frechet, Pareto, Truncated
 from truncevt.errors import InputError
@@ -57,23 +57,6 @@ def test_matches_reins(case):
     # ReIns puts the EPD's density at 0 on the one point where its support starts.
     compared = points != 1 if case["function"] == "depd" else slice(None)
     assert_allclose(found[compared], expected[compared], rtol=case["rtol"], atol=1e-12)
-
-
-@pytest.mark.parametrize("case", cases("evmix", "dgpd", "pgpd", "qgpd", "lgpd"), ids=name_of)
-def test_gpd_matches_evmix(case):
-    args, kind, expected = case["args"], case["function"][0], numbers(case["values"]["value"])
-    law, share = GPD(args["xi"], args["sigmau"], args["u"]), args["phiu"]
-    if kind == "l":
-        x = values(case["data"])
-        found = np.sum(law.logpdf(x[x > args["u"]]) + np.log(share), keepdims=True)
-    elif kind == "q":
-        found = law.isf(np.minimum((1 - numbers(args["p"])) / share, 1))
-    else:
-        x = numbers(args["x"])
-        found = share * law.pdf(x) * (x != args["u"]) if kind == "d" else 1 - share * law.sf(x)
-    known = ~np.isnan(expected)
-    assert known.any()
-    assert_allclose(found[known], expected[known], rtol=case["rtol"], atol=1e-12)
 
 
 def exact_sf(law, x):

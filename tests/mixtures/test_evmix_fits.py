@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
 from support import cases, values
 
 from truncevt import fit_mixture
+from truncevt.distributions import KernelDensity
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
 
@@ -22,10 +24,13 @@ BULKS = {
     "fhpd": "hybrid-pareto",
     "fdwm": "dynamic",
 }
+# fgpd is in extremes/test_peaks.py, and fkden below. evmix failed or collapsed on the untrusted.
 CASES = [
     case
     for case in cases("evmix")
-    if case["function"].removesuffix("con") in BULKS and case["trust"] == "bound"
+    if case["function"][0] == "f"
+    and case["function"] not in ("fgpd", "fkden")
+    and case["trust"] != "no"
 ]
 
 
@@ -53,3 +58,11 @@ def test_reaches_the_likelihood_of_evmix_in_any_unit(index, case):
     fit = fit_mixture(x * unit, **options(case, unit))
     bound = min([case["values"]["nllh"], *case.get("independent", {}).values()])
     assert -fit.loglik - len(x) * np.log(unit) <= bound + 1e-6 * abs(bound)
+
+
+def test_cross_validation_alone_finds_the_bandwidth_of_evmix():
+    (case,) = cases("evmix", "fkden")
+    x, peer = values(case["data"]), case["values"]
+    best = minimize_scalar(lambda h: -KernelDensity(x, h).leave_one_out().sum(), bounds=(0.05, 1))
+    assert best.fun <= peer["nllh"] * (1 + 1e-6)
+    assert best.x == pytest.approx(peer["lambda"], rel=1e-3)
