@@ -145,6 +145,36 @@ def test_a_users_prior_and_endpoint_are_used():
     assert a.endpoint == (300, 300, 300)
 
 
+@pytest.mark.parametrize(
+    ("x", "options", "words"),
+    [
+        (DANISH, {"prior": "normal(5,0.01)"}, "contradict the prior"),
+        (
+            values("pareto2_trunc90_n200"),
+            {"truncation": "none", "family": "pareto", "k": 199},
+            "expects values beyond",
+        ),
+        (np.minimum(DANISH, 20), {"truncation": "unknown"}, "hide any endpoint"),
+        (values("gamma5_n1000"), {"tail": "lower"}, "allows negative ones"),
+    ],
+)
+def test_choices_that_the_data_contradict_are_named(x, options, words):
+    assert any(words in message for message in analyze(x, **options).warnings)
+
+
+def test_powers_of_rounded_logarithms_are_unrounded_too():
+    magnitude = np.round(1.45 + np.log10(Pareto(1.0).rvs(600, random_state=1)), 1)
+    energy, logs = analyze(10**magnitude), analyze(magnitude, log_base=10)
+    assert energy.xi == pytest.approx(logs.xi, abs=0.03)
+    assert any("rounded" in message for message in energy.warnings)
+
+
+def test_an_offset_does_not_hide_the_interval():
+    assert (
+        len(set(str(analyze(DANISH + 1e9).quantile(0.99)).replace("(", "").strip(")").split())) == 4
+    )
+
+
 def test_stan_checks_the_leading_model(engine):
     a = te.analyze(values("burr_trunc99_n200"), engine=engine)
     assert a.check.agrees
@@ -160,6 +190,9 @@ def test_stan_checks_the_leading_model(engine):
         ([0] * 100 + [1.5, 2.25, 7], {}, "at least 15"),
         (DANISH, {"famly": "gpd"}, "Did you mean 'family'"),
         (DANISH, {"prior": "mdi"}, "improper"),
+        ([0, 1] * 200, {}, "at least"),
+        ([*DANISH, *[0] * 900], {"tail": "lower"}, "the lower tail ends there"),
+        (np.minimum(DANISH, 20), {"k": 10}, "nearest valid value is 39"),
         (-DANISH, {"family": "pareto"}, "not positive"),
     ],
 )

@@ -7,17 +7,17 @@ import numpy as np
 
 from truncevt.analysis.averaging import Average
 from truncevt.analysis.check import StanCheck
+from truncevt.analysis.doubts import LEAST_N, doubts, require_a_tail
 from truncevt.analysis.hypotheses import hypotheses
 from truncevt.analysis.result import Analysis
-from truncevt.analysis.rounding import floor_of_zeros, unround
-from truncevt.analysis.thresholds import SMALLEST_K, candidates
+from truncevt.analysis.rounding import unround
+from truncevt.analysis.thresholds import candidates
 from truncevt.bayes import Prior
+from truncevt.bayes.checks import check_prior
 from truncevt.bayes.setup import LEAST_K, resolve_truncation
-from truncevt.bayes.summaries import QUADRATURE_DOUBT, leaning, sentence
 from truncevt.engines import ENGINES
 from truncevt.errors import (
     EngineError,
-    InputError,
     check_choice,
     check_count,
     check_keywords,
@@ -25,10 +25,6 @@ from truncevt.errors import (
     warn,
 )
 from truncevt.sample import DataOptions, Sample, prepare
-
-LEAST_N = SMALLEST_K + 3
-FEW_VALUES = 30
-FEW_LEVELS = 8
 
 
 def analyze(
@@ -71,25 +67,24 @@ def analyze(
     level, engine = check_probability("level", level), check_choice("engine", engine, ENGINES)
     seed = 0 if seed is None else check_count("seed", seed, least=0)
     sample = prepare(x, least=LEAST_N, **data)
+    require_a_tail(sample)
     smooth = _within(unround(sample, np.random.default_rng(seed)), sample, truncation)
     if k is None and threshold is None:
-        _require_enough(sample)
         ks = candidates(smooth)
     else:
-        ks = np.unique(smooth.strictly_above(sample.resolve_k(k, threshold, least=LEAST_K)))
+        asked = sample.resolve_k(k, threshold, least=LEAST_K + sample.censored)
+        ks = np.unique(smooth.strictly_above(asked))
     average = Average.weigh(hypotheses(smooth, family, truncation, rho, prior), ks)
 
     options = {"level": level, "k": k, "threshold": threshold, "family": family}
-    options |= {
-        "truncation": truncation,
-        "rho": rho,
-        "prior": prior,
-        "engine": engine,
-        "seed": seed,
-    }
+    options |= {"truncation": truncation, "rho": rho, "prior": prior}
+    options |= {"engine": engine, "seed": seed}
     options |= {name: value for name, value in data.items() if name != "dates"}
     result = Analysis(sample, level, average.draw(seed), average, options)
-    messages = [*sample.warnings, *_doubts(result, average)]
+    messages = [*sample.warnings, *doubts(result, average)]
+    if average.members[0].hypothesis.setup.prior.preset is None and prior not in (None, "default"):
+        usual = Average.weigh(hypotheses(smooth, family, truncation, rho, "default"), ks)
+        messages += check_prior(average.log_evidence, usual.log_evidence)
     if engine != "quadrature":
         try:
             check = StanCheck.run(average, engine, level, seed)
@@ -114,41 +109,3 @@ def _within(smooth: Sample, sample: Sample, truncation: Any) -> Sample:
         return smooth
     values = np.where(smooth.values > limit, 2 * limit - smooth.values, smooth.values)
     return replace(smooth, values=np.sort(values)[::-1])
-
-
-def _require_enough(sample: Sample) -> None:
-    usable = sample.n - floor_of_zeros(sample) - sample.censored
-    if usable < LEAST_N:
-        raise InputError(
-            f"This needs at least {LEAST_N} values that are neither censored nor part of a floor "
-            f"of zeros; there are {usable}."
-        )
-
-
-def _doubts(result: Analysis, average: Average) -> list[str]:
-    sample, k, found = result.sample, result.k, []
-    tail = sample.values[sample.censored : k]
-    levels = 1 + np.count_nonzero(np.diff(tail))
-    if sample.step or levels < 0.7 * len(tail):
-        grid = (
-            f"rounded to steps of {sample.step:.6g}" if sample.step else "rounded, with many ties"
-        )
-        found.append(
-            f"The values are {grid}. Each was moved to a random place within its step, so that "
-            "the rounding does not bias the answer."
-        )
-        if levels < FEW_LEVELS:
-            found.append(
-                f"The tail has only {levels} distinct values, so its shape is mostly a guess. "
-                "Do not rely on ξ or on quantiles beyond the data."
-            )
-    if k - sample.censored < FEW_VALUES:
-        found.append(
-            f"The answer rests on about {k - sample.censored} values, so the prior matters."
-        )
-    if average.doubtful > 0.01:
-        found.append(sentence(QUADRATURE_DOUBT))
-    if len(average.k) == 1 or result.options["prior"] != "default":
-        leading = max(result.parts, key=lambda part: len(part.xi))
-        found += [sentence(note) for note in leaning(leading, 1) if note]
-    return found

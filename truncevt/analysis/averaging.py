@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri, softmax
+from scipy.special import logsumexp, ndtr, ndtri, softmax
 
 from truncevt.analysis.hypotheses import Hypothesis
 from truncevt.analysis.thresholds import remainder_scores
@@ -69,6 +69,13 @@ class Average:
     @property
     def weights(self) -> FloatArray:
         return softmax(self.scores)
+
+    @property
+    def log_evidence(self) -> float:
+        """Up to a constant that averages over the same k share."""
+        return float(
+            logsumexp(self.scores) - np.log(sum(m.hypothesis.weight for m in self.members))
+        )
 
     @property
     def doubtful(self) -> float:

@@ -178,5 +178,8 @@ class Analysis(DrawnTail):
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<li>{escape(message)}</li>" for message in self.warnings)
-        table = self.to_frame().to_html(index=False, float_format="{:.6g}".format)
-        return f"<p>{escape(self.verdict)}</p><ul>{warnings}</ul>{table}"
+        rows = "".join(
+            f"<tr><td>{name}</td><td>{at:.12g}</td><td>{Estimate(*estimate)}</td></tr>"
+            for name, at, *estimate in self.to_frame().itertuples(index=False)
+        )
+        return f"<p>{escape(self.verdict)}</p><ul>{warnings}</ul><table>{rows}</table>"

@@ -13,6 +13,10 @@ def floor_of_zeros(sample: Sample) -> int:
     return sample.n - sample.n_positive if sample.values[-1] == 0 else 0
 
 
+def count_levels(descending: FloatArray) -> int:
+    return 1 + int(np.count_nonzero(descending[1:] != descending[:-1]))
+
+
 def _slopes(counts: IntArray, adjacent: FloatArray, censored: bool) -> FloatArray:
     """How much the log density rises across each level, from the counts on either side."""
     above = np.append(0, counts[:-1] * adjacent)

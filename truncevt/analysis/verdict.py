@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from truncevt.analysis.rounding import count_levels
 from truncevt.results.estimate import readable, readable_interval
 
 if TYPE_CHECKING:
@@ -32,9 +33,7 @@ def _heaviness(a: "Analysis", alike: bool) -> list[str]:
         finding = f"The {tail} is {'' if p >= 0.95 or p <= 0.15 else 'probably '}{word}"
     value, lower, upper = (f"{v:z.{2 if a.xi.upper - a.xi.lower > 0.05 else 3}f}" for v in a.xi)
     found = [f"{finding}: ξ = {value}, with a {100 * a.level:g}% interval of {lower} to {upper}."]
-    if a.xi.upper < 0:
-        found.append("It is a light tail that tapers to a bound.")
-    elif a.xi.value >= 1 and a.p_truncated < 0.9:
+    if a.xi.value >= 1 and a.p_truncated < 0.9:
         found.append("Unless it is cut off, it probably has no mean.")
     return found
 
@@ -42,14 +41,23 @@ def _heaviness(a: "Analysis", alike: bool) -> list[str]:
 def _truncation(a: "Analysis") -> list[str]:
     kind, p = a.truncation, a.p_truncated
     if a.sample.censored:
+        beyond = "The data cannot show whether those end further out."
+        if kind == "known":
+            beyond = f"Those were assumed to end by {readable(a.options['truncation'], 8)}."
         return [
             f"The {a.sample.censored:,} values at the limit are censored, not truncated, and the "
-            "answers describe the values before they were capped."
+            f"answers describe the values before they were capped. {beyond}"
         ]
+    end = "{} ({} to {})".format(*readable_interval(*a.endpoint))
+    if kind in ("none", "auto") and p <= 0.3 and np.isfinite(a.endpoint.value):
+        sure = "" if np.isfinite(a.endpoint.upper) else "probably "
+        cut = f" and not by truncation (probability {chance(p)})" if kind == "auto" else ""
+        return [f"It {sure}ends at about {end}, because it tapers to a bound{cut}."]
     if kind == "none":
         return ["It was assumed not to be truncated."]
     if kind in ("max", "known"):
-        return [f"It was assumed to be truncated at {readable(a.endpoint.value, 8)}."]
+        cut = a.endpoint.value if kind == "max" else a.options["truncation"]
+        return [f"It was assumed to be truncated at {readable(cut, 8)}."]
     value, lower, upper = readable_interval(*a.endpoint_given_truncation)
     where = f"at about {value} ({lower} to {upper})"
     if kind == "unknown":
@@ -78,6 +86,8 @@ def _fit_alike(a: "Analysis") -> bool:
 def sentences(a: "Analysis") -> list[str]:
     alike = _fit_alike(a)
     found = [*_heaviness(a, alike), *_truncation(a)]
+    if count_levels(a.sample.values[a.sample.censored : a.k]) < 4:
+        found.insert(0, "The tail has too few distinct values for what follows to be trusted.")
     if alike:
         found.append(
             "A bounded light tail and a truncated heavy one fit alike. Both end near the furthest "

@@ -4,6 +4,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from truncevt.bayes.checks import check_largest, check_prior
 from truncevt.bayes.draws import TailDraws, lattice
 from truncevt.bayes.models import TailModel
 from truncevt.bayes.nuts import acceptance_rate, run_nuts, sampled_names
@@ -15,6 +16,8 @@ from truncevt.bayes.summaries import QUADRATURE_DOUBT, leaning, sentence
 from truncevt.engines import ENGINES, Sampling
 from truncevt.errors import InputError, check_choice, check_keywords, check_probability, warn
 from truncevt.sample import DataOptions, prepare
+
+ROUNDED = "The Bayesian fit takes the rounded values as exact; analyze allows for the rounding."
 
 
 def fit(
@@ -78,12 +81,12 @@ def fit(
     acceptance = acceptance_rate(int(ks[0])) if adapt_delta is None else adapt_delta
     sampling = Sampling(chains, warmup, draws, acceptance, seed)
     result = fit_model(model, sampling, engine, check_probability("level", level))
-    result.warnings[:0] = messages
+    result.warnings[:0] = [*messages, *check_largest(result)]
+    if setup.prior.preset is None:
+        usual = Quadrature(Setup.check(sample, family, truncation, setup.rho, None).model(ks))
+        result.warnings.extend(check_prior(result.log_marginal_likelihood, usual.log_evidence[0]))
     warn(result.warnings)
     return result
-
-
-ROUNDED = "The Bayesian fit takes the rounded values as exact; analyze allows for the rounding."
 
 
 def require_fit(setup: Setup, k: int) -> None:

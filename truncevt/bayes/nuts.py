@@ -14,7 +14,7 @@ from truncevt.bayes.placement import Axis, find_ridge
 
 def acceptance_rate(k: int) -> float:
     """Few values give a skewed posterior that needs small steps, which are cheap there."""
-    return 0.99 if k < 30 else 0.9
+    return 0.997 if k < 10 else 0.99 if k < 30 else 0.9
 
 
 def sampled_names(chains: engines.Chains) -> list[str]:

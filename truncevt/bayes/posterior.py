@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _listed(points: Any) -> list[float]:
+    return list(points) if np.iterable(points) else [points]
+
+
 @dataclass(frozen=True, eq=False)
 class DrawnTail(FittedTail):
     """A tail known through equally weighted draws, which may come from several models."""
@@ -95,7 +99,9 @@ class DrawnTail(FittedTail):
         if return_periods is None:
             rate = self.sample.per_year or 0
             return_periods = [years for years in (10, 100, 1000) if years * rate > 1]
-        quantiles = list(quantiles)
+        quantiles = _listed(quantiles)
+        if (return_periods := _listed(return_periods)) and self.sample.per_year is None:
+            warn(["Without dates or per_year, a return period counts values and not years."])
         truncated = self.truncation != "none"
         asked: list[tuple[str, Callable[[float], Estimate], Iterable[float]]] = [
             ("quantile", self.quantile, quantiles),
@@ -104,7 +110,7 @@ class DrawnTail(FittedTail):
             ("return_level", self.return_level, return_periods),
             ("exceedance", self.exceedance, exceedances),
         ]
-        rows = [(name, at, *answer(at)) for name, answer, points in asked for at in points]
+        rows = [(name, at, *answer(at)) for name, answer, points in asked for at in _listed(points)]
         return pd.DataFrame(rows, columns=["quantity", "at", "estimate", "lower", "upper"])
 
 

@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from truncevt.plots import style
 from truncevt.plots.paths import thinned
+from truncevt.results.estimate import readable
 
 if TYPE_CHECKING:
     from truncevt.analysis import Analysis
@@ -15,7 +16,17 @@ if TYPE_CHECKING:
 _BEYOND = 20
 
 
-def plot_survival(analysis: "Analysis", *, ax: Axes | None = None) -> Axes:
+def _label_log_axis(ax: Axes) -> None:
+    low, high = ax.get_xlim()
+    subs = (1, 2, 5) if high < 200 * low else (1,)
+    ax.xaxis.set_major_locator(LogLocator(subs=subs, numticks=8))
+    ax.xaxis.set_major_formatter(lambda x, _: readable(x))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+
+
+def plot_survival(
+    analysis: "Analysis", *, ax: Axes | None = None, label: str | None = None
+) -> Axes:
     """The data's survival function, and the fit with and without truncation."""
     ax, sample, n = style.axes(ax), analysis.sample, analysis.n
     shown = min(max(analysis.k, 20), max(n // 2, 10))
@@ -39,22 +50,15 @@ def plot_survival(analysis: "Analysis", *, ax: Axes | None = None) -> Axes:
         seen.append(whole[p >= 1 / n])
 
     low, high = np.quantile(np.concatenate(seen), [0, 1])
-    log = low > 0 and sample.scale.log_base is None and not sample.scale.lower
-    if log:
+    if 0 < 2.5 * low < high and sample.scale.log_base is None and not sample.scale.lower:
         margin = (high / low) ** 0.08
         ax.set(xscale="log", xlim=(low / margin**0.3, high * margin))
-        subs = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 200 * low else (1,)
-        if high < 2.5 * low:
-            ax.xaxis.set_major_locator(AutoLocator())
-        else:
-            ax.xaxis.set_major_locator(LogLocator(subs=subs, numticks=8))
-        ax.xaxis.set_major_formatter("{x:.4g}")
-        ax.xaxis.set_minor_formatter(NullFormatter())
+        _label_log_axis(ax)
     else:
         ax.set_xlim(low - 0.08 * (high - low), high + 0.08 * (high - low))
     side = "below" if sample.scale.lower else "above"
     ax.set(yscale="log", ylim=(p[0], 1.3 * p[-1]), ylabel=f"probability of a value {side}")
-    ax.set_xlabel(style.plain_text(sample.name or "value"))
+    ax.set_xlabel(style.plain_text(label or sample.name or "value"))
     ax.legend(
         frameon=False, fontsize="small", loc="lower right" if sample.scale.lower else "lower left"
     )
@@ -73,7 +77,6 @@ def plot_weights(analysis: "Analysis", *, ax: Axes | None = None) -> Axes:
     low, high = min(xi.lower, table["xi"].median()), max(xi.upper, table["xi"].median())
     ax.set(xscale="log", xlabel="k (values beyond the threshold)", ylabel="extreme value index ξ")
     ax.set_ylim(2 * low - high, 2 * high - low)
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    _label_log_axis(ax)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
     return ax

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from truncevt import __version__
@@ -42,13 +43,15 @@ def _call(analysis: Analysis) -> str:
 def _pictures(a: Analysis) -> dict[str, Any]:
     test = truncation_test(a.sample, k=figures.path_k(a))
     drawings = {
-        "survival": lambda ax: plot_survival(a, ax=ax),
+        "survival": lambda ax: plot_survival(a, ax=ax, label="value"),
         "estimators": lambda ax: figures.estimators(a, ax),
         "tests": lambda ax: test.plot(ax=ax, against="log-k"),
         "xi": lambda ax: plot_posterior(a, "xi", ax=ax),
-        "endpoint": lambda ax: plot_posterior(a, "endpoint", ax=ax),
         "weights": lambda ax: plot_weights(a, ax=ax),
     }
+    ends = a.draws["endpoint"]
+    if ends[np.isfinite(ends)].nunique() >= 40:
+        drawings["endpoint"] = lambda ax: plot_posterior(a, "endpoint", ax=ax)
     if a.check is not None:
         drawings["engines"] = lambda ax: figures.both_engines(a, ax)
     return {

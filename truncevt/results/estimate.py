@@ -46,7 +46,7 @@ class Estimate(NamedTuple):
         return format(self)
 
     def __format__(self, spec: str) -> str:
-        value, lower, upper = (format(number, spec or ".4g") for number in self)
+        value, lower, upper = [format(v, spec) for v in self] if spec else readable_interval(*self)
         return f"{value} ({lower} to {upper})"
 
 
@@ -60,6 +60,11 @@ def readable(number: float, digits: int = 4) -> str:
 
 def readable_interval(value: float, lower: float, upper: float) -> list[str]:
     """With as many digits as it takes to tell the three apart."""
+    numbers = value, lower, upper
     sharpness = abs(value) / (upper - lower) if upper > lower else 0.0
-    digits = math.ceil(math.log10(sharpness)) + 2 if 100 < sharpness < math.inf else 4
-    return [readable(number, min(digits, 12)) for number in (value, lower, upper)]
+    least = math.ceil(math.log10(sharpness)) + 2 if 100 < sharpness < math.inf else 4
+    for digits in range(min(least, 12), 13):
+        texts = [readable(number, digits) for number in numbers]
+        if len(set(texts)) >= len({readable(number, 12) for number in numbers}):
+            break
+    return texts

@@ -42,6 +42,8 @@ def run(
     output: options.Output = None,
 ) -> None:
     """Give the automatic answer; -o report.html writes the report."""
+    import pandas as pd
+
     from truncevt.analysis import analyze
 
     check_output(output, (".html", ".csv", *PICTURES))
@@ -67,11 +69,14 @@ def run(
         print_table(answers)
         if result.check is not None:
             print(textwrap.fill(str(result.check), 88))
+    head = [("xi", None, *result.xi), ("endpoint", None, *result.endpoint)]
+    head.append(("p_truncated", None, result.p_truncated, None, None))
+    table = pd.DataFrame([*head, *answers.itertuples(index=False)], columns=answers.columns)
     command = shlex.join(["truncevt", *context.obj])
     with progress("Writing"):
         write_output(
             output,
-            table=lambda: answers,
+            table=lambda: table,
             picture=result.plot,
             page=lambda path: result.to_html(path, command=command, **questions),
         )

@@ -36,6 +36,8 @@ def run(
     output: options.Output = None,
 ) -> None:
     """Fit one Bayesian tail model at one k."""
+    import pandas as pd
+
     from truncevt.bayes import fit
 
     check_output(output)
@@ -62,7 +64,7 @@ def run(
         print_json(result.to_dict() | {"summary": summary, "answers": answers})
     else:
         print(
-            f"{family} tail of the {result.k} of {result.n} values beyond {result.threshold:.6g}; "
+            f"{family} tail of the {result.k} of {result.n} values beyond {result.threshold:.12g}; "
             f"truncation: {truncation}; engine: {result.engine}"
         )
         if result.diagnostics:
@@ -74,4 +76,7 @@ def run(
             print(f"Probability of truncation: {result.p_truncated:.3f}")
         print_table(summary, f"\nPosterior, with {100 * level:g}% intervals")
         print_table(answers)
-    write_output(output, table=lambda: summary, picture=result.plot)
+    asked = answers.assign(parameter=answers["quantity"] + " " + answers["at"].astype(str))
+    asked = asked.rename(columns={"estimate": "median"})[["parameter", "median", "lower", "upper"]]
+    table = pd.concat([summary, asked]) if questions else summary
+    write_output(output, table=lambda: table, picture=result.plot)
