@@ -62,13 +62,6 @@ def run(
             seed=seed,
         )
     answers = result.to_frame(**questions)
-    if json:
-        print_json(result.to_dict() | {"answers": answers})
-    else:
-        print(textwrap.fill(result.verdict, 88), end="\n\n")
-        print_table(answers)
-        if result.check is not None:
-            print(textwrap.fill(str(result.check), 88))
     head = [("xi", None, *result.xi), ("endpoint", None, *result.endpoint)]
     head.append(("p_truncated", None, result.p_truncated, None, None))
     table = pd.DataFrame([*head, *answers.itertuples(index=False)], columns=answers.columns)
@@ -80,3 +73,10 @@ def run(
             picture=result.plot,
             page=lambda path: result.to_html(path, command=command, **questions),
         )
+    if json:
+        print_json(result.to_dict() | {"answers": answers})
+    else:
+        print(textwrap.fill(result.verdict, 88), end="\n\n")
+        print_table(answers)
+        if result.check is not None:
+            print(textwrap.fill(str(result.check), 88))

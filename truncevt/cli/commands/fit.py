@@ -60,6 +60,10 @@ def run(
             adapt_delta=adapt_delta,
         )
     summary, answers = result.summary().reset_index(), result.to_frame(**questions)
+    asked = answers.assign(parameter=answers["quantity"] + " " + answers["at"].astype(str))
+    asked = asked.rename(columns={"estimate": "median"})[["parameter", "median", "lower", "upper"]]
+    table = pd.concat([summary, asked]) if questions else summary
+    write_output(output, table=lambda: table, picture=result.plot)
     if json:
         print_json(result.to_dict() | {"summary": summary, "answers": answers})
     else:
@@ -76,7 +80,3 @@ def run(
             print(f"Probability of truncation: {result.p_truncated:.3f}")
         print_table(summary, f"\nPosterior, with {100 * level:g}% intervals")
         print_table(answers)
-    asked = answers.assign(parameter=answers["quantity"] + " " + answers["at"].astype(str))
-    asked = asked.rename(columns={"estimate": "median"})[["parameter", "median", "lower", "upper"]]
-    table = pd.concat([summary, asked]) if questions else summary
-    write_output(output, table=lambda: table, picture=result.plot)
