@@ -9,6 +9,7 @@ from truncevt.arrays import FloatArray
 from truncevt.errors import check_choice
 from truncevt.plots import style
 from truncevt.results import Estimate
+from truncevt.results.estimate import readable_interval
 
 if TYPE_CHECKING:
     from truncevt.analysis import Analysis
@@ -57,10 +58,11 @@ def plot_posterior(
     x, density = plot_density_of(finite, ax, **style.line(0))
     estimate = Estimate.from_draws(finite, fit.level)
     inside = (x >= estimate.lower) & (x <= estimate.upper)
-    interval = f"{100 * fit.level:g}% interval: {estimate.lower:.4g} to {estimate.upper:.4g}"
+    median, lower, upper = readable_interval(*estimate)
+    interval = f"{100 * fit.level:g}% interval: {lower} to {upper}"
     ax.fill_between(x[inside], density[inside], label=interval, **style.band(0) | {"alpha": 0.25})
     height = np.interp(estimate.value, x, density)
-    ax.vlines(estimate.value, 0, height, "black", "--", label=f"median: {estimate.value:.4g}")
+    ax.vlines(estimate.value, 0, height, "black", "--", label=f"median: {median}")
     ax.set_ylim(0, 1.3 * density.max())
     ax.legend(frameon=False, loc="upper right")
     return ax
