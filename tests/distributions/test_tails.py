@@ -242,3 +242,11 @@ def test_refuses_impossible_parameters(build):
 def test_a_percentage_gets_a_hint():
     with pytest.raises(InputError, match=r"Did you mean 0\.99\?"):
         GPD(0.1).ppf(99)
+
+
+def test_a_truncated_law_ends_exactly_at_its_endpoint():
+    endpoints = np.linspace(0.1, 50, 200)
+    law = Truncated(GPD(xi=0.3, sigma=1.7), endpoints)
+    assert (law.isf(0) == endpoints).all()
+    assert (law.ppf(1) == endpoints).all()
+    assert Truncated(GPD(xi=-0.5, sigma=1), 10).isf(0) == 2

@@ -37,4 +37,6 @@ class Truncated(Distribution):
         cdf = np.expm1(log_p) * np.expm1(self._log_cut)
         upper = np.logaddexp(self._log_cut, log1mexp(self._log_cut) + log_p)
         x = self.parent.inverse_logsf(np.where(cdf < 0.5, np.log1p(-cdf), upper))
-        return np.minimum(x, self.endpoint)
+        # The parent's round trip can fall a rounding error short of the endpoint.
+        at_end = np.isneginf(log_p) & np.isfinite(self._log_cut)
+        return np.where(at_end, self.endpoint, np.minimum(x, self.endpoint))
