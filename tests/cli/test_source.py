@@ -27,6 +27,19 @@ def test_standard_input(cli, monkeypatch):
     assert done.err.count("1 missing value") == 1
 
 
+def test_a_limit_can_be_stated(cli, tmp_path):
+    path = tmp_path / "capped.csv"
+    counts = {1: 111, 2: 57, 3: 16, 4: 6, 5: 3, 6: 7}
+    path.write_text("".join(f"{value}\n" * count for value, count in counts.items()))
+    unsaid, limit, exact = (
+        cli("compare", path, *HILL, *flag) for flag in ([], ["--censored"], ["--not-censored"])
+    )
+    assert "may be a limit" in unsaid.err
+    assert "limit" not in exact.err
+    xi = [json.loads(done.out)["paths"][0]["estimate"] for done in (unsaid, limit, exact)]
+    assert xi[0] == xi[2] == pytest.approx(xi[1] * 43 / 50)
+
+
 def test_data_options(cli):
     options = ("--dates", "DATE", "--decluster", 2, "--decluster-threshold", 5)
     done = cli("compare", "--example", "danish", *options, *HILL)

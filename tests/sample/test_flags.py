@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import values
 
+from truncevt.errors import InputError
 from truncevt.sample import prepare
 
 rng = np.random.default_rng(0)
@@ -79,6 +80,47 @@ def test_a_pile_is_censoring(draw, limit, unit):
     assert prepare(-np.minimum(x, limit), tail="lower").censored == sample.censored
 
 
+@pytest.mark.parametrize(
+    ("draw", "limit"),
+    [
+        (lambda: pareto(200).round(), 6),
+        (lambda: pareto(500).round(), 5),
+        (lambda: magnitudes(200), 3),
+    ],
+)
+def test_a_small_pile_on_a_grid_is_mostly_named(draw, limit):
+    samples = [prepare(np.minimum(draw(), limit)) for _ in range(200)]
+    assert sum(bool(sample.censored) for sample in samples) < 70
+    assert sum(says(sample, f"the maximum, {limit},") for sample in samples) > 130
+
+
+def test_the_user_settles_whether_the_maximum_is_a_limit():
+    x = np.repeat([1, 2, 3, 4, 5, 6], [111, 57, 16, 6, 3, 7])
+    assert prepare(x).censored == 0
+    assert says(prepare(x), "7 values equal the maximum, 6, which may be a limit")
+    assert says(prepare(-x, tail="lower"), "the minimum, -6,")
+    assert prepare(x, censored=True).censored == 7
+    assert not prepare(x, censored=False).warnings
+    exact = prepare(np.minimum(pareto(400), 3), censored=False)
+    assert (exact.censored, exact.warnings) == (0, ())
+    coded = prepare(np.r_[pareto(100), 9999], censored=True)
+    assert coded.censored == 1
+    assert not says(coded, "fill value")
+    with pytest.raises(InputError, match="True, False or None"):
+        prepare(x, censored=x == 6)
+
+
+@pytest.mark.parametrize("beyond", [[7.3], [5.2, 6, 11], [9999999]])
+def test_a_pile_that_a_few_values_pass_is_named(beyond):
+    sample = prepare(np.r_[np.minimum(pareto(1000), 5), beyond])
+    assert says(sample, f"values equal 5, with only {len(beyond)} beyond")
+    assert sample.censored == 0
+
+
+def test_a_floor_of_zeros_is_told_from_a_limit():
+    assert says(prepare(np.r_[pareto(100), np.zeros(90)], tail="lower"), "If the zeros are real")
+
+
 def test_a_chance_duplicate_is_no_pile():
     x = pareto(300)
     assert prepare(np.r_[x, x.max()]).censored == 0
@@ -98,7 +140,11 @@ def test_a_chance_duplicate_is_no_pile():
     ],
 )
 def test_honest_data_seldom_get_a_warning(draw):
-    assert sum(bool(prepare(draw()).warnings) for _ in range(300)) <= 2
+    warnings = [warning for _ in range(300) for warning in prepare(draw()).warnings]
+    asked = sum("may be a limit" in warning for warning in warnings)
+    assert len(warnings) - asked <= 2
+    # The question is put to about a tenth of the samples that stop dead on a grid.
+    assert asked <= 45
 
 
 @pytest.mark.parametrize(

@@ -75,6 +75,13 @@ class Source(TableSource):
     column: Annotated[str | None, Option("--column", "-c", help="The column to study.")] = None
     tail: Annotated[str, Option(help="The tail to study: upper or lower.")] = "upper"
     log_base: Annotated[float | None, Option(help="The values are logarithms to this base.")] = None
+    censored: Annotated[
+        bool | None,
+        Option(
+            "--censored/--not-censored",
+            help="Whether the extreme value is a limit. By default a pile there decides.",
+        ),
+    ] = None
     dates: Annotated[
         str | None, Option(metavar="COLUMN", help="Dates, for return periods in years.")
     ] = None
@@ -97,6 +104,7 @@ class Source(TableSource):
             read_column(self._data(), self.column, dates=self.dates, **self._reading()),
             tail=self.tail,
             log_base=self.log_base,
+            censored=self.censored,
             decluster=self.decluster,
             decluster_threshold=self.decluster_threshold,
             per_year=self.per_year,

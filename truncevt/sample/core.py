@@ -26,7 +26,7 @@ class Sample:
     step
         The unit, on the user's scale, to which the tail's values are rounded; 0 if they are not.
     censored
-        How many values are piled up at the maximum; 0 if there is no pile.
+        How many values at the maximum are censored; 0 if it is no limit.
     per_year
         Values a year, where known. Return periods are then in years.
     notes

@@ -8,7 +8,7 @@ import numpy as np
 
 from truncevt.arrays import FloatArray
 from truncevt.errors import InputError, check_choice, check_number
-from truncevt.sample import ties
+from truncevt.sample import limits, ties
 from truncevt.sample.core import Sample
 from truncevt.sample.dates import index_dates
 from truncevt.sample.fills import fill_values
@@ -36,6 +36,8 @@ class DataOptions(TypedDict, total=False):
         "upper" or "lower".
     log_base
         The values are logarithms to this base. Results come back as logarithms too.
+    censored
+        Whether the most extreme value is a censoring limit. By default a pile there decides.
     dates
         A date for each value. A pandas Series with a DatetimeIndex brings its own.
     decluster
@@ -49,6 +51,7 @@ class DataOptions(TypedDict, total=False):
 
     tail: str
     log_base: float | None
+    censored: bool | None
     dates: Any
     decluster: float | None
     decluster_threshold: float | None
@@ -83,7 +86,12 @@ def prepare(x: Any, *, least: int = 3, **options: Unpack[DataOptions]) -> Sample
     step = ties.rounding_step(levels)
     fills = fill_values(ascending, sign)
     top_is_fill = any(value == ascending[-1] for value, _ in fills)
-    censored = 0 if top_is_fill else ties.pile_at_top(levels, step)
+    censored, said = 0, limits.check_said(options.get("censored"))
+    if said:
+        censored = int(levels.counts[0])
+        fills = [fill for fill in fills if fill[0] != ascending[-1]]
+    elif said is None and not top_is_fill:
+        censored = ties.pile_at_top(levels, step)
 
     dates = options.get("dates")
     timing = study_timing(
@@ -105,7 +113,10 @@ def prepare(x: Any, *, least: int = 3, **options: Unpack[DataOptions]) -> Sample
     warnings = missing + [_fill_warning(sign * value, count) for value, count in fills]
     if censored:
         censored = len(ascending) - int(ascending.searchsorted(ascending[-1]))
-        warnings.append(_censoring_warning(sign * float(ascending[-1]), censored, scale))
+        limit = sign * float(ascending[-1])
+        warnings.append(limits.censoring_warning(limit, censored, sign, said=bool(said)))
+    elif said is None:
+        warnings += limits.possible_limits(levels, step, sign, top_is_fill=top_is_fill)
     return Sample(
         _exponentiate(ascending, scale)[::-1],
         scale,
@@ -188,13 +199,4 @@ def _fill_warning(value: float, count: int) -> str:
     return (
         f"The value {value:.15g}{times} stands far from the rest and may be a fill value (a code "
         "for missing data) or an error. It was kept; if it is not real, mark it as missing."
-    )
-
-
-def _censoring_warning(limit: float, count: int, scale: Scale) -> str:
-    return (
-        f"{counted(count, 'value')} at the {'minimum' if scale.lower else 'maximum'}, "
-        f"{limit + 0.0:.15g}, form a pile, as at a policy limit or a saturated sensor. That is "
-        "censoring, not truncation: the true values lie at or beyond it. A method that takes them "
-        "as exact makes the tail too light."
     )

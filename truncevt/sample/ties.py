@@ -13,6 +13,8 @@ LEAST_LEVELS = 5
 TIED_SHARE = 0.05
 ON_GRID_SHARE = 0.9
 OFF_GRID = 0.05  # in steps
+LIMIT_ODDS = 2
+MOST_BEYOND = 20
 
 
 class Levels(NamedTuple):
@@ -95,16 +97,45 @@ def _fit_grid(offsets: FloatArray, weights: FloatArray, step: float) -> float:
 
 
 def pile_at_top(levels: Levels, step: float) -> int:
-    """How many values equal the maximum, if that is more than the ties just below it explain.
+    """How many values equal the maximum, if that is more than the ties just below it explain."""
+    top = int(levels.counts[0])
+    return top if top >= 3 and _pile_chance(levels.counts, step) < (1e-3 if step else 1e-2) else 0
 
-    Where the density does not rise toward the top, a repeat is no likelier to fall on the maximum
-    than on any of the levels below it, which gives a binomial test.
+
+def may_be_pile(levels: Levels, step: float) -> bool:
+    """Whether the ties at the maximum suggest a limit, though they may fall short of proof."""
+    counts = levels.counts
+    if not step or len(counts) < 4:
+        return bool(counts[0] >= 2) and _pile_chance(counts, step) < (0.2 if step else 0.01)
+    if counts[0] < 3:
+        return False
+    # The maximum's share of the top two levels, if counts go on falling as they do just below.
+    fall = min(counts[1:3].sum() / counts[2:4].sum(), 1.0)
+    limit, plain = min(fall, 0.8), fall / (1 + fall)
+    evidence = counts[0] * math.log(limit / plain) + counts[1] * math.log((1 - limit) / (1 - plain))
+    return bool(evidence > math.log(LIMIT_ODDS)) or _pile_chance(counts, step) < 0.05
+
+
+def pile_below_top(levels: Levels, step: float) -> int:
+    """The index of a level that holds a pile and has only a few values beyond it; else 0."""
+    counts = levels.counts
+    for index in range(1, min(len(counts) - 1, MOST_BEYOND + 1)):
+        if counts[index] >= max(5, 2 * counts[:index].sum()) and (
+            _pile_chance(counts[index:], step) < 1e-4
+        ):
+            return index
+    return 0
+
+
+def _pile_chance(counts: IntArray, step: float) -> float:
+    """The chance of so many ties at the first level, without a limit there.
+
+    Where the density does not rise toward the top, a repeat is no likelier to fall on that level
+    than on any of those below it, which gives a binomial test.
     """
-    top, below = int(levels.counts[0]), levels.counts[1:]
-    if top < 3 or not len(below):
-        return 0
+    top, below = int(counts[0]), counts[1:]
     chance = 1.0
-    if top > below[:3].min():
+    if len(below) and top > below[:3].min():
         repeats = np.cumsum(below[:200] - 1)
         for width in {min(width, len(repeats)) for width in (1, 3, 10, 40, 200)}:
             chance = min(chance, _binomial_tail(top - 1, int(repeats[width - 1]), 1 / (width + 1)))
@@ -113,7 +144,7 @@ def pile_at_top(levels: Levels, step: float) -> int:
         # heavy tail's fall slows down, so only part of the fall further below is expected here.
         fall = min((below[1] + 2 * math.sqrt(below[1])) / below[2], 1.0) ** 0.4
         chance = min(chance, _binomial_tail(top - 1, int(below[0]), fall / (1 + fall)))
-    return top if chance < (1e-3 if step else 1e-2) else 0
+    return chance
 
 
 def _binomial_tail(hits: int, misses: int, p: float) -> float:
