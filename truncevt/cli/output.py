@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PICTURES = (".png", ".pdf", ".svg")
+_CENTRES = ("estimate", "value", "mean", "median", "mode")
+_RESULTS = (*_CENTRES, "statistic")
+_NARROWEST_TEXT = 12
 
 
 def plain(value: Any) -> Any:
@@ -36,30 +39,66 @@ def print_json(value: Any) -> None:
     print(json.dumps(plain(value), indent=2, allow_nan=False, default=str))
 
 
-def _cell(value: Any) -> str:
-    if not isinstance(value, float):
-        return str(value)
-    if math.isnan(value):
-        return "-"
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+def _labels(numbers: list[float], digits: int) -> list[str]:
+    """With their whole part in full, and as many digits as keep different ones apart."""
+    from truncevt.results.estimate import readable
+
+    whole = [len(f"{abs(number):.0f}") if abs(number) < 1e12 else 0 for number in numbers]
+    distinct = len({repr(number) for number in numbers})
+    for least in range(digits, 16):
+        texts = [readable(v, max(least, size)) for v, size in zip(numbers, whole, strict=True)]
+        if len(set(texts)) == distinct:
+            break
+    return texts
+
+
+def _texts(frame: "pd.DataFrame") -> list[list[str]]:
+    """Each column as text. Those before the first result are labels, and `at` is shown exactly."""
+    from truncevt.results.estimate import readable, readable_interval
+
+    names = [str(name) for name in frame.columns]
+    columns = [column.tolist() for _, column in frame.items()]
+    texts = [[readable(v) if isinstance(v, float) else str(v) for v in c] for c in columns]
+    floats = {names[i]: i for i, c in enumerate(columns) if all(isinstance(v, float) for v in c)}
+    first_result = min((i for name, i in floats.items() if name in _RESULTS), default=0)
+    for name, i in floats.items():
+        stem = "" if name in _CENTRES else f"{name}_"
+        ends = [floats[end] for end in (f"{stem}lower", f"{stem}upper") if end in floats]
+        if len(ends) == 2:
+            for row, estimate in enumerate(zip(*(columns[j] for j in (i, *ends)), strict=True)):
+                for j, text in zip((i, *ends), readable_interval(*estimate), strict=True):
+                    # The ends serve several centres, and keep the most digits that any needs.
+                    if j == i or _error(text, columns[j][row]) < _error(
+                        texts[j][row], columns[j][row]
+                    ):
+                        texts[j][row] = text
+        elif name == "at" or i < first_result:
+            texts[i] = _labels(columns[i], 15 if name == "at" else 4)
+    return texts
+
+
+def _error(text: str, number: float) -> float:
+    return abs(float(text.replace(",", "")) - number) if math.isfinite(number) else 0.0
 
 
 def print_table(frame: "pd.DataFrame", title: str | None = None) -> None:
-    """Text from the user's file is never read as markup."""
+    """Text from the user's file is never read as markup, and no number is broken across lines."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for name, kind in frame.dtypes.items():
-        justify: Any = "right" if kind.kind in "iuf" else "left"
-        table.add_column(Text(str(name)), justify=justify, overflow="fold")
-    for row in frame.itertuples(index=False):
-        table.add_row(*(Text(_cell(value)) for value in row))
+    table, texts = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False), _texts(frame)
+    needed = 0
+    for (name, kind), cells in zip(frame.dtypes.items(), texts, strict=True):
+        numeric, width = kind.kind in "iuf", max(map(len, [str(name), *cells]))
+        justify: Any = "right" if numeric else "left"
+        table.add_column(Text(str(name)), justify=justify, overflow="fold", no_wrap=numeric)
+        needed += 3 + (width if numeric else min(width, _NARROWEST_TEXT))
+    for row in zip(*texts, strict=True):
+        table.add_row(*map(Text, row))
     console = Console()
-    if not console.is_terminal:
-        console.width = 200
+    console.width = max(console.width if console.is_terminal else 200, needed - 3)
     if title:
         print(title)
     console.print(table)
@@ -70,6 +109,8 @@ def check_output(path: Path | None, suffixes: tuple[str, ...] = (".csv", *PICTUR
     """Refuse an output path before the work starts."""
     if path is None:
         return
+    if path.suffix.lower() == ".json":
+        raise InputError(f"-o writes {', '.join(suffixes)}. For JSON use --json > {path}.")
     check_choice("output format", path.suffix.lower(), suffixes)
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
