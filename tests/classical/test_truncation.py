@@ -46,3 +46,11 @@ def test_a_pile_at_the_limit_is_not_read_as_truncation():
         test = te.truncation_test(np.minimum(Pareto(0.5).rvs(500, random_state=1), 4.0))
     assert "censoring" in test.reading
     assert "false truncation" in str(caught[-1].message)
+
+
+def test_a_rejection_by_the_gpd_test_comes_with_its_caution():
+    x = Truncated(Pareto(0.5), 4.0).rvs(1000, random_state=1)
+    assert "twice as often" in te.truncation_test(x, k=300).reading
+    assert "twice as often" not in te.truncation_test(x, k=300, tests="aban").reading
+    with pytest.warns(te.TailWarning, match="twice as often"):
+        te.truncation_test(x, k=300, tests="gpd")

@@ -25,6 +25,7 @@ CAUTION = (
     "A tail that is not yet Pareto at the threshold rejects too, as does a light or bounded one, "
     "so trust a rejection only if it holds at small k as well."
 )
+GPD_CAUTION = "The GPD test rejects about twice as often as its level when there is no truncation."
 
 
 class Outcome(NamedTuple):
@@ -124,7 +125,7 @@ def _reading(k: IntArray, p_values: dict[str, FloatArray], alpha: float, censore
     if censored:
         verdict = "The pile at the extreme looks like censoring, which these tests cannot judge."
     elif rejecting == ["gpd"]:
-        verdict = "Only the GPD test points to truncation, and it rejects too readily."
+        verdict = "Only the GPD test points to truncation."
     elif len(rejecting) == len(shares):
         verdict = "The tests point to truncation."
     elif rejecting == ["aban", "beirlant"]:
@@ -133,7 +134,8 @@ def _reading(k: IntArray, p_values: dict[str, FloatArray], alpha: float, censore
         verdict = "The evidence for truncation is mixed."
     else:
         verdict = "The tests find little sign of truncation; a cut beyond the data would not show."
-    return f"{verdict} {detail}. {CAUTION}"
+    cautions = [GPD_CAUTION, CAUTION] if shares.get("gpd") and not censored else [CAUTION]
+    return " ".join([verdict, f"{detail}.", *cautions])
 
 
 def truncation_test(
@@ -150,6 +152,7 @@ def truncation_test(
     "aban" tests a Pareto tail against a truncated one (Aban, Meerschaert and Panorska, 2006);
     "beirlant" tests light truncation against rough (Beirlant, Fraga Alves and Gomes, 2016); "gpd"
     does that for a tail with ξ of either sign (Beirlant, Fraga Alves and Reynkens, 2017).
+    Without truncation, "gpd" rejects about twice as often as its level, and more for ξ < 0.
 
     Parameters
     ----------
@@ -185,6 +188,8 @@ def truncation_test(
             f"The tests take the {sample.censored} values piled up at the extreme as exact. "
             "If those are censored, the tests find a false truncation."
         )
+    if names == ["gpd"] and (outcomes["gpd"].p_value < alpha).any():
+        messages.append(GPD_CAUTION)
     warn(messages)
     thresholds = sample.scale.to_user(sample.values[ks])
     return TruncationTest(ks, thresholds, outcomes, alpha, reading, messages)

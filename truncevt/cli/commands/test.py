@@ -14,7 +14,9 @@ def run(
     source: Source,
     k: across.K = None,
     threshold: across.Thresholds = None,
-    tests: Annotated[str, Option(help="Which tests to run.")] = "aban,beirlant,gpd",
+    tests: Annotated[
+        str, Option(help="Which tests to run; gpd rejects too readily.")
+    ] = "aban,beirlant,gpd",
     alpha: Annotated[float, Option(help="The significance level of the reading.")] = 0.05,
     against: across.Against = "k",
     json: options.Json = False,
