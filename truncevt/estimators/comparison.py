@@ -1,6 +1,5 @@
 """Run estimators across k."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Unpack
@@ -14,6 +13,7 @@ from truncevt.errors import (
     InputError,
     check_choice,
     check_count,
+    check_keywords,
     check_number,
     check_probability,
     warn,
@@ -140,9 +140,7 @@ def compare(
     >>> te.compare(te.datasets.danish()["loss"], ["hill", "gpd-ml"], k=range(10, 200)).estimators
     ['hill', 'gpd-ml']
     """
-    for name in data:
-        own = [*inspect.signature(compare).parameters][1:-1]
-        check_choice("option", name, [*own, *DataOptions.__annotations__])
+    check_keywords(compare, data, ["estimators", *DataOptions.__annotations__])
     functions = resolve(estimators)
     options = Options(
         level=check_probability("level", level),
