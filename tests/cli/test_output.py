@@ -41,6 +41,11 @@ def test_an_estimate_and_its_ends_stay_apart(shown, names, numbers):
     assert [float(text.replace(",", "")) for text in row] == list(numbers)
 
 
+def test_a_wide_interval_keeps_its_offset(shown):
+    rows = shown(estimate=[1019003.2], lower=[1000313.1], upper=[31962409.0])
+    assert rows == [["1,019,003", "1,000,313", "31,962,409"]]
+
+
 def test_missing_and_infinite_numbers(shown):
     rows = shown(at=[math.nan, math.inf], estimate=[math.nan, math.inf], lower=1.0, upper=math.inf)
     assert rows == [["-", "-", "1", "inf"], ["inf", "inf", "1", "inf"]]

@@ -39,26 +39,36 @@ def print_json(value: Any) -> None:
     print(json.dumps(plain(value), indent=2, allow_nan=False, default=str))
 
 
-def _labels(numbers: list[float], digits: int) -> list[str]:
-    """With their whole part in full, and as many digits as keep different ones apart."""
+def _number(number: float, digits: int = 4) -> str:
+    """With the whole part in full, which may be all that tells values with an offset apart."""
     from truncevt.results.estimate import readable
 
-    whole = [len(f"{abs(number):.0f}") if abs(number) < 1e12 else 0 for number in numbers]
+    return readable(number, max(digits, len(f"{abs(number):.0f}") if abs(number) < 1e12 else 0))
+
+
+def _labels(numbers: list[float], least: int) -> list[str]:
+    """With as many digits as keep different ones apart."""
     distinct = len({repr(number) for number in numbers})
-    for least in range(digits, 16):
-        texts = [readable(v, max(least, size)) for v, size in zip(numbers, whole, strict=True)]
+    for digits in range(least, 16):
+        texts = [_number(number, digits) for number in numbers]
         if len(set(texts)) == distinct:
             break
     return texts
 
 
+def _closer(number: float, *texts: str) -> str:
+    if not math.isfinite(number):
+        return texts[0]
+    return min(texts, key=lambda text: abs(float(text.replace(",", "")) - number))
+
+
 def _texts(frame: "pd.DataFrame") -> list[list[str]]:
     """Each column as text. Those before the first result are labels, and `at` is shown exactly."""
-    from truncevt.results.estimate import readable, readable_interval
+    from truncevt.results.estimate import readable_interval
 
     names = [str(name) for name in frame.columns]
     columns = [column.tolist() for _, column in frame.items()]
-    texts = [[readable(v) if isinstance(v, float) else str(v) for v in c] for c in columns]
+    texts = [[_number(v) if isinstance(v, float) else str(v) for v in c] for c in columns]
     floats = {names[i]: i for i, c in enumerate(columns) if all(isinstance(v, float) for v in c)}
     first_result = min((i for name, i in floats.items() if name in _RESULTS), default=0)
     for name, i in floats.items():
@@ -67,18 +77,10 @@ def _texts(frame: "pd.DataFrame") -> list[list[str]]:
         if len(ends) == 2:
             for row, estimate in enumerate(zip(*(columns[j] for j in (i, *ends)), strict=True)):
                 for j, text in zip((i, *ends), readable_interval(*estimate), strict=True):
-                    # The ends serve several centres, and keep the most digits that any needs.
-                    if j == i or _error(text, columns[j][row]) < _error(
-                        texts[j][row], columns[j][row]
-                    ):
-                        texts[j][row] = text
+                    texts[j][row] = _closer(columns[j][row], texts[j][row], text)
         elif name == "at" or i < first_result:
             texts[i] = _labels(columns[i], 15 if name == "at" else 4)
     return texts
-
-
-def _error(text: str, number: float) -> float:
-    return abs(float(text.replace(",", "")) - number) if math.isfinite(number) else 0.0
 
 
 def print_table(frame: "pd.DataFrame", title: str | None = None) -> None:
