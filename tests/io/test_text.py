@@ -139,6 +139,33 @@ def test_a_firm_called_total_is_data():
     assert read("firm,x\nShell,5\nEni,7\nTotal Energies,6\n").tolist() == [5, 7, 6]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "town,x\nTotal,1261.25\na,1.5\nb,22.25\nc,3\nd,1234.5\n",
+        "town,x\nTotal,1261.25\nEast total,23.75\na,1.5\nb,22.25\n"
+        "West total,1237.5\nc,3\nd,1234.5\n",
+        "town,x\na,1.5\nb,22.25\nc,3\nd,1234.5\nMean,315.3\nStd Dev,612.9\nMin,1.5\nMax,1234.5\n",
+    ],
+)
+def test_totals_above_and_statistics_below(text):
+    assert read(text).tolist() == LOSSES
+    assert "totals row" in notes(text)
+
+
+def test_labels_that_only_look_like_summaries():
+    assert read("name,x\nAnn,5\nBo,7\nMax,6\n").tolist() == [5, 7, 6]
+    assert read("firm,x\nTotal,5\nEni,7\nShell,6\n").tolist() == [5, 7, 6]
+
+
+def test_units_after_a_space_must_agree():
+    assert read("rain\n1.5 mm\n2 mm\n3 mm\n").tolist() == [1.5, 2, 3]
+    assert read("1.5 m\n2 f\n3 m\n").tolist() == [1.5, 2, 3]
+    for text in ["rain\n1.5 mm\n2 mm\n3 cm\n", "loss\n1.5 million\n2 million\n3 billion\n"]:
+        with pytest.raises(te.InputError, match=r"Row 2 is in .* but row 4 is in"):
+            read(text)
+
+
 def test_negatives():
     text = 'a,x\na,(1.5)\nb,"($1,200.00)"\nc,$(3)\nd,4.5-\ne,−2\nf,-$7\n'
     assert read(text).tolist() == [-1.5, -1200, -3, -4.5, -2, -7]

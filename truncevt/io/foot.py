@@ -18,6 +18,7 @@ from truncevt.io.totals import SUMMARY, TOTAL
 
 FOOT = 20
 _REMARK = re.compile(r"[*#†©]|\(\d+ rows?|[^\W\d]+:|[^\W\d].*\s\S|end$", re.I)
+_STATISTIC = re.compile(r"(max|min|n|range|variance|(std?|standard)\.? ?dev(iation)?)[:.]?", re.I)
 
 
 def find_foot(rows: Sequence[Row], profile: Profile) -> tuple[int, list[int], list[int]]:
@@ -55,6 +56,10 @@ def _is_summary(rows: Sequence[Row], at: int, profile: Profile) -> bool:
     alone = all(text.startswith("=") for _, text in texts[1:])
     if alone and (TOTAL.fullmatch(label) or SUMMARY.fullmatch(label)):
         return True
+    if alone and _STATISTIC.fullmatch(label):
+        beside = [*rows[at - 1 : at], *rows[at + 1 : at + 2]]
+        names = [as_text(cell) for row in beside for cell in row[column : column + 1]]
+        return any(p.fullmatch(name) for name in names for p in (TOTAL, SUMMARY, _STATISTIC))
     return bool(TOTAL.search(label)) and any(
         0 < 0.9 * sum(_size(row, i) for row in earlier) <= _size(rows[at], i)
         for i in profile.valued

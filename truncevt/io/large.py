@@ -16,6 +16,7 @@ from truncevt.io.decoding import as_lines
 from truncevt.io.grid import Top, read_foot
 from truncevt.io.layout import HEAD
 from truncevt.io.names import folded
+from truncevt.io.numbers import is_measure
 from truncevt.io.options import ONE_COLUMN, SPACES, Settings
 from truncevt.io.separators import split
 from truncevt.io.table import UNREAD, RawTable
@@ -58,6 +59,8 @@ def read_large(
     sample = [row for row in head[top.start : top.start + HEAD] if row]
     if not sample or any(len(row) != len(top.names) for row in sample):
         return None
+    if sep == SPACES and not all(top.names) and any(map(is_measure, sample[0])):
+        return None
     mark, types = _column_types(sample, top.names, sep, settings)
     numeric = [at for at, kind in enumerate(types) if kind is float]
     tail = as_lines(data[data.find(b"\n", max(len(data) - _TAIL_BYTES, 0)) + 1 :])
@@ -80,7 +83,7 @@ def read_large(
         sums = [at for column in numeric for at in first_sums(columns[column])]
         if sums and not body.has_lines(len(columns[0])):
             return None
-        if any(TOTAL.search(body.line(at)) for at in sums):
+        if any(TOTAL.search(body.line(at)) for at in [0, *sums]):
             columns = _parse(body, path, sep, mark, [object if t == UNREAD else t for t in types])
     if not columns or (b'"' in data and not body.has_lines(len(columns[0]))):
         return None

@@ -8,11 +8,23 @@ import numpy as np
 from truncevt.arrays import FloatArray
 from truncevt.errors import InputError
 from truncevt.io.cells import Kind, Number, is_missing, kind_of, parse_number, tidy
+from truncevt.io.options import SPACES
 from truncevt.io.table import RawTable
 
 _ABSENT = Number(np.nan, np.nan)
 _PLAIN = re.compile(r"-?\d*\.(?:\d{1,2}|\d{4,})", re.ASCII)
 _SIGNS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
+_MEASURES = (
+    {"k", "m", "mn", "mio", "bn", "thousand", "million", "billion"},
+    {"mm", "cm", "m", "km", "in", "ft"},
+    {"mg", "g", "kg", "t", "lb"},
+    {"ms", "s", "min", "h"},
+    {"kb", "mb", "gb", "tb"},
+)
+
+
+def is_measure(word: str) -> bool:
+    return any(word.lower() in measure for measure in _MEASURES)
 
 
 def to_numbers(table: RawTable, at: int, decimal: str | None) -> FloatArray:
@@ -26,7 +38,23 @@ def to_numbers(table: RawTable, at: int, decimal: str | None) -> FloatArray:
             f"{_cell(table, at, int(infinite.argmax()))}, which is infinite. "
             "Correct it, or leave it empty to mark it as missing."
         )
+    _check_words_beside(table, at)
     return values
+
+
+def _check_words_beside(table: RawTable, at: int) -> None:
+    """Split at its space, 2 cm becomes two columns, of which one has no name."""
+    if table.sep != SPACES or at + 1 == len(table.header) or all(table.header[at : at + 2]):
+        return
+    if (words := table.columns[at + 1]).dtype.kind != "O":
+        return
+    first = {str(word).lower(): index for index, word in reversed(list(enumerate(words))) if word}
+    if len(first) > 1 and any(first.keys() <= measure for measure in _MEASURES):
+        one, other = sorted(first.values())[:2]
+        raise InputError(
+            f"Row {table.rows[one]} is in {words[one]!r} but row {table.rows[other]} is in "
+            f"{words[other]!r}. Convert the column to one unit."
+        )
 
 
 def _cell(table: RawTable, at: int, index: int) -> str:

@@ -27,17 +27,19 @@ _ROWS_OF_A_SHEET = 2**20
 
 
 def sums_among(table: RawTable, values: FloatArray) -> BoolArray:
-    """The subtotals that bear a label, and a last value that is the sum of the others."""
+    """The totals that bear a label, and a last value that is the sum of the others."""
     found = np.zeros(len(values), dtype=bool)
     start = 0
     with np.errstate(all="ignore"):
         grand = 0.0
-        for at in _labelled(table):
+        labelled = _labelled(table)
+        for at in labelled:
             part = float(np.nansum(values[start:at]))
             if at > start and _close(values[at], part, 1e-3):
                 found[at], start, grand = True, at + 1, grand + part
             elif _close(values[at], grand + part, 1e-3):
                 found[at] = True
+        _mark_leading(values, [at for at in labelled if not found[at]], found)
         if len(values) > 2 and not found[-1]:
             others = values[:-1][~found[:-1]] if found.any() else values[:-1]
             total = float(others.sum())
@@ -50,6 +52,18 @@ def sums_among(table: RawTable, values: FloatArray) -> BoolArray:
                     terms.max(), abs(total), 0.02
                 )
     return found
+
+
+def _mark_leading(values: FloatArray, labelled: list[int], found: BoolArray) -> None:
+    """Totals that stand above their parts, as in pivot tables and official statistics."""
+    stop, grand = len(values), 0.0
+    for at in reversed(labelled):
+        parts = values[at + 1 : stop][~found[at + 1 : stop]]
+        part = float(np.nansum(parts))
+        if len(parts) > 1 and _close(values[at], part, 1e-3):
+            found[at], stop, grand = True, at, grand + part
+        elif grand and _close(values[at], grand + part, 1e-3):
+            found[at] = True
 
 
 def first_sums(values: FloatArray) -> list[int]:
