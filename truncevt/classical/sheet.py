@@ -10,6 +10,7 @@ from truncevt.results import Options, Paths
 from truncevt.results.estimate import normal_multiplier
 from truncevt.results.paths import Notes
 from truncevt.sample import Sample
+from truncevt.sample.values import counted
 
 NOT_POSITIVE = "the threshold is not positive"
 ALL_TIED = "the values above the threshold are tied"
@@ -29,7 +30,7 @@ def rounding_warnings(sample: Sample) -> list[str]:
 
 
 def _censoring_warning(sample: Sample, allowed_for: bool) -> str:
-    pile = f"the {sample.censored} values piled up at the extreme"
+    pile = f"the {counted(sample.censored, 'value')} piled up at the extreme"
     if allowed_for:
         return f"hill, epd-ml and gpd-ml take {pile} as censored."
     return (

@@ -16,6 +16,7 @@ from truncevt.errors import InputError, check_choice, check_probability, warn
 from truncevt.results import Options
 from truncevt.results.paths import Notes
 from truncevt.sample import DataOptions, Sample, prepare
+from truncevt.sample.values import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -185,8 +186,8 @@ def truncation_test(
     messages = [*sample.warnings, *rounding_warnings(sample)]
     if sample.censored:
         messages.append(
-            f"The tests take the {sample.censored} values piled up at the extreme as exact. "
-            "If those are censored, the tests find a false truncation."
+            f"The tests take the {counted(sample.censored, 'value')} piled up at the extreme as "
+            "exact. If those are censored, the tests find a false truncation."
         )
     if names == ["gpd"] and (outcomes["gpd"].p_value < alpha).any():
         messages.append(GPD_CAUTION)
