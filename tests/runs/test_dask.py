@@ -24,10 +24,8 @@ def listening(process):
     return {end.laddr.ip for end in ends if end.status == psutil.CONN_LISTEN}
 
 
-@pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
-def test_a_real_cluster_that_loses_a_worker_gives_the_local_table(stage, cli, tmp_path_factory):
-    # From here the workers can find neither the design's code nor the output by its name.
-    far = tmp_path_factory.mktemp("far")
+def start_scheduler(stage, far):
+    """Its process, its address, and the command for a worker."""
     notice = far / "scheduler.json"
     command = ("-m", "distributed.cli.dask_scheduler", *LOOPBACK, "--port", 0)
     scheduler = stage.start(*command, "--scheduler-file", notice, cwd=far)
@@ -35,6 +33,14 @@ def test_a_real_cluster_that_loses_a_worker_gives_the_local_table(stage, cli, tm
     address = json.loads(notice.read_text())["address"]
     command = ("-m", "distributed.cli.dask_worker", address, *LOOPBACK, "--nthreads", 1)
     command += ("--local-directory", far)
+    return scheduler, address, command
+
+
+@pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
+def test_a_real_cluster_that_loses_a_worker_gives_the_local_table(stage, cli, tmp_path_factory):
+    # From here the workers can find neither the design's code nor the output by its name.
+    far = tmp_path_factory.mktemp("far")
+    scheduler, address, command = start_scheduler(stage, far)
     # The survivor runs under a nanny, as a daemon, which is Dask's default.
     doomed = stage.start(*command, "--no-nanny", hold=0, cwd=far)
     survivor = stage.start(*command, cwd=far)
@@ -75,3 +81,18 @@ def test_an_address_with_no_scheduler_is_bad_input(stage, cli, monkeypatch):
         run = cli("study", "design.toml", "--scheduler", address)
     assert run.code == 2
     assert f"No Dask scheduler answers at '{address}'" in run.err
+
+
+def test_a_lost_scheduler_gives_one_message_and_the_run_resumes(stage, cli, tmp_path_factory):
+    far = tmp_path_factory.mktemp("far")
+    scheduler, address, command = start_scheduler(stage, far)
+    stage.start(*command, "--no-nanny", hold=4, cwd=far)
+    study = ("study", "design.toml", "--no-plots", "-o", "out")
+    run = stage.start("-m", "truncevt", *study, "--scheduler", address)
+    stage.until(lambda: len(stage.calls()) == 5)
+    scheduler.kill()
+    assert run.wait(240) == 1
+    assert "Traceback" not in stage.stderr(run)
+    assert stage.stderr(run).splitlines()[-1].startswith("Error: The workers were lost")
+    assert cli(*study, "--jobs", 1).code == 0
+    assert len(stage.calls()) < 5 + 12

@@ -1,6 +1,8 @@
 """Feed tasks to local cores or a Dask cluster, a few at a time, and hand back their outcomes."""
 
+import asyncio
 import itertools
+import logging
 import math
 import sys
 import time
@@ -21,6 +23,7 @@ from truncevt.runs.tasks import Outcome, Task, Work
 
 LARGEST_CHUNK = 128
 CONNECT_SECONDS = 10
+DASK_LOGGERS = ("distributed.client", "distributed.batched", "tornado.application")
 
 
 class _Cores(NamedTuple):
@@ -67,13 +70,16 @@ class Runner:
                         if not chunk:
                             break
                         payloads = [task.payload for task in chunk]
-                        flying[cores.executor.submit(workers.run_chunk, job, payloads)] = chunk
+                        with _explaining_loss():
+                            future = cores.executor.submit(workers.run_chunk, job, payloads)
+                        flying[future] = chunk
                     if not flying:
                         return
                     # The timeout lets a cluster that has grown be noticed.
                     for future in wait(flying, 1, FIRST_COMPLETED).done:
                         chunk = flying.pop(future)
-                        outcomes, seconds = _result(future)
+                        with _explaining_loss():
+                            outcomes, seconds = future.result()
                         for task, outcome in zip(chunk, outcomes, strict=False):
                             save(task, outcome)
                         waiting.extendleft(reversed(chunk[len(outcomes) :]))
@@ -96,6 +102,7 @@ class Runner:
     @contextmanager
     def _cluster(self, job: workers.Job) -> Iterator[_Cores]:
         with ExitStack() as stack:
+            stack.enter_context(_without_dasks_tracebacks())
             client = self.scheduler
             if isinstance(client, str):
                 client = stack.enter_context(_connect(client))
@@ -111,6 +118,24 @@ class Runner:
                         client.run(workers.release, job, on_error="ignore")
 
 
+@contextmanager
+def _without_dasks_tracebacks() -> Iterator[None]:
+    """A client that loses its scheduler logs its own unwinding. One message says it better."""
+
+    def keep(record: logging.LogRecord) -> bool:
+        error = record.exc_info[1] if record.exc_info else None
+        return not isinstance(error, asyncio.CancelledError | OSError)
+
+    loggers = list(map(logging.getLogger, DASK_LOGGERS))
+    for logger in loggers:
+        logger.addFilter(keep)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(keep)
+
+
 class _ThreadCount:
     """The size of a cluster, asked of its scheduler at most once a second."""
 
@@ -119,10 +144,8 @@ class _ThreadCount:
 
     def __call__(self) -> int:
         if time.monotonic() - self._asked > 1:
-            try:
+            with _explaining_loss():
                 self._count = sum(self._client.nthreads().values())
-            except Exception as error:
-                raise _lost(error) from error
             self._asked = time.monotonic()
         return self._count
 
@@ -141,20 +164,18 @@ def _connect(address: str) -> Any:
         ) from error
 
 
-def _lost(error: BaseException) -> EngineError:
-    cause = str(error) or "the scheduler went away or cancelled the tasks"
-    return EngineError(
-        f"The workers were lost ({cause}). Finished work is saved: run the same command to resume."
-    )
-
-
-def _result(future: Future[workers.Done]) -> workers.Done:
+@contextmanager
+def _explaining_loss() -> Iterator[None]:
     try:
-        return future.result()
+        yield
     except EngineError:
         raise
-    except Exception as error:
-        raise _lost(error) from error
+    except (Exception, asyncio.CancelledError) as error:
+        cause = str(error) or "the scheduler went away or cancelled the tasks"
+        raise EngineError(
+            f"The workers were lost ({cause}). Finished work is saved: run the same command to "
+            "resume."
+        ) from error
 
 
 def pack(work: Work) -> bytes:
