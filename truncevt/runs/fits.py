@@ -18,6 +18,7 @@ from truncevt.distributions import Pareto
 from truncevt.errors import InputError, check_choice, check_count, check_probability
 from truncevt.estimators import ESTIMATORS, resolve
 from truncevt.results.options import label
+from truncevt.runs.compiling import analysis_programs, compile_ahead, estimator_programs
 from truncevt.runs.identity import describe
 from truncevt.runs.tasks import Outcome, Page, doubts
 from truncevt.sample import DataOptions, prepare
@@ -186,7 +187,20 @@ class Fitting:
         check_choice("method", chosen["method"], ("ml", "bayes"))
         check_probability("level", chosen["level"])
 
+    @property
+    def programs(self) -> list[str]:
+        """The Stan programs that a series may need."""
+        chosen = {**self.defaults, **self.options}
+        if self.command == "analyze":
+            return analysis_programs(chosen["family"])
+        if self.command == "fit":
+            return [chosen["family"]]
+        if "estimators" in self.options:
+            return estimator_programs(resolve(chosen["estimators"]).values(), chosen["engine"])
+        return ["mixture"] if chosen.get("method") == "bayes" else []
+
     def warm_up(self) -> None:
+        compile_ahead(self.programs, self.options.get("engine", "auto"))
         with suppress(Exception):
             result = self._rehearse()
             if self.reports:

@@ -13,6 +13,7 @@ from truncevt.arrays import FloatArray
 from truncevt.distributions import Pareto
 from truncevt.errors import InputError
 from truncevt.results.options import label
+from truncevt.runs.compiling import analysis_programs, compile_ahead, estimator_programs
 from truncevt.runs.identity import describe, generator_for, seed_for
 from truncevt.runs.laws import Law
 from truncevt.runs.tasks import Outcome, Task, doubts
@@ -66,6 +67,13 @@ class Entrant:
                 if (given := label(f"{prefix}q", q)) in bands:
                     bands[prefix + name] = bands.pop(given)
         return bands
+
+    @property
+    def programs(self) -> list[str]:
+        """The Stan programs that a sample may need, beyond those that `rehearse` runs."""
+        if self.method == "analyze":
+            return analysis_programs(self.options.get("family", "auto"))
+        return estimator_programs([self.method], self.options.get("engine", "auto"))
 
     def rehearse(self) -> None:
         """Run once on a small sample."""
@@ -130,6 +138,7 @@ class Design:
 
     def warm_up(self) -> None:
         for entrant in self.entrants:
+            compile_ahead(entrant.programs, entrant.options.get("engine", "auto"))
             # A user's function runs only under the time limit.
             with suppress(Exception):
                 (entrant if isinstance(entrant.method, str) else Entrant("", "hill", {})).rehearse()

@@ -1,0 +1,45 @@
+import pytest
+
+import truncevt as te
+from truncevt.engines import with_cmdstan
+from truncevt.engines.sources import source
+from truncevt.runs.design import read_design
+from truncevt.runs.fits import Fitting
+
+ALL = ["pareto", "epd", "gpd"]
+
+
+def mine(sample, k, options):
+    raise AssertionError("Only a task may run a user's function.")
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "programs"),
+    [
+        ("analyze", {}, ALL),
+        ("analyze", {"family": "gpd"}, ["gpd"]),
+        ("fit", {}, ["epd"]),
+        ("compare", {"estimators": ["hill", mine], "engine": "stan"}, ALL),
+        ("compare", {"estimators": ["hill", mine]}, []),
+        ("compare", {"estimators": "hill", "engine": "stan"}, []),
+        ("mixture", {"method": "bayes"}, ["mixture"]),
+        ("mixture", {}, []),
+        ("test", {}, []),
+    ],
+)
+def test_a_batch_names_the_programs_that_its_series_may_need(command, options, programs):
+    assert Fitting(command, options, {}, {}, False).programs == programs
+
+
+def test_a_study_names_them_too():
+    keys = {"distributions": te.distributions.Pareto(0.5), "sizes": 50, "engine": "stanli"}
+    design = read_design(keys, {"estimators": ["analyze", mine, "hill"], "tests": "aban"})
+    assert [entrant.programs for entrant in design.entrants] == [ALL, ALL, [], []]
+
+
+@pytest.mark.parametrize("engine", ["cmdstan"], indirect=True)
+def test_warming_up_leaves_nothing_for_analyze_to_compile(engine):
+    Fitting("analyze", {"engine": engine}, {}, {}, False).warm_up()
+    folders = [done.parent for done in with_cmdstan.cache_folder().glob("*/done")]
+    built = {(folder / "model.stan").read_text("utf-8") for folder in folders}
+    assert {source(program) for program in ALL} <= built

@@ -1,0 +1,30 @@
+"""Compile Stan programs before a time limit starts to count."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from truncevt import engines
+from truncevt.bayes.models import FAMILIES
+from truncevt.engines import with_cmdstan
+from truncevt.engines.sources import source
+from truncevt.estimators import ESTIMATORS
+
+
+def analysis_programs(family: str) -> list[str]:
+    """`analyze` samples whichever family leads, and a rehearsal meets only one."""
+    return list(FAMILIES) if family == "auto" else [family]
+
+
+def estimator_programs(estimators: Iterable[Any], engine: str) -> list[str]:
+    """A user's function is never rehearsed, and may hand the run's engine to any family."""
+    own = any(callable(one) and one not in ESTIMATORS.values() for one in estimators)
+    return list(FAMILIES) if own and engine in engines.STAN_ENGINES else []
+
+
+def compile_ahead(programs: Iterable[str], engine: str) -> None:
+    """Only CmdStan compiles. A failure is left for the task that needs the program to report."""
+    for program in programs:
+        with suppress(Exception):
+            if engine != "quadrature" and engines.resolve(engine) == "cmdstan":
+                with_cmdstan.executable(source(program))
