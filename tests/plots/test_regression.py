@@ -55,3 +55,9 @@ def test_panel_along_dates_and_categories_keeps_text_plain(along, panels):
     figure = reg.plot(along=along)
     figure.canvas.draw()
     assert len(figure.axes) == panels
+
+
+def test_the_public_function_draws_on_given_axes(reg):
+    _, ax = plt.subplots()
+    assert te.plots.plot_regression(reg, "xi", ax=ax) is ax
+    assert ax.get_ylabel() == "ξ"

@@ -10,6 +10,7 @@ _HOMES = {
     "plot_posterior": "posterior",
     "plot_mixture": "mixtures",
     "plot_ranking": "mixtures",
+    "plot_regression": "regression",
     "plot_study": "study",
     "plot_scores": "study",
     "plot_paths": "paths",

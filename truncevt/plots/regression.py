@@ -1,4 +1,4 @@
-"""Plots of a tail regression. `Regression.plot` is the way in."""
+"""Plots of a tail regression."""
 
 from typing import Any
 
@@ -127,9 +127,14 @@ def _residuals(ax: Axes, reg: Regression) -> None:
 
 
 def plot_regression(
-    reg: Regression, kind: str, *, along: str | None, at: Any, ax: Axes | None
+    reg: Regression,
+    kind: str = "all",
+    *,
+    along: str | None = None,
+    at: Any = None,
+    ax: Axes | None = None,
 ) -> Axes | Figure:
-    """One plot on its axes, or a figure where there are several."""
+    """One plot on its axes, or a figure where there are several; see `Regression.plot`."""
     check_choice("plot", kind, ("all", "thresholds", "xi", "k", "residuals"))
     section = reg._section(along, at)
     if kind in ("thresholds", "xi", "residuals"):
