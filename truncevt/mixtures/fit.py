@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack
 
-from truncevt.engines import Sampling
+from truncevt.engines import ENGINES, STAN_ENGINES, Sampling
 from truncevt.errors import InputError, check_choice, check_probability, warn
 from truncevt.mixtures.checks import data_doubts, fit_doubts
 from truncevt.mixtures.likelihood_fit import LikelihoodFit
@@ -83,6 +83,7 @@ def fit_mixture(
         bulk, tails, tail_fraction, continuous, truncation, kernel, boundary, components, degree
     )
     check_choice("method", method, ("ml", "bayes"))
+    check_choice("engine", engine, ENGINES)
     level = check_probability("level", level)
     sampling = Sampling(chains, warmup, draws, adapt_delta, seed)
     if method == "bayes" and bulk in WHOLE_MODELS:
@@ -108,5 +109,7 @@ def fit_mixture(
     if isinstance(fit, LikelihoodFit) and (not searched.fixed or bulk == "hybrid-pareto"):
         add_caution(fit)
     fit.warnings = [*sample.warnings, *data_doubts(sample), *fit.warnings, *fit_doubts(fit)]
+    if method == "ml" and engine in STAN_ENGINES:
+        fit.warnings.append("This fit is by likelihood. To run Stan, give method='bayes'.")
     warn(fit.warnings)
     return fit

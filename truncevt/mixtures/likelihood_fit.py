@@ -105,7 +105,11 @@ class SmoothedFit(LikelihoodFit):
         return Estimate(*np.clip(widened, 0, 1).tolist())
 
     def _level(self, p: float) -> Estimate:
-        return self._widened(super()._level(p), self.law.isf(self._jitter(p)))
+        found, (rarer, commoner) = super()._level(p), self._jitter(p)
+        widened = self._widened(found, self.law.isf([rarer, commoner]))
+        # In a heavy tail a sum of squares can pass even what both errors at their full give.
+        least = min(super()._level(commoner).lower, found.lower)
+        return widened._replace(lower=max(widened.lower, least))
 
     def _exceedance(self, y: float) -> Estimate:
         return self._probability(super()._exceedance(y))

@@ -4,10 +4,17 @@ import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from truncevt.errors import InputError, TailWarning, check_choice, check_probability, warn
+from truncevt.errors import (
+    InputError,
+    TailWarning,
+    check_choice,
+    check_keywords,
+    check_probability,
+    warn,
+)
 from truncevt.mixtures.bands import tail_test
 from truncevt.mixtures.fit import LEAST_VALUES, fit_mixture
-from truncevt.mixtures.result import MixtureFit
+from truncevt.mixtures.result import MixtureFit, as_list
 from truncevt.mixtures.spec import BULK_OPTIONS, BULKS
 from truncevt.results.options import label
 from truncevt.sample import DataOptions, Sample, prepare
@@ -70,6 +77,7 @@ def rank_bulks(
     data: Any = {name: options.pop(name) for name in DataOptions.__annotations__ if name in options}
     if "bulk" in options:
         raise InputError("rank_bulks takes a list, bulks=[...], not bulk.")
+    check_keywords(fit_mixture, options, ["bulks", "quantiles", *DataOptions.__annotations__])
     sample = prepare(x, least=LEAST_VALUES, **data)
     named = _suitable(sample) if bulks is None else [bulks] if isinstance(bulks, str) else bulks
     names = list(dict.fromkeys(check_choice("bulk", name, BULKS) for name in named))
@@ -77,7 +85,7 @@ def rank_bulks(
         raise InputError(f"Name at least one bulk: {', '.join(BULKS)}.")
     if quantiles is None:
         quantiles = (0.01, 0.001) if sample.scale.lower else (0.99, 0.999)
-    wanted = [check_probability("A quantile's probability", q) for q in quantiles]
+    wanted = [check_probability("A quantile's probability", q) for q in as_list(quantiles)]
     rows, refusals = [], []
     for bulk in names:
         own = {key: value for key, value in options.items() if BULK_OPTIONS.get(key, bulk) == bulk}

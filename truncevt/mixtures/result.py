@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from truncevt.arrays import FloatArray
 from truncevt.distributions import Distribution
-from truncevt.errors import check_choice
+from truncevt.errors import InputError, check_choice
 from truncevt.mixtures.spec import MixtureSpec
 from truncevt.results import Estimate, FittedTail, mean_beyond
 from truncevt.sample import Sample
@@ -19,6 +19,12 @@ if TYPE_CHECKING:
 
 # Parameters that are points on the data's axis, and so are shown on the user's scale.
 LOCATIONS = ("threshold", "lower_threshold", "endpoint")
+
+
+def as_list(numbers: Iterable[float] | float) -> list[Any]:
+    """One number or several."""
+    several = isinstance(numbers, Iterable) and not isinstance(numbers, str)
+    return list(numbers) if several else [numbers]  # type: ignore[arg-type]
 
 
 class ThresholdProfile(NamedTuple):
@@ -148,13 +154,15 @@ class MixtureFit(FittedTail):
                 far[0] + far[1] if self.spec.tails == 2 else far[not self.sample.scale.lower]
             )
         asked = {"quantile": quantiles, "return_level": return_periods, "exceedance": exceedances}
-        rows = [(name, at, *getattr(self, name)(at)) for name in asked for at in asked[name]]
+        rows = [(n, at, *getattr(self, n)(at)) for n in asked for at in as_list(asked[n])]
         return pd.DataFrame(rows, columns=["quantity", "at", "estimate", "lower", "upper"])
 
     def threshold_frame(self, *, lower: bool = False) -> "pd.DataFrame":
         """The candidate thresholds, each with its k and its `loglik` or `posterior`."""
         import pandas as pd
 
+        if lower and self.lower_profile is None:
+            raise InputError("This fit has one threshold. For a lower one, fit with tails=2.")
         profile = self.lower_profile if lower and self.lower_profile else self.profile
         ascending = self.sample.values[::-1]
         if profile is self.lower_profile:
