@@ -104,6 +104,8 @@ def run(
 def _fit(
     source: Source, model: dict[str, Any], questions: dict[str, Any], json: bool, out: Path | None
 ) -> None:
+    import pandas as pd
+
     from truncevt.mixtures import fit_mixture
 
     sample = source.sample()
@@ -122,7 +124,9 @@ def _fit(
         how = "Maximum likelihood" if fit.method == "ml" else "Posterior medians"
         output.print_table(summary, f"\n{how}, with {100 * fit.level:g}% intervals")
         output.print_table(answers)
-    output.write_output(out, table=lambda: summary, picture=fit.plot)
+    asked = answers.assign(parameter=answers["quantity"] + " " + answers["at"].astype(str))
+    table = pd.concat([summary, asked[summary.columns]]) if questions else summary
+    output.write_output(out, table=lambda: table, picture=fit.plot)
 
 
 def _rank(
