@@ -69,3 +69,20 @@ def test_bad_input():
         te.gpd_test(DANISH, k=50, replicates=5)
     with pytest.raises(te.InputError, match="unbounded"):
         te.gpd_test(np.arange(100.0) ** 0.5, k=50)
+
+
+@pytest.mark.parametrize("fitter", [te.fit_gpd, te.fit_point_process])
+def test_a_fit_warns_of_a_threshold_far_too_low(fitter):
+    x = np.random.default_rng(1).pareto(2, 1000) + 1
+    with pytest.warns(te.TailWarning, match="does not fit the 1000 values beyond 0"):
+        fitter(x, threshold=0, per_year=100)
+    assert not fitter(x, threshold=1, per_year=100).warnings
+
+
+@pytest.mark.parametrize("tail", ["upper", "lower"])
+def test_rounding_and_a_cap_are_no_misfit(tail):
+    sign = 1 if tail == "upper" else -1
+    x = sign * np.minimum(np.round(np.random.default_rng(1).pareto(4, 20_000) * 10), 15)
+    fit = te.fit_gpd(x, threshold=sign, tail=tail)
+    assert fit.step == 1 and fit.sample.censored
+    assert not any("does not fit" in message for message in fit.warnings)

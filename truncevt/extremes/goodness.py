@@ -1,4 +1,4 @@
-"""The Anderson–Darling test of the GPD, with its parameters estimated."""
+"""Whether a fitted GPD fits: a quick check, and the Anderson–Darling test."""
 
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -9,14 +9,18 @@ from truncevt.arrays import FloatArray, log1mexp, log1p_over
 from truncevt.classical.gpd import fit_gpd_rows
 from truncevt.distributions import GPD
 from truncevt.errors import InputError, check_count, warn
+from truncevt.extremes.curve import Curve
 from truncevt.extremes.exceedances import LEAST, Exceedances, exceedances
 from truncevt.extremes.fitted import fit_region
 from truncevt.extremes.likelihoods import Peaks
-from truncevt.sample import DataOptions, Scale, prepare
+from truncevt.extremes.observed import cell_edges
+from truncevt.sample import DataOptions, Sample, Scale, prepare
 
 # Past this many exact values the statistic's law no longer changes with their number.
 LARGEST_SIMULATED = 1000
 VALUES_AT_ONCE = 200_000
+# With estimated parameters, at most about 2 in 1,000 of a GPD's samples pass this √k × distance.
+FAR_FROM_GPD = 1.5
 REMEDY = "Use a larger k or a less extreme threshold."
 
 
@@ -35,6 +39,22 @@ class GPDTest:
     sigma: float
     replicates: int
     warnings: list[str]
+
+
+def misfit_warnings(sample: Sample, beyond: Exceedances, curve: Curve) -> list[str]:
+    """By Kolmogorov's distance, which needs no simulation to show a gross misfit."""
+    k, law = beyond.observed.n, GPD(curve.xi, curve.sigma_low, curve.low)
+    known = sample.values[sample.censored : k]
+    at_least, above = law.sf(cell_edges(known, beyond.step, sample.scale))
+    ranks = np.arange(sample.censored, k)
+    distance = max(np.max((ranks + 1) / k - at_least), np.max(above - ranks / k))
+    if distance * k**0.5 < FAR_FROM_GPD:
+        return []
+    return [
+        f"A GPD does not fit the {k} values beyond {beyond.threshold:g}: its probabilities are off "
+        f"by up to {distance:.2g}, so xi and the high levels may be far out. Try a more extreme "
+        "threshold; truncevt.plots.plot_thresholds(x) helps to choose."
+    ]
 
 
 def anderson_darling(log_sf: FloatArray, censored: int = 0) -> FloatArray:

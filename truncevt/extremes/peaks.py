@@ -9,6 +9,7 @@ from truncevt.distributions import GPD
 from truncevt.errors import InputError, check_probability, warn
 from truncevt.extremes.exceedances import LEAST, exceedances
 from truncevt.extremes.fitted import LikelihoodFit, Quantity, fit_region, shape_warnings
+from truncevt.extremes.goodness import misfit_warnings
 from truncevt.extremes.likelihoods import Peaks
 from truncevt.results import Estimate
 from truncevt.sample import DataOptions, Sample, prepare
@@ -113,6 +114,7 @@ def _fit(
     nll = Peaks(beyond.observed, sample.n, poisson=kind is PointProcessFit)
     region = fit_region(nll, level, REMEDY)
     warnings = [*sample.warnings, *beyond.warnings, *shape_warnings(region.xi)]
+    warnings += misfit_warnings(sample, beyond, nll.curve(region.peak.theta))
     if beyond.observed.n < FEW:
         warnings.append(
             f"With only {beyond.observed.n} values beyond the threshold, the intervals cover the "
