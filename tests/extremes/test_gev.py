@@ -207,3 +207,11 @@ def test_posterior_answers_agree_with_each_other():
 def test_a_poor_run_is_said():
     with pytest.warns(te.TailWarning, match="Raise draws"):
         te.fit_gev(X, method="bayes", engine="stanli", seed=1, draws=20)
+
+
+def test_an_engine_is_never_passed_over_in_silence():
+    x = np.random.default_rng(1).gumbel(size=60)
+    with pytest.warns(te.TailWarning, match="method='bayes'"):
+        te.fit_gev(x, engine="stan")
+    with pytest.raises(te.InputError, match="engine 'stna'"):
+        te.fit_gev(x, engine="stna")

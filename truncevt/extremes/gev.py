@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt.distributions.gev import GEV
-from truncevt.engines import Sampling
+from truncevt.engines import STAN_ENGINES, Sampling
 from truncevt.errors import InputError, check_choice, check_probability, warn
 from truncevt.extremes.blocks import LEAST, block_maxima
 from truncevt.extremes.fitted import LikelihoodFit, OfMaxima, Quantity, fit_region, shape_warnings
@@ -117,6 +117,7 @@ def fit_gev(
         If `method` is "ml" and the likelihood has no maximum with ξ above −1.
     """
     check_choice("method", method, ("ml", "bayes"))
+    check_choice("engine", engine, ("auto", *STAN_ENGINES))
     level = check_probability("level", level)
     sampling = Sampling(chains, warmup, draws, adapt_delta, seed, dense_metric=True)
     if block is None:
@@ -141,6 +142,8 @@ def fit_gev(
                 f"With only {sample.n} blocks, the intervals cover the truth less often than "
                 "their level says."
             )
+        if engine != "auto":
+            warnings.append("This fit is by likelihood. To run Stan, give method='bayes'.")
         fit = GEVFit(sample, unit, warnings, region, size)
     warn(fit.warnings)
     return fit
