@@ -70,3 +70,11 @@ def test_stan_with_an_endpoint(cli):
 def test_bad_input_exits_2(cli, args, message):
     done = cli(*args)
     assert (done.code, done.out) == (2, "") and message in done.err
+
+
+def test_a_category_may_hold_a_comma(cli, tmp_path):
+    frame = table(FILE).assign(city=["Paris, TX", "Paris"] * 500)
+    frame.to_csv(tmp_path / "cities.csv", index=False)
+    options = "-c", "y", "-x", "city,x", "--at", "city=Paris, TX,x=0.3", "--json"
+    first = json.loads(cli("regress", tmp_path / "cities.csv", *options).out)["estimates"][0]
+    assert (first["city"], first["x"]) == ("Paris, TX", 0.3)

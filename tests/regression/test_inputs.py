@@ -183,3 +183,9 @@ def test_bad_input_names_its_cause(frame, options, message):
 def test_a_bad_point_is_refused(at):
     with pytest.raises(te.InputError):
         fit().xi(at)
+
+
+def test_a_duration_is_a_number_of_days():
+    reg = fit(FRAME.assign(x=pd.to_timedelta(FRAME["x"], "D")))
+    assert reg.xi({"x": pd.Timedelta(hours=12)}) == reg.xi({"x": 0.5})
+    assert reg.xi({"x": 0.5}) == pytest.approx(fit().xi({"x": 0.5}), rel=1e-3)

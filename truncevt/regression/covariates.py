@@ -15,6 +15,7 @@ from truncevt.errors import InputError, check_choice, check_number
 
 MOST_LEVELS = 100
 _YEAR = np.timedelta64(31_556_952, "s")
+_DAY = pd.Timedelta(days=1)
 _EPOCH = np.datetime64("1970-01-01", "s")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -40,6 +41,8 @@ class Covariate:
             return labels.index(check_choice(f"level of {self.name!r}:", str(value), labels))
         if self.kind == "date":
             return self._encode_date(value)
+        if isinstance(value, datetime.timedelta | np.timedelta64):
+            value = pd.Timedelta(value) / _DAY
         if isinstance(value, str):
             try:
                 value = float(value)
@@ -68,13 +71,12 @@ class Covariate:
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """The complete rows. `dropped` counts the others."""
+    """The complete rows."""
 
     response: str
     y: FloatArray
     covariates: dict[str, Covariate]
     columns: dict[str, FloatArray]
-    dropped: int
     warnings: tuple[str, ...]
 
     def point(self, at: Any) -> Point:
@@ -142,7 +144,7 @@ def _column(frame: pd.DataFrame, name: str) -> pd.Series:
     if isinstance(column.dtype, pd.PeriodDtype):
         return column.dt.start_time
     if column.dtype.kind == "m":
-        return column / pd.Timedelta(days=1)
+        return column / _DAY
     if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
         blank = [value for value in column.unique() if isinstance(value, str) and not value.strip()]
         column = column.mask(column.isin(blank)).infer_objects()
@@ -222,4 +224,4 @@ def read_data(frame: Any, response: Any, names: list[str], categorical: list[str
         covariates[name], encoded[name] = _encode(name, column[complete], kind)
     dropped = len(frame) - len(y)
     warning = f"{dropped} of the {len(frame)} rows have gaps and were left out ({where})."
-    return Data(response, y, covariates, encoded, dropped, (warning,) if dropped else ())
+    return Data(response, y, covariates, encoded, (warning,) if dropped else ())

@@ -1,5 +1,6 @@
 """truncevt regress"""
 
+import re
 from typing import Annotated
 
 from typer import Option
@@ -16,7 +17,8 @@ def _names(text: str) -> list[str]:
 
 
 def _point(text: str) -> dict[str, str]:
-    pairs = [part.partition("=") for part in text.split(",")]
+    # A category's name may hold a comma.
+    pairs = [part.partition("=") for part in re.split(",(?=[^,]*=)", text)]
     if not all(equals for _, equals, _ in pairs):
         raise InputError(f"--at takes NAME=VALUE pairs such as x=0.3,region=north, not {text!r}.")
     return {name.strip(): value.strip() for name, _, value in pairs}
