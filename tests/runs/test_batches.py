@@ -160,6 +160,12 @@ def test_a_mixture_row_is_its_fit():
         ({"tail": "left"}, "Unknown tail"),
         ({"command": "compare", "estimators": ["hil"]}, "Did you mean 'hill'"),
         ({"command": "mixture", "bulk": "gama"}, "Did you mean 'gamma'"),
+        ({"command": "mixture", "prior": "mdi"}, "needs method='bayes'"),
+        ({"command": "mixture", "method": "bayes", "bulk": "dynamic"}, "likelihood only"),
+        ({"command": "mixture", "method": "bayes", "prior": "jefreys"}, "jeffreys"),
+        ({"command": "mixture", "method": "bayes", "engine": "quadrature"}, "Unknown engine"),
+        ({"command": "mixture", "method": "bayes", "chains": 0}, "chains must"),
+        ({"by": "loss"}, "cannot be both"),
         ({"command": "test", "quantiles": 0.99}, "Unknown option of test"),
     ],
 )

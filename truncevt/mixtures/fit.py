@@ -15,6 +15,21 @@ from truncevt.sample import DataOptions, prepare
 LEAST_VALUES = 20
 
 
+def check_method(spec: MixtureSpec, method: str, engine: str, prior: Any) -> None:
+    """Refuse a way of fitting that no data would allow."""
+    if check_choice("method", method, ("ml", "bayes")) == "ml":
+        check_choice("engine", engine, ENGINES)
+        if prior is not None:
+            raise InputError("A prior needs method='bayes'.")
+        return
+    if spec.bulk in WHOLE_MODELS:
+        raise InputError(f"The {spec.bulk} model is fitted by likelihood only. Use method='ml'.")
+    from truncevt.bayes.priors import resolve_prior
+
+    check_choice("engine", engine, ("auto", *STAN_ENGINES))
+    resolve_prior(prior, "gpd")
+
+
 def fit_mixture(
     x: Any,
     *,
@@ -82,14 +97,9 @@ def fit_mixture(
     spec = MixtureSpec(
         bulk, tails, tail_fraction, continuous, truncation, kernel, boundary, components, degree
     )
-    check_choice("method", method, ("ml", "bayes"))
-    check_choice("engine", engine, ENGINES)
+    check_method(spec, method, engine, prior)
     level = check_probability("level", level)
     sampling = Sampling(chains, warmup, draws, adapt_delta, seed)
-    if method == "bayes" and bulk in WHOLE_MODELS:
-        raise InputError(f"The {bulk} model is fitted by likelihood only. Use method='ml'.")
-    if method == "ml" and prior is not None:
-        raise InputError("A prior needs method='bayes'.")
     sample = prepare(x, least=LEAST_VALUES, **data)
     spec.check(sample)
     searched = candidates(sample, spec, threshold, thresholds)

@@ -96,6 +96,8 @@ def batch(
     selection = Selection(
         _names(column), _names(by), None if dates is None else str(dates), reading
     )
+    if both := set(selection.columns) & set(selection.by):
+        raise InputError(f"{min(both)!r} cannot be both the column to study and the one in by.")
     sources = find_sources(data, selection)
     fitting.check()
     settings = {

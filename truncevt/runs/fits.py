@@ -175,16 +175,19 @@ class Fitting:
                 check_count("k", k)
         if "k" in self.options and "threshold" in self.options:
             raise InputError("Give k or threshold, not both.")
+        sampling = {field.name for field in fields(engines.Sampling)} & self.options.keys()
+        engines.Sampling(**{name: self.options[name] for name in sampling})
         if self.command != "mixture":
             with warnings.catch_warnings(action="ignore"):
                 self._rehearse(**({} if self.command == "test" else {"engine": "quadrature"}))
             return
         # A mixture can be slow even on a small sample, so check its model's description alone.
+        from truncevt.mixtures.fit import check_method
         from truncevt.mixtures.spec import MixtureSpec
 
         chosen = {**self.defaults, **self.options}
-        MixtureSpec(**{field.name: chosen[field.name] for field in fields(MixtureSpec)})
-        check_choice("method", chosen["method"], ("ml", "bayes"))
+        spec = MixtureSpec(**{field.name: chosen[field.name] for field in fields(MixtureSpec)})
+        check_method(spec, chosen["method"], engine, chosen["prior"])
         check_probability("level", chosen["level"])
 
     @property
