@@ -20,6 +20,7 @@ import truncevt as te
 from truncevt.distributions import GPD, Burr, Frechet, Pareto
 
 LEVEL = 0.9
+SEED = 1
 Law = tuple[Callable[[Any], Any], float]
 
 
@@ -68,7 +69,7 @@ class Cell(NamedTuple):
 
     def sample(self, index: int) -> Any:
         return self.isf(
-            np.random.default_rng([zlib.crc32(repr(self).encode()), index]).random(self.n)
+            np.random.default_rng([SEED, zlib.crc32(repr(self).encode()), index]).random(self.n)
         )
 
 

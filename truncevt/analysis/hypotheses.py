@@ -40,8 +40,8 @@ def hypotheses(
     table += [("GPD" if own else "heavy GPD", "gpd", 2.0, heavy, rhos[0])]
     if not own:
         table += [
-            ("light GPD", "gpd", 0.7, LIGHT, -1.0),
-            ("bounded GPD", "gpd", 0.06, BOUNDED, -1.0),
+            ("light GPD", "gpd", 0.5, LIGHT, -1.0),
+            ("bounded GPD", "gpd", 0.03, BOUNDED, -1.0),
         ]
     if family == "auto" and prior == "mdi":
         raise InputError("The prior 'mdi' is improper, so it cannot weigh families. Give a family.")
