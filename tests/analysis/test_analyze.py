@@ -69,7 +69,7 @@ def test_intervals_cover_on_a_tail_that_no_family_fits_exactly():
     [
         (stats.expon(), 5000, "not heavy"),
         (stats.norm(-50, 2), 5000, "not heavy"),
-        (stats.beta(2, 3), 20000, "tapers to a bound"),
+        (stats.beta(1, 2), 20000, "tapers to a bound"),
         (stats.uniform(), 300, "fit alike"),
         (stats.expon(), 25, "cannot tell"),
     ],
@@ -155,6 +155,8 @@ def test_a_users_prior_and_endpoint_are_used():
             "expects values beyond",
         ),
         (np.minimum(DANISH, 20), {"truncation": "unknown"}, "hide any endpoint"),
+        (np.repeat(DANISH[:400], 5), {}, "duplicated rows"),
+        (stats.norm.rvs(size=10**6, random_state=1), {}, "Do not rely on that endpoint"),
         (values("gamma5_n1000"), {"tail": "lower"}, "allows negative ones"),
     ],
 )

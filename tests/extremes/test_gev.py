@@ -215,3 +215,9 @@ def test_an_engine_is_never_passed_over_in_silence():
         te.fit_gev(x, engine="stan")
     with pytest.raises(te.InputError, match="engine 'stna'"):
         te.fit_gev(x, engine="stna")
+
+
+def test_block_maxima_heed_a_declared_limit():
+    x = np.random.default_rng(1).exponential(size=600)
+    with pytest.warns(te.TailWarning, match="censor"):
+        assert te.fit_gev(x, block=10, censored=True).sample.censored == 1

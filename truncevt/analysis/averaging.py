@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri, softmax
 
-from truncevt.analysis.hypotheses import Hypothesis
+from truncevt.analysis.hypotheses import BOUNDED_NAME, Hypothesis
 from truncevt.analysis.thresholds import remainder_scores
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.bayes.draws import TailDraws, lattice
@@ -75,6 +75,16 @@ class Average:
         """Up to a constant that averages over the same k share."""
         return float(
             logsumexp(self.scores) - np.log(sum(m.hypothesis.weight for m in self.members))
+        )
+
+    @property
+    def favours_a_bound(self) -> bool:
+        """Whether the data raised the bounded tail's probability above its prior one."""
+        total = sum(member.hypothesis.weight for member in self.members)
+        return any(
+            member.hypothesis.name == BOUNDED_NAME
+            and weights.sum() > member.hypothesis.weight / total
+            for member, weights in zip(self.members, self.weights, strict=True)
         )
 
     @property

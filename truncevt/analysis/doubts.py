@@ -6,6 +6,7 @@ from truncevt.analysis.averaging import Average
 from truncevt.analysis.result import Analysis
 from truncevt.analysis.rounding import count_levels, floor_of_zeros
 from truncevt.analysis.thresholds import SMALLEST_K
+from truncevt.analysis.verdict import BOUNDED_BELOW
 from truncevt.bayes.checks import check_largest
 from truncevt.bayes.summaries import QUADRATURE_DOUBT, leaning, sentence
 from truncevt.errors import InputError
@@ -34,6 +35,8 @@ def require_a_tail(sample: Sample) -> None:
 
 def _ties(sample: Sample, k: int) -> list[str]:
     counts = np.unique(sample.values[sample.censored : k], return_counts=True)[1]
+    if len(counts) > 4 and not sample.step and (copies := np.gcd.reduce(counts[1:])) > 1:
+        return [f"Every value in the tail occurs {copies} times over. Remove any duplicated rows."]
     # One heap, however large, is not rounding.
     if not sample.step and len(counts) >= 0.7 * (counts.sum() - counts.max()):
         return []
@@ -70,6 +73,11 @@ def doubts(result: Analysis, average: Average) -> list[str]:
         found.append(
             "All the values are positive, but the fit allows negative ones. If there can be none, "
             "analyse their logarithms."
+        )
+    if BOUNDED_BELOW <= result.xi.value < 0 and result.p_truncated < 0.5:
+        found.append(
+            "A slightly negative ξ gives the fit an endpoint, but unbounded laws such as the "
+            "normal look the same in a sample of any size. Do not rely on that endpoint."
         )
     if average.doubtful > 0.01:
         found.append(sentence(QUADRATURE_DOUBT))

@@ -18,6 +18,7 @@ OTHER_HEAVY_PRIORS = {
 }
 LIGHT = Prior.normal(0.0, 0.15)
 BOUNDED = Prior.normal(-1.0, 0.5)
+BOUNDED_NAME = "bounded GPD"
 RHOS = (-0.5, -1.0, -2.0)
 
 
@@ -41,7 +42,7 @@ def hypotheses(
     if not own:
         table += [
             ("light GPD", "gpd", 0.5, LIGHT, -1.0),
-            ("bounded GPD", "gpd", 0.03, BOUNDED, -1.0),
+            (BOUNDED_NAME, "gpd", 0.03, BOUNDED, -1.0),
         ]
     if family == "auto" and prior == "mdi":
         raise InputError("The prior 'mdi' is improper, so it cannot weigh families. Give a family.")

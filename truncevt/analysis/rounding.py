@@ -48,7 +48,8 @@ def unround(sample: Sample, rng: np.random.Generator) -> Sample:
         widths = np.full(len(levels), sample.step)
     else:
         widths = np.minimum(np.append(np.inf, gaps), np.append(gaps, np.inf)) * (counts > 1)
-        widths[0] *= not sample.censored
+        # With no grid to go by, nothing says that values lie beyond the largest.
+        widths[0] = 0
     adjacent = (gaps < 1.5 * np.maximum(widths[1:], widths[:-1])).astype(float)
     slope = np.repeat(_slopes(counts, adjacent, bool(sample.censored)), counts)
     shift = log1p_over(slope, rng.random(len(kept)) * expm1_over(slope, 1.0)) - 0.5

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 # Below this, ten moments exist, and no sample tells the tail from an exponential one.
 HEAVY_ABOVE = 0.1
-_BOUNDED_BELOW = -0.3
+BOUNDED_BELOW = -0.3
 
 
 def chance(p: float) -> str:
@@ -45,14 +45,18 @@ def _truncation(a: "Analysis") -> list[str]:
         if kind == "known":
             beyond = f"Those were assumed to end by {readable(a.options['truncation'], 8)}."
         return [
-            f"The {a.sample.censored:,} values at the limit are censored, not truncated, and the "
+            "The values at the limit are censored, not truncated, and the "
             f"answers describe the values before they were capped. {beyond}"
         ]
     end = "{} ({} to {})".format(*readable_interval(*a.endpoint))
-    if kind in ("none", "auto") and p <= 0.3 and np.isfinite(a.endpoint.value):
-        sure = "" if np.isfinite(a.endpoint.upper) else "probably "
+    if (
+        kind in ("none", "auto")
+        and p <= 0.3
+        and a.xi.value < BOUNDED_BELOW
+        and np.isfinite(a.endpoint.upper)
+    ):
         cut = f" and not by truncation (probability {chance(p)})" if kind == "auto" else ""
-        return [f"It {sure}ends at about {end}, because it tapers to a bound{cut}."]
+        return [f"It ends at about {end}, because it tapers to a bound{cut}."]
     if kind == "none":
         return ["It was assumed not to be truncated."]
     if kind in ("max", "known"):
@@ -79,8 +83,10 @@ def _truncation(a: "Analysis") -> list[str]:
 
 def _fit_alike(a: "Analysis") -> bool:
     xi, cut = a.collect(lambda part: part.xi), a.collect(lambda part: part.p_truncated)
-    bounded, truncated = np.mean(xi < _BOUNDED_BELOW), np.mean(cut * (xi > HEAVY_ABOVE))
-    return bool(min(bounded, truncated) >= 0.05 and bounded + truncated >= 0.5)
+    bounded, truncated = np.mean(xi < BOUNDED_BELOW), np.mean(cut * (xi > HEAVY_ABOVE))
+    # A bounded tail has so little prior weight that it can fit well and still be improbable.
+    plausible = bounded >= 0.05 or a._average.favours_a_bound
+    return bool(plausible and truncated >= 0.05 and bounded + truncated >= 0.5)
 
 
 def sentences(a: "Analysis") -> list[str]:

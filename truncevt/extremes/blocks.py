@@ -152,7 +152,7 @@ def block_maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
     x = one_column(x)
     scale: DataOptions = {"tail": data.get("tail", "upper"), "log_base": data.get("log_base")}
     series = to_floats(x)
-    whole = prepare(series, least=LEAST, **scale)
+    whole = prepare(series, least=LEAST, **scale | {"censored": data.get("censored")})
     dates = index_dates(x) if data.get("dates") is None else data["dates"]
     series, blocks = _split(series, dates, block, data.get("per_year"))
     sign = -1 if whole.scale.lower else 1
@@ -164,6 +164,8 @@ def block_maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
             f"A GEV needs at least {LEAST} complete blocks; block={block!r} gives {kept.sum()}. "
             "Use shorter blocks, or fit_gpd."
         )
+    if data.get("censored") is False:
+        scale["censored"] = False
     sample = prepare(sign * tops[kept], least=LEAST, **scale)
     warnings = whole.warnings
     if whole.censored:

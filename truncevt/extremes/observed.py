@@ -74,9 +74,7 @@ def commonest(values: FloatArray) -> float:
 
 def treatment(step: float, censored: int) -> list[str]:
     """How values that are not known exactly enter the likelihood."""
-    messages = (
-        [f"The {censored} values in the pile enter this fit as censored."] if censored else []
-    )
+    messages = ["The values in the pile enter this fit as censored."] if censored else []
     if step:
         messages.append(
             f"The values are rounded to {step:g}, so each enters the likelihood as its rounding "

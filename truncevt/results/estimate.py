@@ -61,8 +61,9 @@ def readable(number: float, digits: int = 4) -> str:
 def readable_interval(value: float, lower: float, upper: float) -> list[str]:
     """With as many digits as it takes to tell the three apart."""
     numbers = value, lower, upper
-    sharpness = abs(value) / (upper - lower) if upper > lower else 0.0
-    least = math.ceil(math.log10(sharpness)) + 2 if 100 < sharpness < math.inf else 4
+    nearest = min((gap for gap in (value - lower, upper - value) if gap > 0), default=math.inf)
+    sharpness = abs(value) / nearest
+    least = math.ceil(math.log10(sharpness)) + 2 if 200 < sharpness < math.inf else 4
     for digits in range(min(least, 12), 13):
         texts = [readable(number, digits) for number in numbers]
         if len(set(texts)) >= len({readable(number, 12) for number in numbers}):
