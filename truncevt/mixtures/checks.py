@@ -56,7 +56,7 @@ def _likelihood_doubts(fit: MixtureFit) -> list[str]:
         ends = {0: "largest", len(profile) - 1: "smallest"}
         if end := ends.get(int(profile.argmax())):
             doubts.append(
-                f"The best threshold, {fit.threshold.value:.4g}, is the candidate with the {end} "
+                f"The best threshold, {fit.threshold.value:.6g}, is the candidate with the {end} "
                 "tail, and the likelihood may rise beyond it. To look there, give thresholds."
             )
     for name in "xi", "lower_xi":
