@@ -17,9 +17,7 @@ def read_parquet(data: bytes, settings: Settings) -> RawTable:
         import pyarrow
         from pyarrow import parquet
     except ImportError:
-        raise InputError(
-            "Reading Parquet needs pyarrow: pip install 'truncevt[parquet]'."
-        ) from None
+        raise InputError("Reading Parquet needs pyarrow: pip install pyarrow.") from None
     try:
         file = parquet.ParquetFile(pyarrow.BufferReader(data))
         about = file.metadata
