@@ -34,6 +34,7 @@ def shares(trial: Callable[[], list[bool]], samples: int) -> str:
 
 
 def covers(model: str, xi: float, n: int, record: Record, rng: np.random.Generator) -> list[bool]:
+    fit: Any
     if model == "GEV":
         fit, q = te.fit_gev(record(GEV(xi).rvs(n, rng))), 0.99
         truth = GEV(xi).ppf(q)

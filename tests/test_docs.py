@@ -24,7 +24,7 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
     names = {"__name__": "__main__"}
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":
-            exec(compile(code, str(page), "exec"), names)
+            exec(compile(code, f"<{page.name}>", "exec"), names)
             plt.close("all")
             continue
         for line in code.replace("\\\n", " ").splitlines():

@@ -60,8 +60,8 @@ def _truncation(a: "Analysis") -> list[str]:
     if kind == "none":
         return ["It was assumed not to be truncated."]
     if kind in ("max", "known"):
-        cut = a.endpoint.value if kind == "max" else a.options["truncation"]
-        return [f"It was assumed to be truncated at {readable(cut, 8)}."]
+        limit = a.endpoint.value if kind == "max" else a.options["truncation"]
+        return [f"It was assumed to be truncated at {readable(limit, 8)}."]
     value, lower, upper = readable_interval(*a.endpoint_given_truncation)
     where = f"at about {value} ({lower} to {upper})"
     if kind == "unknown":

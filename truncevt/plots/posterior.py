@@ -60,7 +60,7 @@ def plot_posterior(
     inside = (x >= estimate.lower) & (x <= estimate.upper)
     median, lower, upper = readable_interval(*estimate)
     interval = f"{100 * fit.level:g}% interval: {lower} to {upper}"
-    ax.fill_between(x[inside], density[inside], label=interval, **style.band(0) | {"alpha": 0.25})
+    ax.fill_between(x[inside], density[inside], label=interval, **style.band(0)).set_alpha(0.25)
     height = np.interp(estimate.value, x, density)
     ax.vlines(estimate.value, 0, height, "black", "--", label=f"median: {median}")
     ax.set_ylim(0, 1.3 * density.max())

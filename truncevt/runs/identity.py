@@ -12,6 +12,7 @@ import os
 import sys
 import sysconfig
 import textwrap
+import tokenize
 from collections.abc import Iterator, Mapping
 from numbers import Integral, Real
 from types import CodeType, FunctionType, ModuleType
@@ -140,7 +141,7 @@ def _names(code: CodeType) -> set[str]:
 
 def _text(function: FunctionType) -> Any:
     """Source without comments or layout, which outlasts a new Python; else the bytecode."""
-    with contextlib.suppress(OSError, SyntaxError):
+    with contextlib.suppress(OSError, SyntaxError, tokenize.TokenError):
         if function.__name__ != "<lambda>":
             source = textwrap.dedent(inspect.getsource(function.__code__))
             return ast.unparse(ast.parse(source))

@@ -1,5 +1,6 @@
 """truncevt analyze"""
 
+import math
 import shlex
 import textwrap
 from typing import Annotated
@@ -63,7 +64,7 @@ def run(
         )
     answers = result.to_frame(**questions)
     head = [("xi", None, *result.xi), ("endpoint", None, *result.endpoint)]
-    head.append(("p_truncated", None, result.p_truncated, None, None))
+    head.append(("p_truncated", None, result.p_truncated, math.nan, math.nan))
     table = pd.DataFrame([*head, *answers.itertuples(index=False)], columns=answers.columns)
     command = shlex.join(["truncevt", *context.obj])
     with progress("Writing"):
