@@ -13,7 +13,7 @@ from typing import Any
 from truncevt.engines.chains import MAX_DEPTH, Chains, Sampling
 from truncevt.errors import EngineError
 
-_OLDEST = (2, 33)
+_OLDEST = (2, 35)
 _OLDEST_FOR_CMDSTANPY_2 = (2, 37)
 _INSTALL = "Install one with `python -m cmdstanpy.install_cmdstan` (it needs a C++ compiler)"
 
