@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -12,3 +13,10 @@ def test_starting_loads_nothing_heavy(code):
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "truncevt" in loaded
     assert not loaded & {"numpy", "pandas", "scipy", "matplotlib", "stanli", "cmdstanpy"}
+
+
+def test_a_pipe_that_cannot_encode_greek_still_gets_the_answer():
+    command = "-m truncevt analyze --example danish --engine quadrature"
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    printed = subprocess.check_output([sys.executable, *command.split()], env=environment)
+    assert b"The tail is heavy" in printed

@@ -53,6 +53,7 @@ def test_the_page_is_whole_offline_and_keeps_names_as_text(browser, cli, tmp_pat
     ("x", "options"),
     [
         (-values("gamma5_n1000"), {"truncation": "none"}),
+        (np.minimum(-values("expo_n200"), -0.1), {}),
         (values("student3_n1000"), {"tail": "lower", "per_year": 250}),
         (np.minimum(values("danish"), 20), {"k": 300}),
         (values("expo_n200")[:20].round(1), {"log_base": 10, "truncation": "max"}),

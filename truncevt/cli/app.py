@@ -1,6 +1,7 @@
 """The `truncevt` command. Commands import what they compute with only when they run."""
 
 import importlib
+import io
 import sys
 import warnings
 from typing import Annotated, Any
@@ -45,6 +46,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(args: list[str] | None = None) -> None:
     """Bad input exits 2 with one message; an engine's failure exits 1."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A legacy console or pipe cannot encode ξ, or every name in a user's file.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", TailWarning)
         warnings.showwarning = _show_warning

@@ -49,7 +49,11 @@ def _is_wide(low: float, high: float) -> bool:
     return low > 0 and high > 20 * low
 
 
-def _abscissa(ax: Axes, against: str, threshold: FloatArray) -> None:
+def _abscissa(ax: Axes, against: str, k: IntArray, threshold: FloatArray) -> None:
+    # Where every estimate is missing, the lines alone would leave the axis with no range.
+    x = threshold if against == "threshold" else k
+    ax.update_datalim([(x.min(), 1), (x.max(), 1)], updatey=False)
+    ax.autoscale_view(scaley=False)
     if against == "threshold":
         ax.set_xlabel("threshold")
         log = _is_wide(threshold.min(), threshold.max())
@@ -163,7 +167,7 @@ def plot_paths(
     if single:
         ax.set(xlim=(-1, len(curves)), xticks=[], xlabel=f"k = {curves[0].k[0]}")
     else:
-        _abscissa(ax, against, curves[0].threshold)
+        _abscissa(ax, against, curves[0].k, curves[0].threshold)
     _legend(ax)
     return ax
 
@@ -177,6 +181,6 @@ def plot_p_values(test: "TruncationTest", *, ax: Axes | None = None, against: st
         _trace(ax, x, outcome.p_value[rows], index, name)
     ax.axhline(test.alpha, label=f"p = {test.alpha:g}", **style.GUIDE)
     ax.set(ylim=(-0.02, 1.02), ylabel="p-value (small points to truncation)")
-    _abscissa(ax, against, test.threshold)
+    _abscissa(ax, against, test.k, test.threshold)
     _legend(ax)
     return ax
