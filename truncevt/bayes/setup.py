@@ -9,22 +9,12 @@ from truncevt.arrays import IntArray
 from truncevt.bayes.excesses import Excesses
 from truncevt.bayes.models import FAMILIES, GPDModel, TailModel
 from truncevt.bayes.priors import Prior, resolve_prior
+from truncevt.classical.second_order import resolve_rho
 from truncevt.errors import InputError, check_choice, check_number
 from truncevt.results.paths import Notes, blank_notes
 from truncevt.sample import Sample
 
 LEAST_K = 3
-
-
-def resolve_rho(rho: Any, sample: Sample) -> float:
-    if isinstance(rho, str):
-        from truncevt.classical import rho as estimate
-
-        check_choice("rho (it may also be a negative number)", rho, ["estimate"])
-        return estimate(sample)
-    if (value := check_number("rho", rho)) >= 0:
-        raise InputError(f"rho must be negative, not {value:g}. Did you mean {-value or -1:g}?")
-    return value
 
 
 def resolve_truncation(truncation: Any, sample: Sample) -> tuple[str, float]:

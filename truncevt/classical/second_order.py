@@ -63,3 +63,15 @@ def rho(x: Any, *, k: int | None = None, tuning: float = 0.0, **data: Unpack[Dat
             "Give it as a number; -1 is the usual choice."
         )
     return float(value)
+
+
+def resolve_rho(given: Any, sample: Sample) -> float:
+    """The ρ that an option asks for: a negative number, or "estimate"."""
+    rule = "rho must be a negative number or 'estimate'"
+    if isinstance(given, str):
+        if given != "estimate":
+            raise InputError(f"{rule}, not {given!r}.")
+        return rho(sample)
+    if (value := check_number("rho", given)) >= 0:
+        raise InputError(f"{rule}, not {value:g}. Did you mean {-value or -1:g}?")
+    return value

@@ -6,8 +6,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from truncevt import classical
 from truncevt.arrays import IntArray
+from truncevt.classical.second_order import resolve_rho
 from truncevt.engines import ENGINES, STAN_ENGINES
 from truncevt.errors import (
     InputError,
@@ -31,21 +31,12 @@ def _numbers(given: Any) -> list[Any]:
 
 
 def _rho(sample: Sample, rho: float | str) -> tuple[float, list[str]]:
-    if isinstance(rho, str):
-        if rho != "estimate":
-            raise InputError(f"rho must be a negative number or 'estimate', not {rho!r}.")
-        value = classical.rho(sample)
-        doubt = (
-            f"rho is estimated at {value:.3g}, where the EPD is barely identified. "
-            "Compare with rho=-1."
-        )
-        return value, [] if -10 < value < -0.2 else [doubt]
-    if (value := check_number("rho", rho)) >= 0:
-        raise InputError(
-            f"rho must be a negative number or 'estimate', not {value:g}. "
-            f"Did you mean {-value or -1:g}?"
-        )
-    return value, []
+    value = resolve_rho(rho, sample)
+    if not isinstance(rho, str) or -10 < value < -0.2:
+        return value, []
+    return value, [
+        f"rho is estimated at {value:.3g}, where the EPD is barely identified. Compare with rho=-1."
+    ]
 
 
 def _stan_k(sample: Sample) -> IntArray:
