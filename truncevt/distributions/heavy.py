@@ -6,6 +6,7 @@ import numpy as np
 
 from truncevt.arrays import FloatArray, Real, log1mexp
 from truncevt.distributions.base import Distribution
+from truncevt.distributions.gev import gumbel_inverse_logsf, gumbel_logsf
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,7 @@ class Frechet(Distribution):
         return np.where(x > self.loc, log_density, -np.inf)
 
     def _logsf(self, x: FloatArray) -> FloatArray:
-        log_rate = self._log_rate(x)
-        return np.where(log_rate < -40, log_rate, log1mexp(-np.exp(log_rate)))
+        return gumbel_logsf(-self._log_rate(x))
 
     def _inverse_logsf(self, log_p: FloatArray) -> FloatArray:
-        log_rate = np.where(log_p < -40, log_p, np.log(-log1mexp(log_p)))
-        return self.loc + self.scale * np.exp(-self.xi * log_rate)
+        return self.loc + self.scale * np.exp(self.xi * gumbel_inverse_logsf(log_p))
