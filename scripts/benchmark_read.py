@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import truncevt as te
-from truncevt.sample import prepare
+from truncevt.data import prepare
 
 BLOCK = 250_000
 

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from truncevt import datasets, distributions, plots
     from truncevt.analysis import analyze
-    from truncevt.bayes import Prior, fit
-    from truncevt.classical import choose_k, rho, truncation_test
+    from truncevt.data import Sample, extremal_index
     from truncevt.errors import EngineError, InputError, TailWarning
     from truncevt.estimators import compare, hill, moment, truncated_hill
-    from truncevt.extremes import fit_gev, fit_gpd, fit_point_process, gpd_test
     from truncevt.io import read
-    from truncevt.mixtures import fit_mixture, rank_bulks
-    from truncevt.regression import fit_regression
+    from truncevt.models.extremes import fit_gev, fit_gpd, fit_point_process, gpd_test
+    from truncevt.models.mixtures import fit_mixture, rank_bulks
+    from truncevt.models.regression import fit_regression
+    from truncevt.models.tail import Prior, fit
+    from truncevt.paths import choose_k, rho, truncation_test
     from truncevt.results import Estimate, Options, Paths
     from truncevt.runs import batch, study
-    from truncevt.sample import Sample, extremal_index
 
 __version__ = "0.1.0"
 
@@ -24,26 +24,26 @@ __version__ = "0.1.0"
 _HOMES = {
     "analyze": "analysis",
     "batch": "runs",
-    "choose_k": "classical",
+    "choose_k": "paths",
     "compare": "estimators",
     "hill": "estimators",
     "moment": "estimators",
     "truncated_hill": "estimators",
-    "rho": "classical",
-    "truncation_test": "classical",
-    "fit": "bayes",
-    "Prior": "bayes",
-    "fit_gev": "extremes",
-    "fit_gpd": "extremes",
-    "fit_point_process": "extremes",
-    "gpd_test": "extremes",
-    "fit_mixture": "mixtures",
-    "rank_bulks": "mixtures",
-    "fit_regression": "regression",
+    "rho": "paths",
+    "truncation_test": "paths",
+    "fit": "models.tail",
+    "Prior": "models.tail",
+    "fit_gev": "models.extremes",
+    "fit_gpd": "models.extremes",
+    "fit_point_process": "models.extremes",
+    "gpd_test": "models.extremes",
+    "fit_mixture": "models.mixtures",
+    "rank_bulks": "models.mixtures",
+    "fit_regression": "models.regression",
     "read": "io",
     "study": "runs",
-    "extremal_index": "sample",
-    "Sample": "sample",
+    "extremal_index": "data",
+    "Sample": "data",
     "Estimate": "results",
     "Options": "results",
     "Paths": "results",

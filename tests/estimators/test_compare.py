@@ -167,6 +167,6 @@ def test_hill_loads_nothing_heavy():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    assert not {"truncevt.bayes", "matplotlib", "scipy.stats", "stanli"} & set(
+    assert not {"truncevt.models.tail", "matplotlib", "scipy.stats", "stanli"} & set(
         loaded.stdout.split()
     )

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import truncevt as te
+from truncevt.data import prepare
 from truncevt.io import delimited, read_table
-from truncevt.sample import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
 

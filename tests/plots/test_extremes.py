@@ -10,9 +10,9 @@ from support import values
 
 import truncevt as te
 from truncevt import plots
+from truncevt.data import prepare
 from truncevt.distributions import GEV, GPD
-from truncevt.extremes.stability import stability
-from truncevt.sample import prepare
+from truncevt.models.extremes.stability import stability
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
 DANISH = values("danish")

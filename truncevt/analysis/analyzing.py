@@ -12,9 +12,7 @@ from truncevt.analysis.hypotheses import hypotheses
 from truncevt.analysis.result import Analysis
 from truncevt.analysis.rounding import unround
 from truncevt.analysis.thresholds import candidates
-from truncevt.bayes import Prior
-from truncevt.bayes.checks import check_prior
-from truncevt.bayes.setup import LEAST_K, resolve_truncation
+from truncevt.data import DataOptions, Sample, prepare
 from truncevt.engines import ENGINES
 from truncevt.errors import (
     EngineError,
@@ -24,7 +22,9 @@ from truncevt.errors import (
     check_probability,
     warn,
 )
-from truncevt.sample import DataOptions, Sample, prepare
+from truncevt.models.tail import Prior
+from truncevt.models.tail.checks import check_prior
+from truncevt.models.tail.setup import LEAST_K, resolve_truncation
 
 
 def analyze(

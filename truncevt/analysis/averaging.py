@@ -8,11 +8,11 @@ from scipy.special import logsumexp, ndtr, ndtri, softmax
 from truncevt.analysis.hypotheses import BOUNDED_NAME, Hypothesis
 from truncevt.analysis.thresholds import remainder_scores
 from truncevt.arrays import FloatArray, IntArray
-from truncevt.bayes.draws import TailDraws, lattice
-from truncevt.bayes.excesses import Excesses
-from truncevt.bayes.fitting import require_fit
-from truncevt.bayes.quadrature import Quadrature
-from truncevt.sample import Sample
+from truncevt.data import Sample
+from truncevt.models.tail.draws import TailDraws, lattice
+from truncevt.models.tail.excesses import Excesses
+from truncevt.models.tail.fitting import require_fit
+from truncevt.models.tail.quadrature import Quadrature
 
 DRAWS = 4000
 WIDENING = 1.3

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from truncevt.analysis.averaging import Average
-from truncevt.bayes import Posterior
-from truncevt.bayes.fitting import fit_model
-from truncevt.bayes.nuts import acceptance_rate
 from truncevt.engines import Sampling
+from truncevt.models.tail import Posterior
+from truncevt.models.tail.fitting import fit_model
+from truncevt.models.tail.nuts import acceptance_rate
 
 _STANDARD_ERRORS = 4.5
 

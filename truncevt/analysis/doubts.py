@@ -7,10 +7,10 @@ from truncevt.analysis.result import Analysis
 from truncevt.analysis.rounding import count_levels, floor_of_zeros
 from truncevt.analysis.thresholds import SMALLEST_K
 from truncevt.analysis.verdict import BOUNDED_BELOW
-from truncevt.bayes.checks import check_largest
-from truncevt.bayes.summaries import QUADRATURE_DOUBT, leaning, sentence
+from truncevt.data import Sample
 from truncevt.errors import InputError
-from truncevt.sample import Sample
+from truncevt.models.tail.checks import check_largest
+from truncevt.models.tail.summaries import QUADRATURE_DOUBT, leaning, sentence
 
 LEAST_N = SMALLEST_K + 3
 FEW_VALUES = 30

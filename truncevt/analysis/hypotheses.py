@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from truncevt.bayes.models import FAMILIES
-from truncevt.bayes.priors import Prior, resolve_prior
-from truncevt.bayes.setup import Setup
+from truncevt.data import Sample
 from truncevt.errors import InputError, check_choice
-from truncevt.sample import Sample
+from truncevt.models.tail.models import FAMILIES
+from truncevt.models.tail.priors import Prior, resolve_prior
+from truncevt.models.tail.setup import Setup
 
 HEAVY = replace(resolve_prior("default", "pareto"), preset=None)
 OTHER_HEAVY_PRIORS = {

@@ -16,8 +16,8 @@ from truncevt.analysis.averaging import Average
 from truncevt.analysis.check import StanCheck
 from truncevt.analysis.hypotheses import OTHER_HEAVY_PRIORS, hypotheses
 from truncevt.arrays import FloatArray
-from truncevt.bayes.draws import TailDraws
-from truncevt.bayes.posterior import DrawnTail
+from truncevt.models.tail.draws import TailDraws
+from truncevt.models.tail.posterior import DrawnTail
 from truncevt.results import Estimate
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray, expm1_over, log1p_over
-from truncevt.sample import Sample
+from truncevt.data import Sample
 
 
 def floor_of_zeros(sample: Sample) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 
 from truncevt.analysis.rounding import floor_of_zeros
 from truncevt.arrays import FloatArray, IntArray
-from truncevt.sample import Sample
+from truncevt.data import Sample
 
 SMALLEST_K = 12
 BLOCK_PRICE = 2.0

@@ -15,7 +15,7 @@ from truncevt.errors import InputError, check_choice
 if TYPE_CHECKING:
     import pandas as pd
 
-    from truncevt.sample import Sample
+    from truncevt.data import Sample
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,8 +46,8 @@ class TableSource:
         numeric: Iterable[str] = (),
     ) -> "pd.DataFrame":
         """The columns that are needed, as `io.read_table` gives them."""
+        from truncevt.data.values import NOTES
         from truncevt.io import read_table
-        from truncevt.sample.values import NOTES
 
         frame = read_table(self._data(), columns, text=text, numeric=numeric, **self._reading())
         _tell(frame.attrs[NOTES])
@@ -97,8 +97,8 @@ class Source(TableSource):
     per_year: Annotated[float | None, Option(help="Values a year, if there are no dates.")] = None
 
     def sample(self) -> "Sample":
+        from truncevt.data import prepare
         from truncevt.io.reading import read_column
-        from truncevt.sample import prepare
 
         sample = prepare(
             read_column(self._data(), self.column, dates=self.dates, **self._reading()),

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt.arrays import IntArray
-from truncevt.classical.second_order import resolve_rho
+from truncevt.data import DataOptions, Sample, prepare
 from truncevt.engines import ENGINES, STAN_ENGINES
 from truncevt.errors import (
     InputError,
@@ -19,8 +19,8 @@ from truncevt.errors import (
     warn,
 )
 from truncevt.estimators.table import BAYESIAN, DEFAULT, Estimator, Estimators, resolve
+from truncevt.paths.second_order import resolve_rho
 from truncevt.results import Options, Paths
-from truncevt.sample import DataOptions, Sample, prepare
 
 STAN_K = 60
 SMALLEST_STAN_K = 5

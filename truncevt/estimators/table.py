@@ -6,10 +6,10 @@ from importlib import import_module
 from typing import TypeAlias
 
 from truncevt.arrays import IntArray
-from truncevt.classical import likelihood, moments, pareto
+from truncevt.data import Sample
 from truncevt.errors import InputError, check_choice
+from truncevt.paths import likelihood, moments, pareto
 from truncevt.results import Options, Paths
-from truncevt.sample import Sample
 
 Estimator: TypeAlias = Callable[[Sample, IntArray, Options], Paths]
 Estimators: TypeAlias = str | Estimator | Iterable[str | Estimator] | Mapping[str, str | Estimator]
@@ -17,7 +17,7 @@ Estimators: TypeAlias = str | Estimator | Iterable[str | Estimator] | Mapping[st
 
 def _bayesian(name: str, sample: Sample, k: IntArray, options: Options) -> Paths:
     # Loaded on first use, so that a classical estimate never waits for the Bayesian machinery.
-    return import_module("truncevt.bayes.paths").ESTIMATORS[name](sample, k, options)
+    return import_module("truncevt.models.tail.paths").ESTIMATORS[name](sample, k, options)
 
 
 BAYESIAN: dict[str, Estimator] = {

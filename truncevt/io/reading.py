@@ -9,6 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from truncevt.data.values import DROPPED, NOTES, counted
 from truncevt.errors import InputError, warn
 from truncevt.io.cells import Kind, as_text
 from truncevt.io.dates import to_dates
@@ -21,7 +22,6 @@ from truncevt.io.structured import from_frame, read_json, read_parquet
 from truncevt.io.table import RawTable, cell_array
 from truncevt.io.totals import sums_among
 from truncevt.io.unpacking import load, local_path, unpack
-from truncevt.sample.values import DROPPED, NOTES, counted
 
 _JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[\]{"]|null|NaN|-?\d[\d.eE+-]*\s*(,|\]\s*$)))')
 

@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from truncevt.arrays import BoolArray
+from truncevt.data.values import counted
 from truncevt.io.cells import Kind, kind_of
 from truncevt.io.names import distinct
-from truncevt.sample.values import counted
 
 UNREAD = "S1"  # the type of a text column that nobody needs: only whether a cell is empty
 _SAMPLED = 300

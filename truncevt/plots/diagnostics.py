@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from scipy.special import betaincinv
 
 from truncevt.arrays import FloatArray, IntArray
+from truncevt.data import Sample, prepare
 from truncevt.distributions.base import Distribution
 from truncevt.errors import InputError, check_choice, check_count, check_probability
 from truncevt.plots import style
-from truncevt.sample import Sample, prepare
 
 Band = Callable[[float], Sequence[float]]
 MOST_POINTS = 1500

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from truncevt.arrays import FloatArray
 from truncevt.distributions import Distribution
 from truncevt.errors import InputError, check_choice
-from truncevt.mixtures import MixtureFit
-from truncevt.mixtures.likelihood_fit import LikelihoodFit
-from truncevt.mixtures.search import threshold_drop
+from truncevt.models.mixtures import MixtureFit
+from truncevt.models.mixtures.likelihood_fit import LikelihoodFit
+from truncevt.models.mixtures.search import threshold_drop
 from truncevt.plots import diagnostics, style
 
 if TYPE_CHECKING:

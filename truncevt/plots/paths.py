@@ -13,7 +13,7 @@ from truncevt.results import Curve, Paths
 from truncevt.results.paths import is_level
 
 if TYPE_CHECKING:
-    from truncevt.classical import TruncationTest
+    from truncevt.paths import TruncationTest
 
 AGAINST = ("k", "threshold", "log-k")
 MOST_POINTS = 4000

@@ -13,7 +13,7 @@ from truncevt.results.estimate import readable_interval
 
 if TYPE_CHECKING:
     from truncevt.analysis import Analysis
-    from truncevt.bayes import Posterior
+    from truncevt.models.tail import Posterior
 
 _LABELS = {"xi": "ξ", "delta": "δ", "sigma": "σ", "odds": "truncation odds"}
 

@@ -5,14 +5,14 @@ from typing import Any, Unpack
 import numpy as np
 from matplotlib.axes import Axes
 
-from truncevt.classical import qq
-from truncevt.classical.second_order import positive_count
-from truncevt.classical.spacings import hill_path
+from truncevt.data import DataOptions, Sample, prepare
 from truncevt.errors import InputError, check_count, check_probability
+from truncevt.paths import qq
+from truncevt.paths.second_order import positive_count
+from truncevt.paths.spacings import hill_path
 from truncevt.plots import style
 from truncevt.plots.paths import thinned
 from truncevt.results.estimate import normal_multiplier
-from truncevt.sample import DataOptions, Sample, prepare
 
 
 def _quantile_plot(

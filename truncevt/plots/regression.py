@@ -10,12 +10,12 @@ from scipy.special import betaincinv
 
 from truncevt.arrays import FloatArray
 from truncevt.errors import InputError, check_choice
+from truncevt.models.regression import Regression
+from truncevt.models.regression.covariates import to_dates
+from truncevt.models.regression.sections import Section
+from truncevt.models.regression.thresholds import KINDS
 from truncevt.plots import style
 from truncevt.plots.style import plain_text
-from truncevt.regression import Regression
-from truncevt.regression.covariates import to_dates
-from truncevt.regression.sections import Section
-from truncevt.regression.thresholds import KINDS
 
 MOST_POINTS = 5000
 MOST_PANELS = 6

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from truncevt.arrays import FloatArray
+from truncevt.data import DataOptions, Sample, prepare
 from truncevt.errors import check_choice
-from truncevt.extremes.stability import Stability, stability
+from truncevt.models.extremes.stability import Stability, stability
 from truncevt.plots import style
 from truncevt.plots.qq import plot_mean_excess
-from truncevt.sample import DataOptions, Sample, prepare
 
 LABELS = {"xi": "ξ", "modified_scale": "modified scale, σ − ξu"}
 

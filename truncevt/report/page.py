@@ -11,8 +11,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from truncevt import __version__
 from truncevt.analysis import Analysis
 from truncevt.analysis.verdict import chance, sentences
-from truncevt.classical import truncation_test
 from truncevt.errors import InputError, TailWarning
+from truncevt.paths import truncation_test
 from truncevt.plots.analysis import plot_survival, plot_weights
 from truncevt.plots.posterior import plot_posterior
 from truncevt.report import figures

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from truncevt.sample import Sample
+from truncevt.data import Sample
 
 
 def label(prefix: str, number: float) -> str:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from truncevt.arrays import FloatArray, IntArray
+from truncevt.data import Sample
 from truncevt.errors import check_choice
 from truncevt.results.estimate import normal_multiplier
-from truncevt.sample import Sample
 
 if TYPE_CHECKING:
     import pandas as pd

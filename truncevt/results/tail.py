@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from truncevt.arrays import FloatArray, Real
+from truncevt.data import Sample, Scale
 from truncevt.errors import InputError, check_number
 from truncevt.results.estimate import Estimate
-from truncevt.sample import Sample, Scale
 
 
 class FittedTail(ABC):

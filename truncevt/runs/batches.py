@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from truncevt.data import DataOptions
 from truncevt.errors import (
     InputError,
     check_choice,
@@ -27,7 +28,6 @@ from truncevt.runs.runner import Runner
 from truncevt.runs.series import Selection, Source, find_sources
 from truncevt.runs.store import claim
 from truncevt.runs.tasks import Outcome, Task
-from truncevt.sample import DataOptions
 
 _LEADING = ["source", "column", "group", "status", "message"]
 

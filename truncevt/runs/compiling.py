@@ -5,10 +5,10 @@ from contextlib import suppress
 from typing import Any
 
 from truncevt import engines
-from truncevt.bayes.models import FAMILIES
 from truncevt.engines import with_cmdstan
 from truncevt.engines.sources import source
 from truncevt.estimators import ESTIMATORS
+from truncevt.models.tail.models import FAMILIES
 
 
 def analysis_programs(family: str) -> list[str]:

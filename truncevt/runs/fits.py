@@ -14,6 +14,7 @@ import numpy as np
 
 import truncevt
 from truncevt import engines
+from truncevt.data import DataOptions, prepare
 from truncevt.distributions import Pareto
 from truncevt.errors import InputError, check_choice, check_count, check_probability
 from truncevt.estimators import ESTIMATORS, resolve
@@ -21,7 +22,6 @@ from truncevt.results.options import label
 from truncevt.runs.compiling import analysis_programs, compile_ahead, estimator_programs
 from truncevt.runs.identity import describe
 from truncevt.runs.tasks import Outcome, Page, doubts
-from truncevt.sample import DataOptions, prepare
 
 COMMANDS = {
     "analyze": "analyze",
@@ -182,8 +182,8 @@ class Fitting:
                 self._rehearse(**({} if self.command == "test" else {"engine": "quadrature"}))
             return
         # A mixture can be slow even on a small sample, so check its model's description alone.
-        from truncevt.mixtures.fit import check_method
-        from truncevt.mixtures.spec import MixtureSpec
+        from truncevt.models.mixtures.fit import check_method
+        from truncevt.models.mixtures.spec import MixtureSpec
 
         chosen = {**self.defaults, **self.options}
         spec = MixtureSpec(**{field.name: chosen[field.name] for field in fields(MixtureSpec)})

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from truncevt.arrays import FloatArray, IntArray
+from truncevt.data.values import NOTES
 from truncevt.errors import InputError
 from truncevt.io.cells import as_text
 from truncevt.io.dates import to_dates
@@ -24,7 +25,6 @@ from truncevt.io.structured import from_frame
 from truncevt.io.table import RawTable, cell_array, skipped
 from truncevt.io.totals import sums_among
 from truncevt.io.unpacking import load
-from truncevt.sample.values import NOTES
 
 
 class Series(NamedTuple):

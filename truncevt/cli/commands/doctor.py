@@ -8,8 +8,8 @@ from truncevt.errors import EngineError
 def run(json: options.Json = False) -> None:
     """Say which engines work here, by fitting a small model with each, and how to get the rest."""
     from truncevt import engines
-    from truncevt.bayes import fit
     from truncevt.distributions import Pareto
+    from truncevt.models.tail import fit
 
     x = Pareto(0.5).rvs(100, random_state=1)
     found = {}

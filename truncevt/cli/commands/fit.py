@@ -38,7 +38,7 @@ def run(
     """Fit one Bayesian tail model at one k."""
     import pandas as pd
 
-    from truncevt.bayes import fit
+    from truncevt.models.tail import fit
 
     check_output(output)
     sample, questions = source.sample(), options.questions(quantiles, exceedances, return_periods)

@@ -106,7 +106,7 @@ def _fit(
 ) -> None:
     import pandas as pd
 
-    from truncevt.mixtures import fit_mixture
+    from truncevt.models.mixtures import fit_mixture
 
     sample = source.sample()
     with output.progress("Fitting"):
@@ -133,7 +133,7 @@ def _rank(
     source: Source, bulks: list[str] | None, model: dict[str, Any], json: bool, out: Path | None
 ) -> None:
     from truncevt.errors import warn
-    from truncevt.mixtures import rank_bulks
+    from truncevt.models.mixtures import rank_bulks
 
     def picture() -> Any:
         from truncevt.plots.mixtures import plot_ranking

@@ -73,7 +73,7 @@ def run(
     out: options.Output = None,
 ) -> None:
     """Fit a tail whose threshold, shape and scale depend on covariates."""
-    from truncevt.regression import fit_regression
+    from truncevt.models.regression import fit_regression
 
     output.check_output(out)
     check_choice("plot", plot, PLOTS)

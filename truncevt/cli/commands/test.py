@@ -23,7 +23,7 @@ def run(
     out: options.Output = None,
 ) -> None:
     """Test whether the tail is truncated, with three tests across k."""
-    from truncevt.classical import truncation_test
+    from truncevt.paths import truncation_test
 
     output.check_output(out)
     across.check_against(against)

@@ -1,0 +1,1 @@
+"""Optimiser, profile intervals and compression. Nothing here knows of tails."""

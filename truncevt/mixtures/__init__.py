@@ -1,7 +1,0 @@
-"""Models of the whole sample: a bulk, and a tail beyond an uncertain threshold."""
-
-from truncevt.mixtures.fit import fit_mixture
-from truncevt.mixtures.rank import rank_bulks
-from truncevt.mixtures.result import MixtureFit
-
-__all__ = ["MixtureFit", "fit_mixture", "rank_bulks"]

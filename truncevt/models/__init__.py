@@ -1,0 +1,1 @@
+"""The likelihood, and the models that it fits."""

@@ -1,0 +1,111 @@
+"""Several bulks on one sample, ranked by how well each fits the tail."""
+
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from truncevt.data import DataOptions, Sample, prepare
+from truncevt.errors import (
+    InputError,
+    TailWarning,
+    check_choice,
+    check_keywords,
+    check_probability,
+    warn,
+)
+from truncevt.models.mixtures.bands import tail_test
+from truncevt.models.mixtures.fit import LEAST_VALUES, fit_mixture
+from truncevt.models.mixtures.result import MixtureFit, as_list
+from truncevt.models.mixtures.spec import BULK_OPTIONS, BULKS
+from truncevt.results.options import label
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _suitable(sample: Sample) -> list[str]:
+    """The spliced bulks whose support holds the data."""
+    largest, least = sample.values[[0, -1]]
+    bulks = ["normal", "kernel", "lindsey"]
+    if least > 0:
+        bulks += ["gamma", "weibull", "lognormal", "gamma-mixture"] + ["beta"] * bool(largest <= 1)
+    return bulks + ["boundary-kernel"] * bool(least >= 0)
+
+
+def _row(fit: MixtureFit, quantiles: list[float]) -> dict[str, Any]:
+    test = tail_test(fit.sample, fit._survival)
+    return {
+        "tail_deviance": test.deviance,
+        "p_value": test.p_value,
+        "loglik": fit.loglik,
+        "threshold": fit.threshold.value,
+        **dict(zip(("xi", "xi_lower", "xi_upper"), fit.xi, strict=True)),
+        **{label("q", q): fit.quantile(q).value for q in quantiles},
+        "note": " ".join(w for w in fit.warnings if w not in fit.sample.warnings),
+    }
+
+
+def rank_bulks(
+    x: Any,
+    bulks: Iterable[str] | None = None,
+    *,
+    quantiles: Iterable[float] | None = None,
+    **options: Any,
+) -> "pd.DataFrame":
+    """Fit several bulks to one sample, and rank them by how well they fit its tail.
+
+    The score is the deviance of the counts in bands of the top tenth of the data, which halve
+    toward the largest value. Differences of less than about 4 are within chance.
+
+    Parameters
+    ----------
+    bulks
+        By default, every spliced bulk whose support holds the data.
+    quantiles
+        Fitted quantiles to list; by default the 1-in-100 and the 1-in-1000.
+    **options
+        Those of `fit_mixture`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each bulk, best first: bulk, tail_deviance, p_value, loglik, threshold, xi,
+        xi_lower, xi_upper, the quantiles, and a note with its warnings or why it has no fit.
+    """
+    import pandas as pd
+
+    data: Any = {name: options.pop(name) for name in DataOptions.__annotations__ if name in options}
+    if "bulk" in options:
+        raise InputError("rank_bulks takes a list, bulks=[...], not bulk.")
+    check_keywords(fit_mixture, options, ["bulks", "quantiles", *DataOptions.__annotations__])
+    sample = prepare(x, least=LEAST_VALUES, **data)
+    named = _suitable(sample) if bulks is None else [bulks] if isinstance(bulks, str) else bulks
+    names = list(dict.fromkeys(check_choice("bulk", name, BULKS) for name in named))
+    if not names:
+        raise InputError(f"Name at least one bulk: {', '.join(BULKS)}.")
+    if quantiles is None:
+        quantiles = (0.01, 0.001) if sample.scale.lower else (0.99, 0.999)
+    wanted = [check_probability("A quantile's probability", q) for q in as_list(quantiles)]
+    rows, refusals = [], []
+    for bulk in names:
+        own = {key: value for key, value in options.items() if BULK_OPTIONS.get(key, bulk) == bulk}
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", TailWarning)
+                rows.append({"bulk": bulk, **_row(fit_mixture(sample, bulk=bulk, **own), wanted)})
+        except InputError as error:
+            refusals.append(error)
+            rows.append({"bulk": bulk, "note": str(error)})
+    if len(refusals) == len(names):
+        raise refusals[0]
+    table = pd.DataFrame(rows)
+    table["note"] = table.pop("note")
+    table = table.sort_values("tail_deviance", kind="stable", ignore_index=True)
+    doubts = list(sample.warnings)
+    if table["p_value"].max() < 0.05:
+        doubts.append(
+            "Even the first of these models fits the tail poorly. Try tail_fraction='free', or "
+            "fix a high threshold."
+        )
+    warn(doubts)
+    return table

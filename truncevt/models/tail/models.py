@@ -1,0 +1,241 @@
+"""The NumPy twins of the tail programs in stan/, for many k at once.
+
+A model's coordinates are Stan's: ξ and, but for the Pareto, one unconstrained z. Arguments named
+`rows` pick a k for each point; `xi` has their shape, and `z` may have one more axis in front.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from truncevt.arrays import FloatArray, IntArray, expm1_over, log1mexp, log1p_over
+from truncevt.distributions import EPD, GPD, Distribution, Pareto
+from truncevt.models.tail.endpoint import truncation_gain
+from truncevt.models.tail.excesses import Excesses
+from truncevt.models.tail.priors import KINDS, LOG_SIGMA_SD, LOG_SQRT_2PI, Prior
+
+# In the order of stan/blocks/tail_data.stan.
+TRUNCATIONS = ("none", "max", "known", "unknown", "auto")
+Pair = tuple[FloatArray, FloatArray]
+
+
+@dataclass(frozen=True, eq=False)
+class TailModel(ABC):
+    data: Excesses
+    prior: Prior
+    truncation: str = "none"
+    endpoint: float = np.inf
+    rho: float = -1.0
+
+    family: ClassVar[str]
+    second: ClassVar[str | None] = None
+
+    @abstractmethod
+    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
+        """The observed values' untruncated log density plus z's log prior; and `log_sf_top`."""
+
+    @abstractmethod
+    def log_sf(self, rows: IntArray, xi: FloatArray, z: FloatArray, at: FloatArray) -> FloatArray:
+        """At a level given as `Excesses.reduce` gives it."""
+
+    @abstractmethod
+    def distribution(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Distribution:
+        """The parent law above the threshold."""
+
+    def log_sf_top(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
+        return self.log_sf(rows, xi, z, self.data.top[rows])
+
+    def start(self) -> tuple[FloatArray, FloatArray]:
+        """A rough ξ and z at each k."""
+        data = self.data
+        rough = (data.observed_sum + data.n_censored * data.top) / (data.k - data.n_censored)
+        return rough, np.zeros(len(rough))
+
+    @cached_property
+    def _end(self) -> FloatArray:
+        return self.data.reduce(self.endpoint) if self.truncation == "known" else self.data.top
+
+    def log_cut(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
+        """log S at a known endpoint, and otherwise at the largest value."""
+        if self.truncation == "known":
+            return self.log_sf(rows, xi, z, self._end[rows])
+        return self.log_sf_top(rows, xi, z)
+
+    def endpoint_log_weight(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
+        """The log Bayes factor of an unknown endpoint against none, at these parameters."""
+        max_gain = truncation_gain(self.log_sf_top(rows, xi, z), self.data.k[rows])
+        return self.data.unknown_endpoint.log_weight(rows, max_gain)
+
+    def log_density(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
+        """log(prior × likelihood) in the data's units, with an unknown endpoint integrated out."""
+        total, log_top = self._whole(rows, xi, z)
+        total += self.prior.logpdf(xi)
+        log_cut = self.log_cut(rows, xi, z) if self.truncation == "known" else log_top
+        if censored := self.data.n_censored:
+            total += censored * log_top
+            if self.truncation == "known":
+                total += censored * log1mexp(log_cut - log_top)
+        if self.truncation == "none":
+            return total
+        gain = truncation_gain(log_cut, self.data.k[rows])
+        if self.truncation in ("max", "known"):
+            return total + gain
+        weight = self.data.unknown_endpoint.log_weight(rows, gain)
+        if self.truncation == "unknown":
+            return total + weight
+        return total + np.logaddexp(0, weight) - np.log(2)
+
+    def stan_data(self, row: int) -> dict[str, Any]:
+        data, prior = self.data, self.prior
+        value, weight = data.points(row)
+        return {
+            "n": data.sample.n,
+            "k": int(data.k[row]),
+            "m": len(value),
+            "value": value,
+            "weight": weight,
+            "top": data.top[row],
+            "n_top": data.at_top - data.n_censored,
+            "n_censored": data.n_censored,
+            "truncation": TRUNCATIONS.index(self.truncation),
+            "endpoint": self._end[row],
+            "xi_prior": KINDS.index(prior.kind) + 1,
+            "xi_a": prior.a,
+            "xi_b": prior.b,
+            "xi_lower": prior.lower,
+            "xi_upper": prior.upper,
+        }
+
+
+class ParetoModel(TailModel):
+    family = "pareto"
+
+    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
+        data = self.data
+        observed = data.k[rows] - data.n_censored
+        total = -observed * np.log(xi * data.threshold[rows])
+        return total - (1 + 1 / xi) * data.observed_sum[rows], -data.top[rows] / xi
+
+    def log_sf(self, rows: IntArray, xi: FloatArray, z: FloatArray, at: FloatArray) -> FloatArray:
+        return -at / xi
+
+    def distribution(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Distribution:
+        return Pareto(xi, self.data.threshold[rows])
+
+
+class EPDModel(ParetoModel):
+    family, second = "epd", "delta"
+
+    @cached_property
+    def _relative(self) -> bool:
+        return self.prior.preset != "beverin2019"
+
+    @property
+    def _delta_floor(self) -> float:
+        # As δ nears −1 the EPD becomes a second Pareto law, and its posterior grows false modes.
+        return -0.7 if self._relative else -1.0
+
+    def delta_bound(self, xi: FloatArray) -> FloatArray:
+        return np.maximum(self._delta_floor, xi / self.rho)
+
+    @cached_property
+    def _delta_sd(self) -> FloatArray:
+        k, sample = self.data.k, self.data.sample
+        # Zeros and losses say nothing of how far into a positive tail the threshold lies.
+        return (k / sample.n_positive) ** -self.rho if self._relative else (k / sample.n) ** 2.0
+
+    def _delta(
+        self, rows: IntArray, xi: FloatArray, z: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """δ, and z's log prior."""
+        tau = self.rho / xi
+        bound = self.delta_bound(xi)
+        sd = -self._delta_sd[rows] / tau if self._relative else self._delta_sd[rows]
+        unit = 1 / (1 / sd - 4 * tau + 4)
+        room = z - bound / unit
+        soft = np.log1p(np.exp(-np.abs(room)))
+        delta = np.maximum(unit * z, bound) + unit * soft
+        constant = (
+            np.log(unit / sd) - LOG_SQRT_2PI - (log_ndtr(-bound / sd) if self._relative else 0)
+        )
+        return delta, constant - 0.5 * (delta / sd) ** 2 + np.minimum(room, 0) - soft
+
+    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
+        data, tau = self.data, self.rho / xi
+        delta, total = self._delta(rows, xi, z)
+        pareto, pareto_top = super()._whole(rows, xi, z)
+        total += pareto
+        value, weight = data.nodes
+        shape = -np.expm1(tau * np.vstack([value, data.top])[:, rows])
+        count = np.vstack([weight, np.full(len(data.k), data.at_top - data.n_censored)])[:, rows]
+        total -= (1 + 1 / xi) * _weighted_log1p(count, shape, delta)
+        total += _weighted_log1p(count, (1 + tau) * shape - tau, delta)
+        return total, pareto_top - np.log1p(delta * shape[-1]) / xi
+
+    def log_sf(self, rows: IntArray, xi: FloatArray, z: FloatArray, at: FloatArray) -> FloatArray:
+        return -(at + np.log1p(-self._delta(rows, xi, z)[0] * np.expm1(self.rho / xi * at))) / xi
+
+    def distribution(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Distribution:
+        delta = np.maximum(self._delta(rows, xi, z)[0], -1 + 1e-15)
+        return EPD(xi, delta, self.rho / xi, self.data.threshold[rows])
+
+    def stan_data(self, row: int) -> dict[str, Any]:
+        own = {"rho": self.rho, "delta_sd": self._delta_sd[row], "relative": int(self._relative)}
+        own["delta_floor"] = self._delta_floor
+        return super().stan_data(row) | own
+
+
+@dataclass(frozen=True, eq=False)
+class GPDModel(TailModel):
+    """With `flat_sigma`, log σ has a flat prior, which a truncated likelihood cannot bear."""
+
+    flat_sigma: bool = False
+
+    family, second = "gpd", "sigma"
+
+    def start(self) -> tuple[FloatArray, FloatArray]:
+        data = self.data
+        return np.full(len(data.k), 0.25), np.log(np.log1p(data.k / max(data.at_top, 1)))
+
+    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
+        data, depth = self.data, np.exp(z)
+        xi = np.where(np.abs(xi) < 1e-12, 1e-12, xi)
+        theta = np.expm1(xi * depth)
+        log_sigma = np.log(xi / theta)
+        value, weight = data.nodes
+        total = -(1 + 1 / xi) * _weighted_log1p(weight[:, rows], value[:, rows], theta)
+        total -= (data.k[rows] - data.n_censored) * (log_sigma + np.log(data.width[rows]))
+        total -= (data.at_top - data.n_censored) * (1 + xi) * depth
+        if not self.flat_sigma:
+            score = (log_sigma - np.log(data.middle[rows])) / LOG_SIGMA_SD
+            total -= 0.5 * score**2 + np.log(LOG_SIGMA_SD) + LOG_SQRT_2PI
+        return total + z + xi * depth + log_sigma, -depth
+
+    def log_sf_top(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
+        return -np.exp(z)
+
+    def log_sf(self, rows: IntArray, xi: FloatArray, z: FloatArray, at: FloatArray) -> FloatArray:
+        scaled = at * expm1_over(xi, np.exp(z))
+        return np.where(xi * scaled <= -1, -np.inf, -log1p_over(xi, scaled))
+
+    def distribution(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Distribution:
+        return GPD(xi, self.data.width[rows] / expm1_over(xi, np.exp(z)), self.data.threshold[rows])
+
+    def stan_data(self, row: int) -> dict[str, Any]:
+        sd = 0.0 if self.flat_sigma else LOG_SIGMA_SD
+        own = {"log_sigma_mean": np.log(self.data.middle[row]), "log_sigma_sd": sd}
+        return super().stan_data(row) | own
+
+
+def _weighted_log1p(weight: FloatArray, shape: FloatArray, factor: FloatArray) -> FloatArray:
+    """Σ weight·log(1 + shape·factor) over the nodes, which are the first axis of the first two."""
+    terms = shape[:, None, :] * factor.reshape(-1, factor.shape[-1])
+    terms = np.log1p(terms, out=terms)
+    return np.einsum("ip,ijp->jp", weight, terms).reshape(factor.shape)
+
+
+FAMILIES: dict[str, type[TailModel]] = {"pareto": ParetoModel, "epd": EPDModel, "gpd": GPDModel}

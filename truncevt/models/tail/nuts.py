@@ -1,0 +1,57 @@
+"""Sample a tail model with Stan."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from truncevt import engines
+from truncevt.models.tail.draws import TailDraws
+from truncevt.models.tail.models import TailModel
+from truncevt.models.tail.placement import Axis, find_ridge
+
+
+def acceptance_rate(k: int) -> float:
+    """Few values give a skewed posterior that needs small steps, which are cheap there."""
+    return 0.997 if k < 10 else 0.99 if k < 30 else 0.9
+
+
+def sampled_names(chains: engines.Chains) -> list[str]:
+    return [name for name in ("xi", "z", "share") if name in chains.draws]
+
+
+def _inits(
+    model: TailModel, row: int, count: int, rng: np.random.Generator
+) -> list[Mapping[str, Any]]:
+    """Scattered ξ, each with a z that suits it: at large k a random z is hopelessly far out."""
+    axis, (rough_xi, rough_z) = Axis(model.prior), model.start()
+    x = np.minimum(axis.x(rough_xi[row]), axis.limits[1] - 0.5) + rng.uniform(-0.4, 0.4, count)
+    xi, rows = axis.xi(x), np.full(count, row)
+    with np.errstate(all="ignore"):
+        z = find_ridge(model, rows, xi, rough_z[rows], np.full(count, 0.1))[0]
+    inits: list[dict[str, Any]] = [{"xi": float(value)} for value in xi]
+    for init, own in zip(inits, z, strict=True):
+        if model.second is not None:
+            init["z"] = float(own)
+        init["share"] = [rng.uniform(0.2, 0.8)] if model.truncation in ("unknown", "auto") else []
+    return list(inits)
+
+
+def run_nuts(
+    model: TailModel, row: int, sampling: engines.Sampling, engine: str
+) -> tuple[TailDraws, engines.Chains]:
+    rng = np.random.default_rng(sampling.seed)
+    chains = engines.sample(
+        model.family,
+        model.stan_data(row),
+        replace(sampling, dense_metric=True),
+        engine=engine,
+        inits=_inits(model, row, sampling.chains, rng),
+    )
+    xi = chains.flat("xi")
+    z = chains.flat("z") if model.second else np.zeros_like(xi)
+    with np.errstate(divide="ignore"):
+        log_cut = np.log(chains.flat("cut"))
+    u = (rng.permutation(len(xi)) + 0.5) / len(xi)
+    return TailDraws(model, np.full(len(xi), row), xi, z, log_cut, u), chains

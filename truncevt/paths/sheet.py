@@ -1,0 +1,146 @@
+"""Where an estimator gathers its numbers and its reasons, on the way to `Paths`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from truncevt.arrays import BoolArray, FloatArray, IntArray
+from truncevt.data import Sample
+from truncevt.data.values import counted
+from truncevt.paths.region import Band, Region
+from truncevt.results import Options, Paths
+from truncevt.results.estimate import normal_multiplier
+from truncevt.results.paths import Notes
+
+NOT_POSITIVE = "the threshold is not positive"
+ALL_TIED = "the values above the threshold are tied"
+TIES = "some of the k values are tied with the threshold"
+TIES_LEFT_OUT = "values tied with the threshold are left out"
+BELOW = "below the threshold, where the tail model is extrapolated backwards"
+UNDEFINED = "the fitted tail does not give this quantity"
+
+
+def rounding_warnings(sample: Sample) -> list[str]:
+    if not sample.step:
+        return []
+    return [
+        f"The classical estimators and tests take values rounded to {sample.step:g} as exact, so "
+        "they rise and fall with the ties at each threshold. analyze allows for rounding."
+    ]
+
+
+def _censoring_warning(sample: Sample, allowed_for: bool) -> str:
+    pile = f"the {counted(sample.censored, 'value')} piled up at the extreme"
+    if allowed_for:
+        return f"hill, epd-ml and gpd-ml take {pile} as censored."
+    return (
+        f"Classical estimators other than hill, epd-ml and gpd-ml take {pile} as exact. "
+        "If those are censored, these estimators find too light a tail or a false truncation."
+    )
+
+
+class Sheet:
+    """Rows for some k. A row is open until it is refused, which makes it NaN with a note.
+
+    `parameters` names the quantities that are always reported; `positive` says that the model
+    needs a positive threshold, and `censors` that it allows for censored values.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        k: IntArray,
+        options: Options,
+        parameters: Sequence[str],
+        *,
+        least: int = 1,
+        positive: bool = True,
+        censors: bool = False,
+    ) -> None:
+        self.sample, self.k, self.level = sample, k, options.level
+        self.z = normal_multiplier(options.level)
+        self.threshold, self.maximum = sample.values[k], float(sample.values[0])
+        self.chances = options.tail_probabilities(sample)
+        self.levels = options.exceedance_levels(sample)
+        parents = [f"parent_{name}" for name in self.chances] if "odds" in parameters else []
+        names = [*parameters, *self.chances, *parents, *self.levels]
+        self.bands = {name: np.full((3, len(k)), np.nan) for name in names}
+        self.open = np.ones(len(k), dtype=bool)
+        self.warnings = rounding_warnings(sample)
+        self._remarks: list[tuple[str | None, BoolArray | IntArray, str]] = []
+        self._refusals: list[tuple[BoolArray, str]] = []
+        if sample.censored:
+            self.warnings.append(_censoring_warning(sample, censors))
+            least += sample.censored if censors else 0
+        self.refuse(k < least, f"this estimator needs k of at least {least}")
+        if positive:
+            self.refuse(self.threshold <= 0, NOT_POSITIVE)
+        self.refuse(self.threshold == self.maximum, ALL_TIED)
+
+    def refuse(self, rows: BoolArray | IntArray, reason: str) -> None:
+        """The first reason given for a row is the one that it keeps."""
+        chosen = np.zeros(len(self.k), dtype=bool)
+        chosen[rows] = True
+        chosen &= self.open
+        if chosen.any():
+            self.open &= ~chosen
+            self._refusals.append((chosen, reason))
+
+    def remark(self, rows: BoolArray | IntArray, note: str, quantity: str | None = None) -> None:
+        """A note on estimates that stand, of one quantity or of all."""
+        self._remarks.append((quantity, rows, note))
+
+    def remark_on_ties(self, note: str = TIES) -> None:
+        self.remark(self.sample.values[self.k - 1] == self.threshold, note)
+
+    def chunks(self) -> Iterator[slice]:
+        """Runs of rows that are short enough for their regions to stay in the cache."""
+        size = 1024 if self.chances or self.levels else 8192
+        return (slice(start, start + size) for start in range(0, len(self.k), size))
+
+    def put(self, rows: slice | IntArray, bands: Mapping[str, Band]) -> None:
+        for name, band in bands.items():
+            for end, values in zip(self.bands[name], band, strict=True):
+                end[rows] = values
+
+    def answer(self, rows: slice | IntArray, region: Region) -> None:
+        """Put in the quantiles and probabilities that were asked for."""
+        self.put(rows, region.answers(self.chances, self.levels))
+
+    def fill(self, rows: slice | IntArray, region: Region) -> None:
+        self.put(rows, region.parameters(self.maximum))
+        self.answer(rows, region)
+
+    def _notes(self, name: str, band: FloatArray, shared: Notes) -> Notes:
+        own: list[tuple[BoolArray | IntArray, str]] = [(np.isnan(band[0]) & self.open, UNDEFINED)]
+        if name in self.levels:
+            own.append((self.levels[name] < self.threshold, BELOW))
+        elif name.removeprefix("parent_") in self.chances:
+            own.append((band[0] < self.threshold, BELOW))
+        own += [(rows, note) for quantity, rows, note in self._remarks if quantity == name]
+        if not any(self.open[rows].any() for rows, _ in own):
+            return shared
+        notes = shared.copy()
+        for rows, note in own:
+            notes[rows] = note
+        return np.where(self.open, notes, shared)
+
+    def paths(self) -> Paths:
+        self.refuse(np.isnan(self.bands["xi"][0]), "the estimate could not be computed")
+        shared = np.empty(len(self.k), dtype=object)
+        shared.fill("")
+        for quantity, rows, note in self._remarks:
+            if quantity is None:
+                shared[rows] = note
+        for refused, reason in self._refusals:
+            shared[refused] = reason
+        closed = np.flatnonzero(~self.open)
+        for name, band in self.bands.items():
+            band[:, closed] = np.nan
+            if name in self.levels:
+                band[:, ~(band[0] <= 1)] = np.nan
+        notes = {name: self._notes(name, band, shared) for name, band in self.bands.items()}
+        bands = {name: tuple(band) for name, band in self.bands.items()}
+        paths = Paths.build(self.sample, self.k, bands, level=self.level, note=shared, notes=notes)
+        paths.warnings.extend(self.warnings)
+        return paths

@@ -1,0 +1,196 @@
+"""Three tests of whether a tail is truncated."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+
+import numpy as np
+
+from truncevt.arrays import BoolArray, FloatArray, IntArray, log1p_over
+from truncevt.data import DataOptions, Sample, prepare
+from truncevt.data.values import counted
+from truncevt.errors import InputError, check_choice, check_probability, warn
+from truncevt.paths.likelihood import truncated_gpd_ml
+from truncevt.paths.nodes import power_means
+from truncevt.paths.pareto import trimmed_means
+from truncevt.paths.sheet import ALL_TIED, NOT_POSITIVE, rounding_warnings
+from truncevt.results import Options
+from truncevt.results.paths import Notes
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+CAUTION = (
+    "A tail that is not yet Pareto at the threshold rejects too, as does a light or bounded one, "
+    "so trust a rejection only if it holds at small k as well."
+)
+GPD_CAUTION = "The GPD test rejects about twice as often as its level when there is no truncation."
+
+
+class Outcome(NamedTuple):
+    """One test at each k. Where it has no result, `note` says why."""
+
+    statistic: FloatArray
+    p_value: FloatArray
+    note: Notes
+
+
+@dataclass(frozen=True, eq=False)
+class TruncationTest:
+    """The tests "aban", "beirlant" and "gpd" across k. A small p-value points to truncation.
+
+    `reading` sums them up in words, at the significance level `alpha`.
+    """
+
+    k: IntArray
+    threshold: FloatArray
+    tests: dict[str, Outcome]
+    alpha: float
+    reading: str
+    warnings: list[str] = field(default_factory=list)
+
+    def to_frame(self, *, notes: bool = False) -> "pd.DataFrame":
+        """A row for each test and k; `notes` adds the reason for each missing result."""
+        import pandas as pd
+
+        frames = [
+            pd.DataFrame({"test": name, "k": self.k, "threshold": self.threshold, **test._asdict()})
+            for name, test in self.tests.items()
+        ]
+        return pd.concat(frames, ignore_index=True).drop(columns=[] if notes else ["note"])
+
+    def plot(self, **options: Any) -> "Axes":
+        """Draw the p-values against k; see `truncevt.plots.plot_p_values`."""
+        from truncevt.plots.paths import plot_p_values
+
+        return plot_p_values(self, **options)
+
+    def __repr__(self) -> str:
+        return self.reading
+
+
+def _pareto_fit(sample: Sample, k: IntArray) -> tuple[FloatArray, FloatArray, Notes]:
+    """Hill's estimate, the largest log-excess, and why there are none."""
+    hill, top = trimmed_means(sample, k, 0)
+    note = np.select([sample.values[k] <= 0, hill == 0], [NOT_POSITIVE, ALL_TIED], "")
+    return hill, top, note.astype(object)
+
+
+def _aban(sample: Sample, k: IntArray) -> Outcome:
+    hill, top, note = _pareto_fit(sample, k)
+    statistic = k.astype(float) * np.exp(-top / hill)
+    return Outcome(statistic, np.exp(-statistic), note)
+
+
+def _beirlant(sample: Sample, k: IntArray) -> Outcome:
+    from scipy.special import ndtr
+
+    hill, _, note = _pareto_fit(sample, k)
+    mean = power_means(sample.values, k, -1 / hill)
+    statistic = np.sqrt(12 * k) * (mean - 0.5) / (1 - mean)
+    return Outcome(statistic, ndtr(statistic), note)
+
+
+def _gpd(sample: Sample, k: IntArray) -> Outcome:
+    xi, sigma = truncated_gpd_ml(sample, k, Options()).curves[:2]
+    reach = (sample.values[0] - sample.values[k]) / sigma.estimate
+    statistic = k.astype(float) * np.exp(-log1p_over(xi.estimate, reach))
+    note = np.where(np.isnan(statistic), xi.note, "").astype(object)
+    return Outcome(statistic, np.exp(-statistic), note)
+
+
+TESTS = {"aban": _aban, "beirlant": _beirlant, "gpd": _gpd}
+
+
+def _telling(sample: Sample, k: IntArray) -> BoolArray:
+    """The k at which the tests have power and a tail model is still likely to hold."""
+    low = max(10, math.isqrt(sample.n))
+    inside = (k >= low) & (k <= max(2 * low, sample.n**0.8))
+    return inside if inside.any() else np.ones(len(k), dtype=bool)
+
+
+def _reading(k: IntArray, p_values: dict[str, FloatArray], alpha: float, censored: int) -> str:
+    found = {name: p[~np.isnan(p)] for name, p in p_values.items()}
+    shares = {name: np.mean(p < alpha) for name, p in found.items() if p.size}
+    if not shares:
+        return "No test has a result at these k."
+    if len(k) == 1:
+        detail = f"At k = {k[0]} the p-values are: "
+        detail += ", ".join(f"{name} {found[name][0]:.2g}" for name in shares)
+    else:
+        detail = f"The share of k from {k[0]} to {k[-1]} with a p-value below {alpha:g} is: "
+        detail += ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
+    rejecting = [name for name, share in shares.items() if share > 0.5]
+    if censored:
+        verdict = "The pile at the extreme looks like censoring, which these tests cannot judge."
+    elif rejecting == ["gpd"]:
+        verdict = "Only the GPD test points to truncation."
+    elif len(rejecting) == len(shares):
+        verdict = "The tests point to truncation."
+    elif rejecting == ["aban", "beirlant"]:
+        verdict = "The Pareto tests point to truncation; the GPD test, with less power, does not."
+    elif rejecting:
+        verdict = "The evidence for truncation is mixed."
+    else:
+        verdict = "The tests find little sign of truncation; a cut beyond the data would not show."
+    cautions = [GPD_CAUTION, CAUTION] if shares.get("gpd") and not censored else [CAUTION]
+    return " ".join([verdict, f"{detail}.", *cautions])
+
+
+def truncation_test(
+    x: Any,
+    *,
+    k: Any = None,
+    threshold: Any = None,
+    tests: str | Iterable[str] = tuple(TESTS),
+    alpha: float = 0.05,
+    **data: Unpack[DataOptions],
+) -> TruncationTest:
+    """Test for truncation at many k.
+
+    "aban" tests a Pareto tail against a truncated one (Aban, Meerschaert and Panorska, 2006);
+    "beirlant" tests light truncation against rough (Beirlant, Fraga Alves and Gomes, 2016); "gpd"
+    does that for a tail with ξ of either sign (Beirlant, Fraga Alves and Reynkens, 2017).
+    Without truncation, "gpd" rejects about twice as often as its level, and more for ξ < 0.
+
+    Parameters
+    ----------
+    x
+        The data.
+    k, threshold
+        As in `compare`.
+    tests
+        Which of the three to run.
+    alpha
+        The significance level of the reading and the plot.
+
+    Examples
+    --------
+    >>> import truncevt as te
+    >>> te.truncation_test(te.datasets.danish()["loss"], k=100).to_frame()["test"].tolist()
+    ['aban', 'beirlant', 'gpd']
+    """
+    alpha = check_probability("alpha", alpha)
+    asked = [tests] if isinstance(tests, str) else tests
+    if not (names := [check_choice("test", name, TESTS) for name in asked]):
+        raise InputError(f"Name at least one test. Choose from: {', '.join(TESTS)}.")
+    sample = prepare(x, **data)
+    ks = sample.resolve_k(k, threshold)
+    with np.errstate(all="ignore"):
+        outcomes = {name: TESTS[name](sample, ks) for name in names}
+    read = _telling(sample, ks)
+    p_values = {name: test.p_value[read] for name, test in outcomes.items()}
+    reading = _reading(ks[read], p_values, alpha, sample.censored)
+    messages = [*sample.warnings, *rounding_warnings(sample)]
+    if sample.censored:
+        messages.append(
+            f"The tests take the {counted(sample.censored, 'value')} piled up at the extreme as "
+            "exact. If those are censored, the tests find a false truncation."
+        )
+    if names == ["gpd"] and (outcomes["gpd"].p_value < alpha).any():
+        messages.append(GPD_CAUTION)
+    warn(messages)
+    thresholds = sample.scale.to_user(sample.values[ks])
+    return TruncationTest(ks, thresholds, outcomes, alpha, reading, messages)
