@@ -7,11 +7,11 @@ import pandas as pd
 
 from truncevt.errors import InputError
 from truncevt.io.cells import as_text
-from truncevt.io.foot import find_foot
+from truncevt.io.footer import find_footer
 from truncevt.io.layout import (
     HEAD,
-    Profile,
     Row,
+    RowPattern,
     filled_width,
     find_header,
     is_blank,
@@ -25,7 +25,7 @@ from truncevt.io.table import RawTable, cell_array, skipped
 class Top:
     """What the first rows settle. There is a name for each column; the data begin at `start`."""
 
-    profile: Profile
+    pattern: RowPattern
     names: list[str]
     start: int
     notes: list[str]
@@ -37,24 +37,24 @@ def read_top(
     """`row_names` allows a header that is one name short, as R writes it."""
     header_row = settings.header_row
     first = rows[header_row or 0 : (header_row or 0) + 5 * HEAD]
-    profile = Profile.of(first[:HEAD])
-    if not profile.valued:
-        profile = Profile.of(first)
-    header, start = find_header(rows, profile, settings)
+    pattern = RowPattern.of(first[:HEAD])
+    if not pattern.valued:
+        pattern = RowPattern.of(first)
+    header, start = find_header(rows, pattern, settings)
     names = [] if header is None else [as_text(cell) for cell in rows[header]]
-    body = [row for row in rows[start : start + HEAD] if profile.fits(row)]
-    used = max((min(filled_width(row), profile.width) for row in body), default=0)
+    body = [row for row in rows[start : start + HEAD] if pattern.fits(row)]
+    used = max((min(filled_width(row), pattern.width) for row in body), default=0)
     if header_row is None and names and is_comment(names):
         names = names[1:] if names[0] == "#" and sep == SPACES else [names[0][1:], *names[1:]]
-        if len(names) != profile.width:
+        if len(names) != pattern.width:
             header, names = None, []
     if names and row_names and len(names) == used - 1 and len({r[0] for r in body}) == len(body):
         names = ["", *names]
     if header_row is None and filled_width(names) == 1 and used > 2:
         header, names = None, []
     if header is None:
-        names = [""] * max(map(filled_width, body), default=profile.width)
-        names = names[: profile.width] if sep in (",", SPACES) else names
+        names = [""] * max(map(filled_width, body), default=pattern.width)
+        names = names[: pattern.width] if sep in (",", SPACES) else names
     elif sep not in (",", SPACES) and len(names) == 1:
         names += [""] * (used - 1)
     lines = [at for at in range(start) if at != header and not is_blank(rows[at])]
@@ -63,19 +63,19 @@ def read_top(
         "units row": [at + 1 for at in lines if header is not None and at > header],
     }
     notes = [skipped(noun, where) for noun, where in found.items() if where]
-    return Top(profile, names, start, notes)
+    return Top(pattern, names, start, notes)
 
 
-def read_foot(rows: Sequence[Row], top: Top, first: int) -> tuple[int, list[str]]:
-    """How many of `rows`, which are numbered from `first`, come before the foot; and notes."""
-    end, totals, remarks = find_foot(rows, top.profile)
+def read_footer(rows: Sequence[Row], top: Top, first: int) -> tuple[int, list[str]]:
+    """How many of `rows`, which are numbered from `first`, come before the footer; and notes."""
+    end, totals, remarks = find_footer(rows, top.pattern)
     found = {"totals row": totals, "footnote": remarks}
     return end, [skipped(noun, [first + at for at in ats]) for noun, ats in found.items() if ats]
 
 
 def to_table(rows: Sequence[Row], top: Top, sep: str | None = None) -> RawTable:
     body = rows[top.start :]
-    end, foot_notes = read_foot(body, top, top.start + 1)
+    end, footer_notes = read_footer(body, top, top.start + 1)
     width = len(top.names)
     first_name = top.names[0] if any(top.names) else None
     kept, numbers = [], []
@@ -83,7 +83,7 @@ def to_table(rows: Sequence[Row], top: Top, sep: str | None = None) -> RawTable:
     for number, row in enumerate(body[:end], top.start + 1):
         if is_blank(row) and (width > 1 or sep is None or row != [""]):
             left["blank row"].append(number)
-        elif is_comment(row) and not (sep != SPACES and top.profile.has_value(row)):
+        elif is_comment(row) and not (sep != SPACES and top.pattern.has_value(row)):
             left["comment"].append(number)
         elif _first(row) == first_name and [_first([cell]) for cell in row] == top.names:
             left["repeated header"].append(number)
@@ -92,7 +92,7 @@ def to_table(rows: Sequence[Row], top: Top, sep: str | None = None) -> RawTable:
             numbers.append(number)
     if not kept:
         raise InputError("The file has no rows of data.")
-    notes = [*top.notes, *(skipped(noun, at) for noun, at in left.items() if at), *foot_notes]
+    notes = [*top.notes, *(skipped(noun, at) for noun, at in left.items() if at), *footer_notes]
     columns = [cell_array(row[at] for row in kept) for at in range(width)]
     return RawTable(top.names, columns, pd.Index(numbers), notes, sep)
 

@@ -13,7 +13,7 @@ import pandas as pd
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.io.cells import MISSING, Kind, is_missing, kind_of, parse_number, tidy
 from truncevt.io.decoding import as_lines
-from truncevt.io.grid import Top, read_foot
+from truncevt.io.grid import Top, read_footer
 from truncevt.io.layout import HEAD
 from truncevt.io.names import folded
 from truncevt.io.numbers import is_measure
@@ -67,17 +67,17 @@ def read_large(
     last = split(tail, sep)
     if not numeric or len(last) != tail.removesuffix("\n").count("\n") + 1:
         return None
-    foot = len(last) - read_foot(last, top, 0)[0]
+    footer = len(last) - read_footer(last, top, 0)[0]
     body = _Body(data, 0, len(data) - data.endswith(b"\n"))
     for _ in range(top.start):
         body.start = data.find(b"\n", body.start) + 1
-    for _ in range(foot):
+    for _ in range(footer):
         body.stop = data.rfind(b"\n", 0, body.stop)
     if body.stop <= body.start:
         return None
 
     # Only a path lets pandas parse on several cores.
-    path = path if top.start <= 1 and not foot else None
+    path = path if top.start <= 1 and not footer else None
     columns = _parse(body, path, sep, mark, types)
     if columns and UNREAD in types:
         sums = [at for column in numeric for at in first_sums(columns[column])]
@@ -95,7 +95,7 @@ def read_large(
     table = RawTable(top.names, columns, rows, [*top.notes], sep)
     if not _skip_blank_rows(table, body):
         return None
-    table.notes += read_foot(last, top, rows.stop - (len(last) - foot))[1]
+    table.notes += read_footer(last, top, rows.stop - (len(last) - footer))[1]
     return table
 
 

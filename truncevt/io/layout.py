@@ -32,7 +32,7 @@ def filled_width(row: Row) -> int:
 
 
 @dataclass(frozen=True)
-class Profile:
+class RowPattern:
     """The usual width of a data row, and the columns that hold numbers or dates."""
 
     width: int
@@ -40,7 +40,7 @@ class Profile:
     dated: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, rows: Sequence[Row]) -> "Profile":
+    def of(cls, rows: Sequence[Row]) -> "RowPattern":
         kinds = [[kind_of(cell) for cell in row] for row in rows if not is_comment(row)]
         kinds = [row for row in kinds if any(kind in VALUES for kind in row)]
         # Titles come first and totals last, so the later middle is the safest guide.
@@ -79,7 +79,7 @@ def is_comment(row: Row) -> bool:
 
 
 def find_header(
-    rows: Sequence[Row], profile: Profile, settings: Settings
+    rows: Sequence[Row], pattern: RowPattern, settings: Settings
 ) -> tuple[int | None, int]:
     """The positions of the header, if there is one, and of the first row after it and its units."""
     if (given := settings.header_row) is not None:
@@ -87,14 +87,14 @@ def find_header(
             raise InputError(f"--header-row is {given}, but the file has {len(rows)} rows.")
         return (given - 1 if given else None), given
     wanted = set(map(folded, settings.wanted))
-    first = _first_data(rows, profile, _row_naming(wanted, rows, profile))
+    first = _first_data(rows, pattern, _row_naming(wanted, rows, pattern))
     if first is None:
         top = next((at for at, row in enumerate(rows) if not is_blank(row)), 0)
         return top, top + 1
-    above = [at for at in range(first) if _could_name(rows[at], profile)]
+    above = [at for at in range(first) if _could_name(rows[at], pattern)]
     if not above:
-        start = next(at for at in range(first + 1) if at == first or _is_data(rows[at], profile))
-        if _numbers_as_names(rows[first], rows[first + 1 : first + HEAD], profile):
+        start = next(at for at in range(first + 1) if at == first or _is_data(rows[at], pattern))
+        if _numbers_as_names(rows[first], rows[first + 1 : first + HEAD], pattern):
             return first, first + 1
         return None, start
 
@@ -103,11 +103,11 @@ def find_header(
         filled = sum(bool(as_text(cell)) for cell in row)
         return (
             bool(wanted) and wanted <= set(map(folded, row)),
-            not (is_units(row) or ends_in_amount(row, profile)),
-            min(filled, max(profile.width - 1, 1)),
-            not profile.has_value(row),
+            not (is_units(row) or ends_in_amount(row, pattern)),
+            min(filled, max(pattern.width - 1, 1)),
+            not pattern.has_value(row),
             not is_comment(row),
-            filled == profile.width,
+            filled == pattern.width,
             at,
         )
 
@@ -115,7 +115,7 @@ def find_header(
     start = header + 1
     for at in range(start, first):
         row = rows[at]
-        wordy = at in above and not (profile.has_value(row) or ends_in_amount(row, profile))
+        wordy = at in above and not (pattern.has_value(row) or ends_in_amount(row, pattern))
         if wordy or is_units(row):
             start = at + 1
         elif not is_blank(row):
@@ -123,54 +123,54 @@ def find_header(
     return header, start
 
 
-def ends_in_amount(row: Row, profile: Profile) -> bool:
+def ends_in_amount(row: Row, pattern: RowPattern) -> bool:
     """Such as "about 1178.62", which is sooner a faulty first value than a name."""
-    return any(_AMOUNT.search(as_text(row[at])) for at in profile.valued if at < len(row))
+    return any(_AMOUNT.search(as_text(row[at])) for at in pattern.valued if at < len(row))
 
 
-def _row_naming(wanted: set[str], rows: Sequence[Row], profile: Profile) -> int:
+def _row_naming(wanted: set[str], rows: Sequence[Row], pattern: RowPattern) -> int:
     """The first row that could be a header with these names, or 0."""
     for at, row in enumerate(rows[:HEAD] if wanted else ()):
         if wanted <= set(map(folded, row)):
-            return at if _is_full_header(row, profile) else 0
+            return at if _is_full_header(row, pattern) else 0
     return 0
 
 
-def _first_data(rows: Sequence[Row], profile: Profile, start: int) -> int | None:
+def _first_data(rows: Sequence[Row], pattern: RowPattern, start: int) -> int | None:
     later = range(start, min(len(rows), 5 * HEAD))
-    fitting = list(islice((at for at in later if profile.fits(rows[at])), 8))
+    fitting = list(islice((at for at in later if pattern.fits(rows[at])), 8))
     if not fitting:
         return None
-    if any(_is_full_header(row, profile) for row in rows[: fitting[0]]) and profile.width > 1:
+    if any(_is_full_header(row, pattern) for row in rows[: fitting[0]]) and pattern.width > 1:
         return fitting[0]
     # Lines such as "Year, 2024" look like data, but a header follows them.
     for before, after in pairwise(fitting):
         between = rows[before + 1 : after]
-        apart = any(map(is_blank, between)) or filled_width(rows[before]) < profile.width
-        alone = profile.width > 1 or before == fitting[0]
+        apart = any(map(is_blank, between)) or filled_width(rows[before]) < pattern.width
+        alone = pattern.width > 1 or before == fitting[0]
         if alone and apart and between:
-            named = _is_full_header(between[-1], profile)
+            named = _is_full_header(between[-1], pattern)
             if named and not any(TOTAL.search(as_text(cell)) for cell in between[-1]):
                 return after
     return fitting[0]
 
 
-def _is_full_header(row: Row, profile: Profile) -> bool:
-    return set(profile.kinds(row)) == {Kind.TEXT} and _could_name(row, profile)
+def _is_full_header(row: Row, pattern: RowPattern) -> bool:
+    return set(pattern.kinds(row)) == {Kind.TEXT} and _could_name(row, pattern)
 
 
-def _could_name(row: Row, profile: Profile) -> bool:
+def _could_name(row: Row, pattern: RowPattern) -> bool:
     kinds = list(map(kind_of, row))
-    if Kind.TEXT not in kinds or Kind.DATE in kinds[:1] or profile.is_damaged_data(row):
+    if Kind.TEXT not in kinds or Kind.DATE in kinds[:1] or pattern.is_damaged_data(row):
         return False
     # A label beside missing values is data.
     return (
-        Kind.TEXT in (kinds := profile.kinds(row)) or len(row) <= max(profile.valued) or not kinds
+        Kind.TEXT in (kinds := pattern.kinds(row)) or len(row) <= max(pattern.valued) or not kinds
     )
 
 
-def _is_data(row: Row, profile: Profile) -> bool:
-    return profile.is_damaged_data(row) or Kind.MISSING in profile.kinds(row)
+def _is_data(row: Row, pattern: RowPattern) -> bool:
+    return pattern.is_damaged_data(row) or Kind.MISSING in pattern.kinds(row)
 
 
 def is_units(row: Row) -> bool:
@@ -178,16 +178,16 @@ def is_units(row: Row) -> bool:
     return all(_UNIT.fullmatch(t) for t in texts) and Kind.TEXT in map(kind_of, texts)
 
 
-def _numbers_as_names(row: Row, below: Sequence[Row], profile: Profile) -> bool:
+def _numbers_as_names(row: Row, below: Sequence[Row], pattern: RowPattern) -> bool:
     """Years over columns that are not years, or the 0, 1, ... that pandas writes."""
     texts = [as_text(cell) for cell in row]
     if len(texts) > 1 and texts == ["", *map(str, range(len(texts) - 1))]:
         return True
     year = re.compile(r"(19|20)\d\d")
-    names = [texts[at] for at in profile.valued if at < len(texts)]
+    names = [texts[at] for at in pattern.valued if at < len(texts)]
     if len(texts) < 2 or not all(map(year.fullmatch, names)):
         return False
     if len(names) > 1:
         return {int(b) - int(a) for a, b in pairwise(names)} in ({1}, {-1})
-    at = profile.valued[0]
+    at = pattern.valued[0]
     return len(below) > 3 and not any(as_text(r[at]).isdigit() for r in below if at < len(r))

@@ -6,7 +6,7 @@ import re
 
 from truncevt.errors import InputError
 from truncevt.io.cells import VALUES, Kind, kind_of
-from truncevt.io.layout import Profile, filled_width, is_blank
+from truncevt.io.layout import RowPattern, filled_width, is_blank
 from truncevt.io.names import folded
 from truncevt.io.options import ONE_COLUMN, SPACES, Settings
 
@@ -107,10 +107,10 @@ def _marks(rows: list[list[str]], sep: str) -> tuple[bool, bool, bool, float] | 
     later = digits[len(digits) // 3 :]
     if sum(len(row) > 1 for row in later) <= len(later) / 2:
         return None
-    profile = Profile.of(rows)
-    first = next((at for at, row in enumerate(rows) if len(row) > 1 and profile.fits(row)), 0)
+    pattern = RowPattern.of(rows)
+    first = next((at for at, row in enumerate(rows) if len(row) > 1 and pattern.fits(row)), 0)
     above = rows[first - 1] if first else []
     used = max(filled_width(row) for row in later[: -1 if len(later) > 1 else None])
-    short = sep != "," and len(above) == profile.width - 1 > 1
-    agrees = len(above) > 1 and (len(above) in (profile.width, used) or short)
-    return bool(profile.valued), agrees, sep in "\t;|", len(profile.valued) / max(used, 1)
+    short = sep != "," and len(above) == pattern.width - 1 > 1
+    agrees = len(above) > 1 and (len(above) in (pattern.width, used) or short)
+    return bool(pattern.valued), agrees, sep in "\t;|", len(pattern.valued) / max(used, 1)

@@ -10,7 +10,7 @@ from python_calamine import CalamineWorkbook
 
 from truncevt.errors import InputError
 from truncevt.io.grid import read_top, to_table
-from truncevt.io.layout import HEAD, Profile
+from truncevt.io.layout import HEAD, RowPattern
 from truncevt.io.names import find_name, folded, listed
 from truncevt.io.options import Settings
 from truncevt.io.table import RawTable
@@ -33,7 +33,7 @@ def read_workbook(data: bytes, settings: Settings) -> RawTable:
     except BaseException as error:  # A panic in the library is not an Exception.
         raise InputError(f"The workbook is damaged or locked: {error}.") from None
 
-    usable = [name for name, rows in sheets.items() if Profile.of(rows[: 5 * HEAD]).valued]
+    usable = [name for name, rows in sheets.items() if RowPattern.of(rows[: 5 * HEAD]).valued]
     if len(usable) > 1 and settings.wanted:
         usable = [name for name in usable if _has(sheets[name], settings.wanted)] or usable
     if len(usable) > 1:

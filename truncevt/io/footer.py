@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from truncevt.io.cells import Kind, as_text, kind_of, parse_number, tidy
 from truncevt.io.layout import (
     HEAD,
-    Profile,
     Row,
+    RowPattern,
     ends_in_amount,
     filled_width,
     is_blank,
@@ -16,23 +16,23 @@ from truncevt.io.layout import (
 )
 from truncevt.io.totals import SUMMARY, TOTAL
 
-FOOT = 20
+LONGEST_FOOTER = 20
 _REMARK = re.compile(r"[*#†©]|\(\d+ rows?|[^\W\d]+:|[^\W\d].*\s\S|end$", re.I)
 _STATISTIC = re.compile(r"(max|min|n|range|variance|(std?|standard)\.? ?dev(iation)?)[:.]?", re.I)
 
 
-def find_foot(rows: Sequence[Row], profile: Profile) -> tuple[int, list[int], list[int]]:
+def find_footer(rows: Sequence[Row], pattern: RowPattern) -> tuple[int, list[int], list[int]]:
     """Where the data end, and the positions of the totals and of the remarks after them."""
     end, totals, remarks = len(rows), list[int](), list[int]()
     for at in range(len(rows) - 1, 0, -1):
         row = rows[at]
         if is_blank(row):
             pass
-        elif len(totals) + len(remarks) >= FOOT:
+        elif len(totals) + len(remarks) >= LONGEST_FOOTER:
             break
-        elif _is_summary(rows, at, profile) or (at > 2 and _is_under_total(row, rows[at - 1])):
+        elif _is_summary(rows, at, pattern) or (at > 2 and _is_under_total(row, rows[at - 1])):
             totals.insert(0, at)
-        elif _is_remark(row, rows[at - 1], profile):
+        elif _is_remark(row, rows[at - 1], pattern):
             remarks.insert(0, at)
         else:
             break
@@ -40,12 +40,12 @@ def find_foot(rows: Sequence[Row], profile: Profile) -> tuple[int, list[int], li
     return end, totals, remarks
 
 
-def _is_summary(rows: Sequence[Row], at: int, profile: Profile) -> bool:
+def _is_summary(rows: Sequence[Row], at: int, pattern: RowPattern) -> bool:
     texts = [(i, as_text(cell)) for i, cell in enumerate(rows[at]) if kind_of(cell) is Kind.TEXT]
     if not texts:
         return False
     column, label = texts[0]
-    if column in profile.valued:
+    if column in pattern.valued:
         return bool(TOTAL.search(label) or SUMMARY.match(label))
     # Among labels, "Total" may be a kind of loss and "Max" a person, so more is asked.
     earlier = rows[max(at - HEAD, 0) : at]
@@ -62,7 +62,7 @@ def _is_summary(rows: Sequence[Row], at: int, profile: Profile) -> bool:
         return any(p.fullmatch(name) for name in names for p in (TOTAL, SUMMARY, _STATISTIC))
     return bool(TOTAL.search(label)) and any(
         0 < 0.9 * sum(_size(row, i) for row in earlier) <= _size(rows[at], i)
-        for i in profile.valued
+        for i in pattern.valued
     )
 
 
@@ -76,19 +76,19 @@ def _is_under_total(row: Row, above: Row) -> bool:
     return len(row) == len(above) == 1 and bool(TOTAL.fullmatch(as_text(above[0])))
 
 
-def _is_remark(row: Row, above: Row, profile: Profile) -> bool:
+def _is_remark(row: Row, above: Row, pattern: RowPattern) -> bool:
     first = next(cell for cell in row if as_text(cell) or cell is None)
     if is_comment(row):
         return True
-    if kind_of(first) is not Kind.TEXT or not profile.valued or profile.is_damaged_data(row):
+    if kind_of(first) is not Kind.TEXT or not pattern.valued or pattern.is_damaged_data(row):
         return False
     if is_units(row) or re.match(r"(source|note)s?:", as_text(first), re.I):
-        return not profile.fits(row) or is_blank(above)
-    if profile.has_value(row):
-        return is_blank(above) and Kind.TEXT in profile.kinds(row) and as_text(first).endswith(":")
+        return not pattern.fits(row) or is_blank(above)
+    if pattern.has_value(row):
+        return is_blank(above) and Kind.TEXT in pattern.kinds(row) and as_text(first).endswith(":")
     if is_blank(above):
         return True
     whole = " ".join(map(as_text, row))
-    if ends_in_amount(row, profile) and len(whole.split()) == 2 and ":" not in whole:
+    if ends_in_amount(row, pattern) and len(whole.split()) == 2 and ":" not in whole:
         return False
-    return (0 in profile.valued or filled_width(row) == 1) and bool(_REMARK.match(whole.strip()))
+    return (0 in pattern.valued or filled_width(row) == 1) and bool(_REMARK.match(whole.strip()))
