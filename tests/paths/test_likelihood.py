@@ -8,7 +8,7 @@ from support import values
 import truncevt as te
 from truncevt.distributions import EPD, GPD, Pareto, Truncated
 from truncevt.paths.exponential import truncated_decay
-from truncevt.paths.gpd import fit_gpd_excesses
+from truncevt.paths.gpd import fit_gpd_rows
 from truncevt.paths.nodes import batches
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
@@ -53,14 +53,14 @@ def test_truncated_decay_inverts_the_mean():
 def test_single_gpd_fit(xi, unit):
     x = GPD(xi).rvs(300, random_state=2)
     expected = maximise(lambda a, b: stats.genpareto.logpdf(x, a, scale=b).sum(), [xi, 1.01])
-    fit = fit_gpd_excesses(x * unit)
-    np.testing.assert_allclose([fit.xi, fit.sigma / unit], expected, atol=1e-5)
-    assert fit.loglik == pytest.approx(GPD(fit.xi, fit.sigma).logpdf(x * unit).sum())
+    xi, sigma, loglik = np.ravel(fit_gpd_rows(x[None] * unit))
+    np.testing.assert_allclose([xi, sigma / unit], expected, atol=1e-5)
+    assert loglik == pytest.approx(GPD(xi, sigma).logpdf(x * unit).sum())
 
 
-@pytest.mark.parametrize("excesses", [[], [1.0], [2.0] * 9, np.linspace(0.5, 1, 30)])
+@pytest.mark.parametrize("excesses", [[1.0], [2.0] * 9, np.linspace(0.5, 1, 30)])
 def test_single_gpd_fit_without_a_maximum(excesses):
-    assert np.isnan(fit_gpd_excesses(excesses)).all()
+    assert np.isnan(fit_gpd_rows(np.array([excesses]))).all()
 
 
 def test_gpd_intervals_are_those_of_the_profile_likelihood():

@@ -145,7 +145,7 @@ def compare(
         seed=None if seed is None else check_count("seed", seed, least=0),
     )
     sample = prepare(x, **data)
-    rho, doubts = _rho(sample, rho)
+    rho, rho_warnings = _rho(sample, rho)
     options = replace(options, rho=rho)
     ks = dict.fromkeys(functions, sample.resolve_k(k, threshold))
     if k is None and threshold is None and engine in STAN_ENGINES:
@@ -155,7 +155,7 @@ def compare(
         _checked(label, counter.run(function, sample, ks[label], options))
         for label, function in functions.items()
     )
-    messages = list(dict.fromkeys([*sample.warnings, *doubts, *paths.warnings]))
+    messages = list(dict.fromkeys([*sample.warnings, *rho_warnings, *paths.warnings]))
     warn(messages)
     return replace(paths, level=options.level, warnings=messages)
 

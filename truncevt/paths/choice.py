@@ -7,14 +7,9 @@ import numpy as np
 from truncevt.arrays import FloatArray
 from truncevt.data import DataOptions, Sample, prepare
 from truncevt.errors import InputError, check_choice, check_count, warn
+from truncevt.paths.builder import rounding_warnings
 from truncevt.paths.second_order import positive_count, rho, second_order_k
-from truncevt.paths.sheet import rounding_warnings
-from truncevt.paths.spacings import (
-    log_spacings,
-    running_mean,
-    running_variance,
-    strictly_above,
-)
+from truncevt.paths.spacings import log_spacings, running_mean, running_variance
 
 METHODS = ("double-bootstrap", "amse", "ks")
 SMALLEST_K = 10
@@ -52,8 +47,7 @@ def _double_bootstrap(values: FloatArray, resamples: int, seed: int | None) -> f
 
 def _amse(sample: Sample, values: FloatArray) -> float:
     """Hall's optimum, with the ρ of Fraga Alves and the β of Gomes and Martins (2002)."""
-    n, second = len(values), rho(sample)
-    k = second_order_k(n)
+    second, k = rho(sample), second_order_k(len(values))
     rank = np.arange(1, k + 1)
     scaled, weight = rank * log_spacings(values[: k + 1]), (rank / k) ** -second
     plain, once, twice = (np.mean(scaled * weight**power) for power in range(3))
@@ -64,7 +58,7 @@ def _amse(sample: Sample, values: FloatArray) -> float:
 def _kolmogorov_smirnov(sample: Sample, values: FloatArray) -> float:
     """The k whose excesses lie nearest their fitted Pareto law (Clauset, Shalizi, Newman, 2009)."""
     logs, ks = np.log(values), sample.default_k(SMALLEST_K)
-    ks = np.unique(strictly_above(sample, np.minimum(ks, len(values) - 1)))
+    ks = np.unique(sample.strictly_above(np.minimum(ks, len(values) - 1)))
     ks = ks[ks >= SMALLEST_K]
 
     def distance(k: int) -> float:

@@ -1,4 +1,4 @@
-"""The exponential law, whole and truncated. Every tail model is one after a change of variable."""
+"""The exponential law, truncated or not. A tail model's cumulative hazard has this law."""
 
 import numpy as np
 

@@ -14,13 +14,13 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from truncevt.arrays import FloatArray, IntArray
 
 ORDER = 12
-CELLS = 60_000  # A batch of this many nodes stays in the processor's cache.
+BATCH_SIZE = 60_000  # A batch of this many nodes stays in the processor's cache.
 _POINTS = chebpts1(ORDER)
 _MOMENTS_TO_WEIGHTS = np.linalg.inv(chebvander(_POINTS, ORDER - 1))
 _GROUP, _EXACT, _PIECE = 64, 200, 4096
 
 
-class Nodes(NamedTuple):
+class ExcessNodes(NamedTuple):
     """A row for each k: `(weight * f(excess)).sum(axis=1)` is the sum of f over its excesses."""
 
     rows: slice
@@ -55,7 +55,7 @@ def _condense(
     return np.append(x[~crowded], np.minimum(nodes, high)), np.append(weight[~crowded], weights)
 
 
-def _groups(values: FloatArray, k: IntArray, skip: int) -> Iterator[Nodes]:
+def _groups(values: FloatArray, k: IntArray, skip: int) -> Iterator[ExcessNodes]:
     """Neighbouring k share the nodes of the smallest, and take the values between one by one."""
     # Pieces are condensed once from the values. Condensing nodes over and over would be unstable.
     pieces: list[tuple[FloatArray, FloatArray]] = []
@@ -73,27 +73,27 @@ def _groups(values: FloatArray, k: IntArray, skip: int) -> Iterator[Nodes]:
         own, between = k[start:stop, None], np.arange(first, k[stop - 1])
         excess = np.maximum(np.append(x, values[between]) - values[own], 0)
         weight = np.hstack([np.tile(weight, (len(own), 1)), between < own])
-        yield Nodes(slice(start, stop), excess, weight)
+        yield ExcessNodes(slice(start, stop), excess, weight)
         start = stop
 
 
-def _stack(groups: list[Nodes]) -> Nodes:
+def _stack(groups: list[ExcessNodes]) -> ExcessNodes:
     start, stop = groups[0].rows.start, groups[-1].rows.stop
     excess, weight = np.zeros((2, stop - start, max(g.excess.shape[1] for g in groups)))
     for group in groups:
         place = np.s_[group.rows.start - start : group.rows.stop - start, : group.excess.shape[1]]
         excess[place], weight[place] = group.excess, group.weight
-    return Nodes(slice(start, stop), excess, weight)
+    return ExcessNodes(slice(start, stop), excess, weight)
 
 
-def batches(values: FloatArray, k: IntArray, skip: int = 0) -> Iterator[Nodes]:
+def batches(values: FloatArray, k: IntArray, skip: int = 0) -> Iterator[ExcessNodes]:
     """Nodes for `values[skip:k] - values[k]`, where values descend and k > skip ascends."""
-    waiting: list[Nodes] = []
+    waiting: list[ExcessNodes] = []
     cells = 0
     for group in _groups(values, k, skip):
         waiting.append(group)
         cells += group.excess.size
-        if cells >= CELLS or group.rows.stop == len(k):
+        if cells >= BATCH_SIZE or group.rows.stop == len(k):
             yield _stack(waiting)
             waiting, cells = [], 0
 

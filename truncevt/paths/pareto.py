@@ -1,26 +1,21 @@
-"""Estimators for a Pareto tail, whole or truncated."""
+"""Estimators for a Pareto tail, with or without truncation."""
 
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray, Real
 from truncevt.data import Sample
 from truncevt.errors import InputError
-from truncevt.paths.exponential import (
-    FLAT,
-    gamma_ratio,
-    truncated_decay,
-    truncated_variance,
-)
-from truncevt.paths.region import Cut, Law, Region, pareto_stretch
-from truncevt.paths.sheet import ALL_TIED, Sheet
+from truncevt.paths.builder import ALL_TIED, PathBuilder
+from truncevt.paths.exponential import FLAT, gamma_ratio, truncated_decay, truncated_variance
+from truncevt.paths.region import LargestUsed, ScaledHazard, SlicedRegion, pareto_hazard
 from truncevt.paths.spacings import hill_path, log_spacings, running_mean
 from truncevt.results import Options, Paths
 
 NO_ROOT = "no root: the log-excesses thin out no faster than uniform values would"
 
 
-def _pareto(threshold: FloatArray, rate: FloatArray) -> Law:
-    return Law(pareto_stretch(threshold), rate, {"xi": 1 / rate})
+def _pareto(threshold: FloatArray, rate: FloatArray) -> ScaledHazard:
+    return ScaledHazard(pareto_hazard(threshold), rate, {"xi": 1 / rate})
 
 
 def pareto_xi(sample: Sample, k: IntArray) -> FloatArray:
@@ -32,22 +27,22 @@ def pareto_xi(sample: Sample, k: IntArray) -> FloatArray:
 @np.errstate(all="ignore")
 def hill(sample: Sample, k: IntArray, options: Options) -> Paths:
     """The mean log-excess over the (k+1)-th largest value (Hill, 1975)."""
-    sheet = Sheet(sample, k, options, ["xi"], censors=True)
-    sheet.remark_on_ties()
+    builder = PathBuilder(sample, k, options, ["xi"], allows_censoring=True)
+    builder.note_ties()
     xi = pareto_xi(sample, k)
 
-    def region(rows: slice) -> Region:
-        count, slots = k[rows] - float(sample.censored), k[rows] + 1.0
-        return Region(
-            lambda score: _pareto(sheet.threshold[rows], gamma_ratio(count, score) / xi[rows]),
-            sheet.z,
-            slots / (sample.n + 1),
-            slots,
+    def region(rows: slice) -> SlicedRegion:
+        count, spacings = k[rows] - float(sample.censored), k[rows] + 1.0
+        return SlicedRegion(
+            lambda score: _pareto(builder.threshold[rows], gamma_ratio(count, score) / xi[rows]),
+            builder.z,
+            spacings / (sample.n + 1),
+            spacings,
         )
 
-    for rows in sheet.chunks():
-        sheet.fill(rows, region(rows))
-    return sheet.paths()
+    for rows in builder.chunks():
+        builder.put_region(rows, region(rows))
+    return builder.build()
 
 
 def trimmed_means(sample: Sample, k: IntArray, trim: int) -> tuple[FloatArray, FloatArray]:
@@ -70,49 +65,55 @@ def truncated_hill(sample: Sample, k: IntArray, options: Options) -> Paths:
             f"trim must leave at least 3 of the {sample.n} values; {trim} does not. "
             f"The nearest valid value is {max(sample.n - 3, 0)}."
         )
-    sheet = Sheet(sample, k, options, ["xi", "odds", "endpoint"], least=trim + 2)
-    sheet.remark_on_ties()
-    anchor = float(sample.values[trim])
-    mean, top = trimmed_means(sample, k, trim)
-    sheet.refuse(top == 0, ALL_TIED)
-    sheet.refuse(mean >= (0.5 - FLAT) * top, NO_ROOT)
+    builder = PathBuilder(sample, k, options, ["xi", "odds", "endpoint"], least=trim + 2)
+    builder.note_ties()
+    largest_used = float(sample.values[trim])
+    mean, log_range = trimmed_means(sample, k, trim)
+    builder.refuse(log_range == 0, ALL_TIED)
+    builder.refuse(mean >= (0.5 - FLAT) * log_range, NO_ROOT)
 
-    def region(rows: slice) -> Region:
-        count, slots = k[rows] - (trim + 1.0), k[rows] + 1.0
-        fraction = mean[rows] / top[rows]
-        decay = truncated_decay(fraction)
+    def region(rows: slice) -> SlicedRegion:
+        count, spacings = k[rows] - (trim + 1.0), k[rows] + 1.0
+        scaled_mean = mean[rows] / log_range[rows]
+        decay = truncated_decay(scaled_mean)
         information = count * truncated_variance(decay)
         se = 1 / np.sqrt(information)
-        # The mean includes the anchor, which is no draw from the tail. The interval's ends move
-        # to where they would be without it.
-        shift = np.minimum((1 - fraction) / information, se * sheet.z / 2) / sheet.z**2
+        # The mean includes the largest value used, which is no draw from the tail. The interval's
+        # ends move to where they would be without it.
+        shift = np.minimum((1 - scaled_mean) / information, se * builder.z / 2) / builder.z**2
 
-        def law(score: FloatArray) -> Law:
+        def tail(score: FloatArray) -> ScaledHazard:
             moved = np.maximum(decay + score * (se + shift * score), FLAT)
-            return _pareto(sheet.threshold[rows], moved / top[rows])
+            return _pareto(builder.threshold[rows], moved / log_range[rows])
 
-        return Region(law, sheet.z, slots / (sample.n + 1), slots, Cut(anchor, trim + 1, slots))
+        truncation = LargestUsed(largest_used, rank=trim + 1, spacings=spacings)
+        return SlicedRegion(tail, builder.z, spacings / (sample.n + 1), spacings, truncation)
 
-    for rows in sheet.chunks():
-        sheet.fill(rows, region(rows))
-    for name, level in sheet.levels.items():
-        _published_exceedance(sheet, name, level, anchor, top)
-    return sheet.paths()
+    for rows in builder.chunks():
+        builder.put_region(rows, region(rows))
+    for name, level in builder.exceedance_levels.items():
+        _published_exceedance(builder, name, level, largest_used, log_range)
+    return builder.build()
 
 
 def _published_exceedance(
-    sheet: Sheet, name: str, level: Real, anchor: float, top: FloatArray
+    builder: PathBuilder, name: str, level: Real, largest_used: float, log_range: FloatArray
 ) -> None:
-    """The published estimate ends the tail at the anchor, so it says nothing just beyond it."""
-    value, lower, upper = band = sheet.bands[name]
-    if level > anchor:
+    """The published estimate ends the tail at the largest value used, and is silent beyond it."""
+    value, lower, upper = band = builder.bands[name]
+    if level > largest_used:
         unknown = value > 0
         band[:, unknown] = np.nan
-        sheet.remark(unknown, "this estimator gives no probability beyond the values it uses", name)
+        builder.note(unknown, "this estimator gives no probability beyond the values it uses", name)
         return
-    xi, share = sheet.bands["xi"][0], (sheet.k + 1) / (sheet.sample.n + 1)
-    stretch = pareto_stretch(sheet.threshold).forward(level)
-    value[:] = share * np.exp(-stretch / xi) * np.expm1((stretch - top) / xi) / np.expm1(-top / xi)
+    xi, tail_fraction = builder.bands["xi"][0], (builder.k + 1) / (builder.sample.n + 1)
+    hazard = pareto_hazard(builder.threshold).at(level)
+    value[:] = (
+        tail_fraction
+        * np.exp(-hazard / xi)
+        * np.expm1((hazard - log_range) / xi)
+        / np.expm1(-log_range / xi)
+    )
     np.maximum(value, 0, out=value)
     np.minimum(lower, value, out=lower)
     np.maximum(upper, np.minimum(value, 1), out=upper)

@@ -5,7 +5,7 @@ Every term is positive, so nothing cancels, and tied values give exact zeros.
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, IntArray
+from truncevt.arrays import FloatArray
 from truncevt.data import Sample
 
 
@@ -44,9 +44,3 @@ def running_variance(means: FloatArray) -> FloatArray:
 def hill_path(sample: Sample, largest_k: int) -> FloatArray:
     """The mean log-excess at k = 1, 2, …, `largest_k`."""
     return running_mean(log_spacings(sample.values[: largest_k + 1]))
-
-
-def strictly_above(sample: Sample, k: IntArray) -> IntArray:
-    """How many of the k largest values are not tied with the threshold."""
-    falling = -sample.values[: k[-1] + 1]
-    return np.searchsorted(falling, falling[k])

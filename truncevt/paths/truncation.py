@@ -11,10 +11,10 @@ from truncevt.arrays import BoolArray, FloatArray, IntArray, log1p_over
 from truncevt.data import DataOptions, Sample, prepare
 from truncevt.data.values import counted
 from truncevt.errors import InputError, check_choice, check_probability, warn
+from truncevt.paths.builder import ALL_TIED, NOT_POSITIVE, rounding_warnings
 from truncevt.paths.likelihood import truncated_gpd_ml
 from truncevt.paths.nodes import power_means
 from truncevt.paths.pareto import trimmed_means
-from truncevt.paths.sheet import ALL_TIED, NOT_POSITIVE, rounding_warnings
 from truncevt.results import Options
 from truncevt.results.paths import Notes
 
@@ -29,7 +29,7 @@ CAUTION = (
 GPD_CAUTION = "The GPD test rejects about twice as often as its level when there is no truncation."
 
 
-class Outcome(NamedTuple):
+class PValuePath(NamedTuple):
     """One test at each k. Where it has no result, `note` says why."""
 
     statistic: FloatArray
@@ -46,7 +46,7 @@ class TruncationTest:
 
     k: IntArray
     threshold: FloatArray
-    tests: dict[str, Outcome]
+    tests: dict[str, PValuePath]
     alpha: float
     reading: str
     warnings: list[str] = field(default_factory=list)
@@ -73,38 +73,38 @@ class TruncationTest:
 
 def _pareto_fit(sample: Sample, k: IntArray) -> tuple[FloatArray, FloatArray, Notes]:
     """Hill's estimate, the largest log-excess, and why there are none."""
-    hill, top = trimmed_means(sample, k, 0)
+    hill, log_range = trimmed_means(sample, k, 0)
     note = np.select([sample.values[k] <= 0, hill == 0], [NOT_POSITIVE, ALL_TIED], "")
-    return hill, top, note.astype(object)
+    return hill, log_range, note.astype(object)
 
 
-def _aban(sample: Sample, k: IntArray) -> Outcome:
-    hill, top, note = _pareto_fit(sample, k)
-    statistic = k.astype(float) * np.exp(-top / hill)
-    return Outcome(statistic, np.exp(-statistic), note)
+def _aban(sample: Sample, k: IntArray) -> PValuePath:
+    hill, log_range, note = _pareto_fit(sample, k)
+    statistic = k.astype(float) * np.exp(-log_range / hill)
+    return PValuePath(statistic, np.exp(-statistic), note)
 
 
-def _beirlant(sample: Sample, k: IntArray) -> Outcome:
+def _beirlant(sample: Sample, k: IntArray) -> PValuePath:
     from scipy.special import ndtr
 
     hill, _, note = _pareto_fit(sample, k)
     mean = power_means(sample.values, k, -1 / hill)
     statistic = np.sqrt(12 * k) * (mean - 0.5) / (1 - mean)
-    return Outcome(statistic, ndtr(statistic), note)
+    return PValuePath(statistic, ndtr(statistic), note)
 
 
-def _gpd(sample: Sample, k: IntArray) -> Outcome:
+def _gpd(sample: Sample, k: IntArray) -> PValuePath:
     xi, sigma = truncated_gpd_ml(sample, k, Options()).curves[:2]
-    reach = (sample.values[0] - sample.values[k]) / sigma.estimate
-    statistic = k.astype(float) * np.exp(-log1p_over(xi.estimate, reach))
+    largest_excess = (sample.values[0] - sample.values[k]) / sigma.estimate
+    statistic = k.astype(float) * np.exp(-log1p_over(xi.estimate, largest_excess))
     note = np.where(np.isnan(statistic), xi.note, "").astype(object)
-    return Outcome(statistic, np.exp(-statistic), note)
+    return PValuePath(statistic, np.exp(-statistic), note)
 
 
 TESTS = {"aban": _aban, "beirlant": _beirlant, "gpd": _gpd}
 
 
-def _telling(sample: Sample, k: IntArray) -> BoolArray:
+def _informative_k(sample: Sample, k: IntArray) -> BoolArray:
     """The k at which the tests have power and a tail model is still likely to hold."""
     low = max(10, math.isqrt(sample.n))
     inside = (k >= low) & (k <= max(2 * low, sample.n**0.8))
@@ -180,7 +180,7 @@ def truncation_test(
     ks = sample.resolve_k(k, threshold)
     with np.errstate(all="ignore"):
         outcomes = {name: TESTS[name](sample, ks) for name in names}
-    read = _telling(sample, ks)
+    read = _informative_k(sample, ks)
     p_values = {name: test.p_value[read] for name, test in outcomes.items()}
     reading = _reading(ks[read], p_values, alpha, sample.censored)
     messages = [*sample.warnings, *rounding_warnings(sample)]

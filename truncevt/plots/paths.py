@@ -27,7 +27,7 @@ _LABELS = {
 
 
 def thinned(count: int) -> IntArray:
-    """Indices that keep the start of a long series whole and sample the rest."""
+    """Indices that keep all of the start of a long series and sample the rest."""
     if count <= MOST_POINTS:
         return np.arange(count)
     spread = [space(1, count, MOST_POINTS // 2) for space in (np.geomspace, np.linspace)]

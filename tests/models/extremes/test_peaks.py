@@ -8,7 +8,7 @@ from support import cases, values
 
 import truncevt as te
 from truncevt.distributions import GPD
-from truncevt.paths.gpd import fit_gpd_excesses
+from truncevt.paths.gpd import fit_gpd_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
 DANISH = values("danish")
@@ -71,13 +71,13 @@ def test_agrees_with_the_one_dimensional_search(xi):
     rng = np.random.default_rng(1)
     for k in 8, 15, 30, 100, 3000:
         z = GPD(xi).rvs(k, rng)
-        expected = fit_gpd_excesses(z)
-        if np.isnan(expected.xi):
+        xi_hat, _, loglik = np.ravel(fit_gpd_rows(z[None]))
+        if np.isnan(xi_hat):
             with pytest.raises(te.InputError, match="unbounded"):
                 te.fit_gpd(z, threshold=0)
         else:
             fit = te.fit_gpd(z, threshold=0)
-            assert_allclose([fit.xi.value, fit.loglik], [expected.xi, expected.loglik], atol=1e-4)
+            assert_allclose([fit.xi.value, fit.loglik], [xi_hat, loglik], atol=1e-4)
             assert fit.rate == (1, 1, 1)
 
 

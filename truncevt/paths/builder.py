@@ -1,4 +1,4 @@
-"""Where an estimator gathers its numbers and its reasons, on the way to `Paths`."""
+"""Collect an estimator's numbers and notes across k, and build its `Paths`."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -7,7 +7,7 @@ import numpy as np
 from truncevt.arrays import BoolArray, FloatArray, IntArray
 from truncevt.data import Sample
 from truncevt.data.values import counted
-from truncevt.paths.region import Band, Region
+from truncevt.paths.region import Band, SlicedRegion
 from truncevt.results import Options, Paths
 from truncevt.results.estimate import normal_multiplier
 from truncevt.results.paths import Notes
@@ -39,11 +39,11 @@ def _censoring_warning(sample: Sample, allowed_for: bool) -> str:
     )
 
 
-class Sheet:
-    """Rows for some k. A row is open until it is refused, which makes it NaN with a note.
+class PathBuilder:
+    """A row for each k. A row that is refused becomes NaN, with the reason as its note.
 
     `parameters` names the quantities that are always reported; `positive` says that the model
-    needs a positive threshold, and `censors` that it allows for censored values.
+    needs a positive threshold. `bands` holds each quantity's estimate, lower and upper limit.
     """
 
     def __init__(
@@ -55,23 +55,25 @@ class Sheet:
         *,
         least: int = 1,
         positive: bool = True,
-        censors: bool = False,
+        allows_censoring: bool = False,
     ) -> None:
         self.sample, self.k, self.level = sample, k, options.level
         self.z = normal_multiplier(options.level)
         self.threshold, self.maximum = sample.values[k], float(sample.values[0])
-        self.chances = options.tail_probabilities(sample)
-        self.levels = options.exceedance_levels(sample)
-        parents = [f"parent_{name}" for name in self.chances] if "odds" in parameters else []
-        names = [*parameters, *self.chances, *parents, *self.levels]
+        self.tail_probabilities = options.tail_probabilities(sample)
+        self.exceedance_levels = options.exceedance_levels(sample)
+        parents = (
+            [f"parent_{name}" for name in self.tail_probabilities] if "odds" in parameters else []
+        )
+        names = [*parameters, *self.tail_probabilities, *parents, *self.exceedance_levels]
         self.bands = {name: np.full((3, len(k)), np.nan) for name in names}
-        self.open = np.ones(len(k), dtype=bool)
+        self.estimable = np.ones(len(k), dtype=bool)
         self.warnings = rounding_warnings(sample)
-        self._remarks: list[tuple[str | None, BoolArray | IntArray, str]] = []
+        self._noted: list[tuple[str | None, BoolArray | IntArray, str]] = []
         self._refusals: list[tuple[BoolArray, str]] = []
         if sample.censored:
-            self.warnings.append(_censoring_warning(sample, censors))
-            least += sample.censored if censors else 0
+            self.warnings.append(_censoring_warning(sample, allows_censoring))
+            least += sample.censored if allows_censoring else 0
         self.refuse(k < least, f"this estimator needs k of at least {least}")
         if positive:
             self.refuse(self.threshold <= 0, NOT_POSITIVE)
@@ -81,21 +83,21 @@ class Sheet:
         """The first reason given for a row is the one that it keeps."""
         chosen = np.zeros(len(self.k), dtype=bool)
         chosen[rows] = True
-        chosen &= self.open
+        chosen &= self.estimable
         if chosen.any():
-            self.open &= ~chosen
+            self.estimable &= ~chosen
             self._refusals.append((chosen, reason))
 
-    def remark(self, rows: BoolArray | IntArray, note: str, quantity: str | None = None) -> None:
+    def note(self, rows: BoolArray | IntArray, note: str, quantity: str | None = None) -> None:
         """A note on estimates that stand, of one quantity or of all."""
-        self._remarks.append((quantity, rows, note))
+        self._noted.append((quantity, rows, note))
 
-    def remark_on_ties(self, note: str = TIES) -> None:
-        self.remark(self.sample.values[self.k - 1] == self.threshold, note)
+    def note_ties(self, note: str = TIES) -> None:
+        self.note(self.sample.values[self.k - 1] == self.threshold, note)
 
     def chunks(self) -> Iterator[slice]:
         """Runs of rows that are short enough for their regions to stay in the cache."""
-        size = 1024 if self.chances or self.levels else 8192
+        size = 1024 if self.tail_probabilities or self.exceedance_levels else 8192
         return (slice(start, start + size) for start in range(0, len(self.k), size))
 
     def put(self, rows: slice | IntArray, bands: Mapping[str, Band]) -> None:
@@ -103,41 +105,43 @@ class Sheet:
             for end, values in zip(self.bands[name], band, strict=True):
                 end[rows] = values
 
-    def answer(self, rows: slice | IntArray, region: Region) -> None:
+    def put_answers(self, rows: slice | IntArray, region: SlicedRegion) -> None:
         """Put in the quantiles and probabilities that were asked for."""
-        self.put(rows, region.answers(self.chances, self.levels))
+        self.put(rows, region.answers(self.tail_probabilities, self.exceedance_levels))
 
-    def fill(self, rows: slice | IntArray, region: Region) -> None:
+    def put_region(self, rows: slice | IntArray, region: SlicedRegion) -> None:
         self.put(rows, region.parameters(self.maximum))
-        self.answer(rows, region)
+        self.put_answers(rows, region)
 
     def _notes(self, name: str, band: FloatArray, shared: Notes) -> Notes:
-        own: list[tuple[BoolArray | IntArray, str]] = [(np.isnan(band[0]) & self.open, UNDEFINED)]
-        if name in self.levels:
-            own.append((self.levels[name] < self.threshold, BELOW))
-        elif name.removeprefix("parent_") in self.chances:
+        own: list[tuple[BoolArray | IntArray, str]] = [
+            (np.isnan(band[0]) & self.estimable, UNDEFINED)
+        ]
+        if name in self.exceedance_levels:
+            own.append((self.exceedance_levels[name] < self.threshold, BELOW))
+        elif name.removeprefix("parent_") in self.tail_probabilities:
             own.append((band[0] < self.threshold, BELOW))
-        own += [(rows, note) for quantity, rows, note in self._remarks if quantity == name]
-        if not any(self.open[rows].any() for rows, _ in own):
+        own += [(rows, note) for quantity, rows, note in self._noted if quantity == name]
+        if not any(self.estimable[rows].any() for rows, _ in own):
             return shared
         notes = shared.copy()
         for rows, note in own:
             notes[rows] = note
-        return np.where(self.open, notes, shared)
+        return np.where(self.estimable, notes, shared)
 
-    def paths(self) -> Paths:
+    def build(self) -> Paths:
         self.refuse(np.isnan(self.bands["xi"][0]), "the estimate could not be computed")
         shared = np.empty(len(self.k), dtype=object)
         shared.fill("")
-        for quantity, rows, note in self._remarks:
+        for quantity, rows, note in self._noted:
             if quantity is None:
                 shared[rows] = note
         for refused, reason in self._refusals:
             shared[refused] = reason
-        closed = np.flatnonzero(~self.open)
+        refused_rows = np.flatnonzero(~self.estimable)
         for name, band in self.bands.items():
-            band[:, closed] = np.nan
-            if name in self.levels:
+            band[:, refused_rows] = np.nan
+            if name in self.exceedance_levels:
                 band[:, ~(band[0] <= 1)] = np.nan
         notes = {name: self._notes(name, band, shared) for name, band in self.bands.items()}
         bands = {name: tuple(band) for name, band in self.bands.items()}
