@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 from support import cases, numbers
 
-from truncevt.distributions import EPD, GEV, GPD, Burr, Frechet, Pareto, Truncated
+from truncevt.distributions import EPD, GEV, GPD, Burr, Frechet, Pareto, TaperedPareto, Truncated
 from truncevt.errors import InputError
 
 REINS = {
@@ -23,6 +23,8 @@ REINS = {
 FUNCTIONS = [kind + cut + name for kind in "dpq" for cut in ("", "t") for name in REINS]
 LAWS = [
     Pareto(0.5, 2.0),
+    TaperedPareto(1.5, 200.0, 2.0),
+    TaperedPareto(0.5, 0.3),
     EPD(0.5, 0.5, -1.0),
     EPD(0.8, -0.3, -2.0, 3.0),
     GPD(0.5, 2.0, 1.0),
@@ -67,6 +69,9 @@ def exact_sf(law, x):
     xi, *rest = map(mp.mpf, dataclasses.astuple(law))
     if isinstance(law, Pareto):
         return (x / rest[0]) ** (-1 / xi)
+    if isinstance(law, TaperedPareto):
+        corner, scale = rest
+        return (x / scale) ** (-1 / xi) * mp.exp((scale - x) / corner)
     if isinstance(law, EPD):
         delta, tau, scale = rest
         return (x / scale * (1 + delta - delta * (x / scale) ** tau)) ** (-1 / xi)
@@ -250,3 +255,14 @@ def test_a_truncated_law_ends_exactly_at_its_endpoint():
     assert (law.isf(0) == endpoints).all()
     assert (law.ppf(1) == endpoints).all()
     assert Truncated(GPD(xi=-0.5, sigma=1), 10).isf(0) == 2
+
+
+def test_tapered_pareto_reaches_its_two_limits():
+    p = np.array([1, 0.5, 1e-9, 0])
+    for law, limit in [
+        (TaperedPareto(0.5, np.inf, 2.0), Pareto(0.5, 2.0)),
+        (TaperedPareto(np.inf, 3.0, 2.0), GPD(0.0, 3.0, 2.0)),
+    ]:
+        x = limit.isf(p)
+        assert_allclose(law.isf(p), x)
+        assert_allclose(law.logpdf(x[:-1]), limit.logpdf(x[:-1]))

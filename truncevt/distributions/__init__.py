@@ -7,7 +7,7 @@ from truncevt.distributions.gev import GEV
 from truncevt.distributions.heavy import Burr, Frechet
 from truncevt.distributions.kernel import KernelDensity
 from truncevt.distributions.spliced import Spliced, hybrid_pareto
-from truncevt.distributions.tails import EPD, GPD, Pareto
+from truncevt.distributions.tails import EPD, GPD, Pareto, TaperedPareto
 from truncevt.distributions.truncated import Truncated
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "Normal",
     "Pareto",
     "Spliced",
+    "TaperedPareto",
     "Truncated",
     "Weibull",
     "hybrid_pareto",

@@ -1,8 +1,9 @@
-"""The three models of a tail above a threshold."""
+"""The models of a tail above a threshold."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import wrightomega
 
 from truncevt.arrays import FloatArray, Real, expm1_over, log1p_over
 from truncevt.distributions.base import Distribution
@@ -27,6 +28,45 @@ class Pareto(Distribution):
 
     def _inverse_logsf(self, log_p: FloatArray) -> FloatArray:
         return self.scale * np.exp(-self.xi * log_p)
+
+
+@dataclass(frozen=True)
+class TaperedPareto(Distribution):
+    """Survival y^(−1/ξ)·exp(−(x − scale)/corner), for y = x/scale ≥ 1.
+
+    A power law that falls away beyond the corner and never ends. An infinite corner gives the
+    Pareto law, and an infinite ξ the exponential.
+    """
+
+    xi: Real
+    corner: Real
+    scale: Real = 1.0
+
+    def __post_init__(self) -> None:
+        self._take_arrays()
+        self._refuse(
+            (self.xi <= 0) | (self.corner <= 0) | (self.scale <= 0),
+            "xi > 0, corner > 0 and scale > 0",
+        )
+        self._refuse(np.isinf(self.xi) & np.isinf(self.corner), "a finite xi or a finite corner")
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        hazard = 1 / (self.xi * x) + 1 / self.corner
+        return np.where(x < self.scale, -np.inf, self._logsf(x) + np.log(hazard))
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        excess = np.maximum(x - self.scale, 0)
+        log_s = -np.log1p(excess / self.scale) / self.xi - excess / self.corner
+        return np.where(x == np.inf, -np.inf, log_s)
+
+    def _inverse_logsf(self, log_p: FloatArray) -> FloatArray:
+        # y solves log y + a(y − 1) = −ξ log p, so ay is Wright's omega function of `argument`.
+        a = self.xi * self.scale / self.corner
+        argument = np.log(a) + a - self.xi * log_p
+        omega = wrightomega(argument)
+        y = np.where(omega > 1, omega / a, np.exp(a - self.xi * log_p - omega))
+        x = np.where(np.isinf(self.xi), self.scale - self.corner * log_p, self.scale * y)
+        return np.select([log_p == 0, log_p == -np.inf], [self.scale, np.inf], x)
 
 
 @dataclass(frozen=True)
