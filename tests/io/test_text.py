@@ -9,18 +9,14 @@ import pytest
 
 import truncevt as te
 from truncevt.data import prepare
-from truncevt.io import delimited, read_table
+from truncevt.io import read_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning"),
+    pytest.mark.usefixtures("both_paths"),
+]
 
 LOSSES = [1.5, 22.25, 3.0, 1234.5]
-
-
-@pytest.fixture(autouse=True, params=["small", "large"])
-def both_paths(request, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    if request.param == "large":
-        monkeypatch.setattr(delimited, "LARGE", 0)
 
 
 def read(text, column=None, **options):

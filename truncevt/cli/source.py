@@ -37,6 +37,9 @@ class TableSource:
     header_row: Annotated[int | None, Option(help="The header's row, from 1; 0 if none.")] = None
     date_order: Annotated[str | None, Option(help="dmy or mdy, if 01/02/2024 is unclear.")] = None
     max_mb: Annotated[float | None, Option(help="The most that is read; 1024 unless given.")] = None
+    na: Annotated[
+        str | None, Option(metavar="CODES", help="Numbers or words that mean missing: -999,Ice.")
+    ] = None
 
     def table(
         self,
@@ -83,7 +86,11 @@ class Source(TableSource):
         ),
     ] = None
     dates: Annotated[
-        str | None, Option(metavar="COLUMN", help="Dates, for return periods in years.")
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="Dates, for return periods in years; or several columns, as in Year,Month,Day.",
+        ),
     ] = None
     decluster: Annotated[
         float | None,

@@ -11,6 +11,7 @@ MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "..", "...", "…", "?", "*", "\\n", "n a", "no data"}
     | {"na", "n/a", "n.a.", "n.a", "<na>", "nan", "-nan", "nat", "null", "(null)", "none", "nil"}
     | {"missing", "unknown", "not available", "nd", "n.d.", "n/d", "k.a.", "(blank)", "1.#qnan"}
+    | {"--:--", "--:--:--"}
     | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#wert!"}
 )
 
@@ -52,7 +53,7 @@ _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?"
 DATE = re.compile(
     rf"(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{{4}}|\d\d)|\d{{4}}-\d\d"
     rf"|(?:\w+day, )?(?:\d\d?[- ]?{_MONTH}[- ,]*|{_MONTH} \d\d?,? |{_MONTH}[- ](?=\d{{4}}))"
-    r"(?:\d{4}|\d\d))(?:[T ,] *\d\d?:\d\d.*)?",
+    r"(?:\d{4}|\d\d)|[12]\d{7}(?=[T ]))(?:[T ,] *\d\d?:\d\d.*)?",
     re.I,
 )
 

@@ -1,6 +1,7 @@
 """A column of cells as dates. The whole column settles whether the day or the month is first."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,27 @@ from truncevt.errors import InputError
 from truncevt.io.cells import DATE, as_text, is_missing, tidy
 from truncevt.io.table import RawTable
 
+YEAR_NAME = re.compile(r"(\b|_)(years?|yr|yy|yyyy|jahr|ann[eé]e|año|anno|ano|jaar|år)(\b|_)", re.I)
+# A date whose month or day is unknown is put in the middle of what is known.
+MID_YEAR, MID_MONTH = 7, 15
+
 _SHORT = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)(.*)")
 _ZONE = re.compile(r"(:\d\d(?:\.\d+)?) ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
-_DIGITS = re.compile(r"[12]\d{3}(?:\d{4})?")
+_COMPACT = re.compile(
+    r"([12]\d{3})(\d\d)(?:(\d\d)(?:[T _:-]?(\d\d|\d(?=:))(?::?(\d\d)(?::?(\d\d(?:\.\d+)?))?)?Z?)?)?"
+)
+_DAY_OF_YEAR = re.compile(r"([12]\d{3})-?([0-3]\d\d)")
+_UNKNOWN = r"(?:00?|99|[xX?u]{2}|--)"
+_NO_MONTH = re.compile(rf"(\d{{4}})([-/.]){_UNKNOWN}(?:\2{_UNKNOWN})?(?:[T ]\d.*)?")
+_NO_DAY = re.compile(rf"(\d{{4}})([-/.])(\d\d?)\2{_UNKNOWN}(?:[T ]\d.*)?")
+_MIDNIGHT = re.compile(r"(?<=[T ])24(?=:00(?::00)?$)")
+_YEAR = re.compile(r"[12]\d{3}")
+_DECIMAL_YEAR = re.compile(r"[12]\d{3}(?:\.\d+)?")
 _SERIAL = re.compile(r"[1-6]\d{4}(?:\.\d+)?", re.ASCII)
+_UNIX = re.compile(r"\d{9,10}(?:\.\d+)?|\d{12,13}", re.ASCII)
 _DAY_ZERO = np.datetime64("1899-12-30", "us")
 _CENTURY_TURNS = 69
+_SAMPLED = 1000
 
 
 def to_dates(table: RawTable, at: int, order: str | None) -> NDArray[np.datetime64]:
@@ -26,58 +42,148 @@ def to_dates(table: RawTable, at: int, order: str | None) -> NDArray[np.datetime
         return cells
     codes, distinct = pd.factorize(cells)
     texts = [tidy(as_text(cell)) for cell in distinct.tolist()]
-
-    if any(texts) and all(_SERIAL.fullmatch(text) for text in texts if not is_missing(text)):
-        table.notes.append(f"Column {table.names[at]!r} was read as a spreadsheet's day numbers.")
-        days = np.array([*(np.nan if is_missing(text) else float(text) for text in texts), np.nan])
-        return _DAY_ZERO + (days * 86400).round().astype("timedelta64[s]")[codes]
+    texts = ["" if is_missing(text) or table.na.spells(text) else text for text in texts]
 
     def cell(index: int) -> str:
         row = table.rows[int((codes == index).argmax())]
         return f"Row {row} of column {table.names[at]!r} holds {texts[index][:60]!r}"
 
+    if counts := _from_counts(texts, table.names[at]):
+        dates, what = counts
+        table.notes.append(f"Column {table.names[at]!r} was read as {what}.")
+    else:
+        dates, vague = _from_text(_with_year_first(texts, order, cell))
+        for index in np.flatnonzero(np.isnat(dates)):
+            if texts[index] and not re.fullmatch(r"0000-00-00[ 0:]*", texts[index]):
+                raise InputError(
+                    f"{cell(int(index))}, which is not a date. Write it as 2024-01-31, or check "
+                    "--dates and --date-order."
+                )
+        if vague:
+            table.notes.append(vague_dates(cell(vague[0]), int(np.isin(codes, vague).sum())))
+    return np.append(dates, np.datetime64("NaT", "us"))[codes]
+
+
+def vague_dates(first: str, count: int) -> str:
+    return (
+        f"{first}. A date without its month or day was put in the middle of its year or month "
+        f"({count:,} in all)."
+    )
+
+
+def full_years(years: Any) -> Any:
+    """From years of two digits."""
+    return years + np.where(years >= _CENTURY_TURNS, 1900, 2000)
+
+
+def _from_counts(texts: list[str], name: str) -> tuple[NDArray[Any], str] | None:
+    """Dates from numbers that count years, days or seconds, and what they were taken for."""
+    present = [text for text in texts if text]
+
+    def all_match(pattern: str | re.Pattern[str]) -> bool:
+        return bool(present) and all(re.fullmatch(pattern, text) for text in present)
+
+    def numbers() -> Any:
+        return np.array([float(text or "nan") for text in texts])
+
+    if YEAR_NAME.search(name) and all_match(r"\d{1,5}") and not all_match(_YEAR):
+        years = numbers()
+        if np.nanmax(years) < 100 and np.nanmin(years) > 1 and np.nanmax(years) >= _CENTURY_TURNS:
+            return _from_years(full_years(years)), "years of two digits"
+        if np.nanmax(years) < 9999 or np.nanmin(years) < 1000:
+            return _from_years(years), "years counted from 1"
+    if all_match(_SERIAL):
+        seconds = (numbers() * 86400).round().astype("timedelta64[s]")
+        return _DAY_ZERO + seconds, "a spreadsheet's day numbers"
+    if all_match(_DECIMAL_YEAR) and not all_match(_YEAR):
+        if all_match(r"\d{4}\.(0[1-9]|1[0-2]?)"):
+            months = [text and f"{text[:4]}-{text[5:]:0<2}" for text in texts]
+            return _from_text(months)[0], "years and months"
+        return _from_years(numbers()), "years with fractions"
+    # 2004060101 fits both, but few counts of seconds also spell a date.
+    if all_match(_UNIX) and np.isnat(_from_text(present[:_SAMPLED])[0]).mean() > 0.5:
+        unit, scale = ("milliseconds", 1e3) if np.nanmedian(numbers()) > 1e11 else ("seconds", 1e6)
+        return (numbers() * scale).round().astype("datetime64[us]"), f"{unit} since 1970 (UTC)"
+    return None
+
+
+def _from_years(years: Any) -> NDArray[Any]:
+    year = (np.floor(years) - 1970).astype("datetime64[Y]")
+    start, end = year.astype("datetime64[s]"), (year + 1).astype("datetime64[s]")
+    return (start + (end - start) * (years % 1)).astype("datetime64[us]")
+
+
+def _with_year_first(texts: list[str], order: str | None, cell: Callable[[int], str]) -> list[str]:
     short = {index: match for index, text in enumerate(texts) if (match := _SHORT.fullmatch(text))}
     if short and order is None and (order := _order(list(short.values()))) is None:
         raise InputError(
             f"{cell(next(iter(short)))}, and no row shows whether the day or the month is first. "
             "Give --date-order dmy or --date-order mdy."
         )
-    spelt = pd.Series(
-        [_year_first(short[i], order) if i in short else text for i, text in enumerate(texts)],
-        dtype=object,
-    ).map(_without_zone)
-    dates = _parse(spelt, "ISO8601")
-    if (rest := np.isnat(dates) & spelt.notna().to_numpy()).any():
-        # The lenient parser would swap a day and a month that do not fit.
-        rest &= ~spelt.str.match(r"\d{4}\D(1[3-9]|[2-9]\d)", na=False).to_numpy(bool)
-        dates[rest] = _parse(spelt[rest], "mixed")
-    for index in np.flatnonzero(np.isnat(dates)):
-        if not is_missing(texts[index]):
-            raise InputError(
-                f"{cell(int(index))}, which is not a date. Write it as 2024-01-31, or check "
-                "--dates and --date-order."
-            )
-    return np.append(dates, np.datetime64("NaT", "us"))[codes]
+    return [_year_first(short[i], order) if i in short else text for i, text in enumerate(texts)]
 
 
 def _order(matches: list[re.Match[str]]) -> str | None:
-    if any(int(match[1]) > 12 for match in matches) or all(match[2] == "." for match in matches):
+    if any(12 < int(m[1]) < 99 for m in matches) or all(match[2] == "." for match in matches):
         return "dmy"
-    return "mdy" if any(int(match[3]) > 12 for match in matches) else None
+    return "mdy" if any(12 < int(match[3]) < 99 for match in matches) else None
 
 
 def _year_first(match: re.Match[str], order: str | None) -> str:
     day, month = (match[1], match[3]) if order == "dmy" else (match[3], match[1])
-    year = int(match[4])
-    if len(match[4]) == 2:
-        year += 1900 if year >= _CENTURY_TURNS else 2000
+    year = int(match[4]) if len(match[4]) == 4 else int(full_years(int(match[4])))
     return f"{year:04}-{month:0>2}-{day:0>2}{match[5]}"
 
 
-def _without_zone(text: str) -> str | None:
-    return _ZONE.sub(r"\1", text) if DATE.fullmatch(text) or _DIGITS.fullmatch(text) else None
+def _from_text(texts: list[str]) -> tuple[NDArray[Any], list[int]]:
+    """The dates, with NaT for what is none; and the positions of those that are partly unknown."""
+    spelt = list(map(_spelt_out, texts))
+    dates = _parse(spelt)
+    vague = []
+    retry = np.flatnonzero(np.isnat(dates))
+    mended, days_on = [], np.zeros(len(retry), "timedelta64[D]")
+    for at, index in enumerate(retry.tolist()):
+        text = spelt[index]
+        if text.startswith("0000"):
+            text = ""
+        elif match := _NO_MONTH.fullmatch(text):
+            text = f"{match[1]}-{MID_YEAR:02}-01"
+            vague.append(index)
+        elif match := _NO_DAY.fullmatch(text):
+            text = f"{match[1]}-{match[3]:0>2}-{MID_MONTH}"
+            vague.append(index)
+        else:
+            text, days_on[at] = _MIDNIGHT.subn("00", text)
+        mended.append(text)
+    dates[retry] = _parse(mended) + days_on
+    return dates, vague
 
 
-def _parse(texts: pd.Series, form: str) -> NDArray[Any]:
-    dates = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
-    return dates.dt.tz_localize(None).to_numpy(dtype="datetime64[us]", copy=True)
+def _spelt_out(text: str) -> str:
+    """With marks between the fields, and without a time zone."""
+    text = _ZONE.sub(r"\1", text)
+    if match := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second = match.groups()
+        clock = f" {hour:0>2}:{minute or '00'}:{second or '00'}" if hour else ""
+        return f"{year}-{month}-{day or '01'}{clock}"
+    if match := _DAY_OF_YEAR.fullmatch(text):
+        spelt = str(np.datetime64(f"{match[1]}-01-01") + (int(match[2]) - 1))
+        return spelt if spelt.startswith(match[1]) else ""
+    return text
+
+
+def _parse(texts: list[str]) -> NDArray[Any]:
+    def parse(texts: pd.Series, form: str) -> NDArray[Any]:
+        dates = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
+        return dates.dt.tz_localize(None).to_numpy(dtype="datetime64[us]", copy=True)
+
+    fit = [
+        t if (DATE.fullmatch(t) or _YEAR.fullmatch(t)) and t[:4] != "0000" else None for t in texts
+    ]
+    spelt = pd.Series(fit, dtype=object)
+    dates = parse(spelt, "ISO8601")
+    if (rest := np.isnat(dates) & spelt.notna().to_numpy()).any():
+        # The lenient parser would swap a day and a month that do not fit.
+        rest &= ~spelt.str.match(r"\d{4}\D(00?\b|1[3-9]|[2-9]\d)", na=False).to_numpy(bool)
+        dates[rest] = parse(spelt[rest], "mixed")
+    return dates

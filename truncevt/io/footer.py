@@ -88,7 +88,7 @@ def _is_remark(row: Row, above: Row, pattern: RowPattern) -> bool:
         return is_blank(above) and Kind.TEXT in pattern.kinds(row) and as_text(first).endswith(":")
     if is_blank(above):
         return True
-    whole = " ".join(map(as_text, row))
-    if ends_in_amount(row, pattern) and len(whole.split()) == 2 and ":" not in whole:
+    line = " ".join(map(as_text, row))
+    if ends_in_amount(row, pattern) and len(line.split()) == 2 and ":" not in line:
         return False
-    return (0 in pattern.valued or filled_width(row) == 1) and bool(_REMARK.match(whole.strip()))
+    return (0 in pattern.valued or filled_width(row) == 1) and bool(_REMARK.match(line.strip()))

@@ -17,6 +17,7 @@ from truncevt.io.layout import (
     is_blank,
     is_comment,
 )
+from truncevt.io.missing import MissingCodes
 from truncevt.io.options import SPACES, Settings
 from truncevt.io.table import RawTable, cell_array, skipped
 
@@ -29,6 +30,7 @@ class Top:
     names: list[str]
     start: int
     notes: list[str]
+    na: MissingCodes
 
 
 def read_top(
@@ -36,12 +38,14 @@ def read_top(
 ) -> Top:
     """`row_names` allows a header that is one name short, as R writes it."""
     header_row = settings.header_row
+    written = rows[: (header_row or 0) + 6 * HEAD]
+    rows = settings.na.masked(written)
     first = rows[header_row or 0 : (header_row or 0) + 5 * HEAD]
     pattern = RowPattern.of(first[:HEAD])
     if not pattern.valued:
         pattern = RowPattern.of(first)
     header, start = find_header(rows, pattern, settings)
-    names = [] if header is None else [as_text(cell) for cell in rows[header]]
+    names = [] if header is None else [as_text(cell) for cell in written[header]]
     body = [row for row in rows[start : start + HEAD] if pattern.fits(row)]
     used = max((min(filled_width(row), pattern.width) for row in body), default=0)
     if header_row is None and names and is_comment(names):
@@ -63,11 +67,13 @@ def read_top(
         "units row": [at + 1 for at in lines if header is not None and at > header],
     }
     notes = [skipped(noun, where) for noun, where in found.items() if where]
-    return Top(pattern, names, start, notes)
+    return Top(pattern, names, start, notes, settings.na)
 
 
 def read_footer(rows: Sequence[Row], top: Top, first: int) -> tuple[int, list[str]]:
     """How many of `rows`, which are numbered from `first`, come before the footer; and notes."""
+    last = max(len(rows) - 2 * HEAD, 0)
+    rows = [*rows[:last], *top.na.masked(rows[last:])]
     end, totals, remarks = find_footer(rows, top.pattern)
     found = {"totals row": totals, "footnote": remarks}
     return end, [skipped(noun, [first + at for at in ats]) for noun, ats in found.items() if ats]

@@ -15,7 +15,7 @@ from truncevt.io.cells import MISSING, Kind, is_missing, kind_of, parse_number, 
 from truncevt.io.decoding import as_lines
 from truncevt.io.grid import Top, read_footer
 from truncevt.io.layout import HEAD
-from truncevt.io.names import folded
+from truncevt.io.names import distinct, folded
 from truncevt.io.numbers import is_measure
 from truncevt.io.options import ONE_COLUMN, SPACES, Settings
 from truncevt.io.separators import split
@@ -140,7 +140,7 @@ def _column_types(
     commas = any(re.fullmatch(r"-?\d+,\d+", cell) for cells in columns for cell in cells[:20])
     mark = settings.decimal or ("," if commas and sep != "," else ".")
     plain = re.compile(rf"[-+]?(?!0\d)\d{{0,15}}[{mark}]?\d*([eE][-+]?\d+)?")
-    wanted, labels = set(map(folded, settings.wanted)), set(map(folded, settings.labels))
+    wanted, labels = settings.needed, set(map(folded, settings.labels))
     types: list[Any] = []
     for at, cells in enumerate(columns):
         name = folded(names[at] or at + 1)
@@ -153,12 +153,12 @@ def _column_types(
         else:
             types.append(UNREAD)
     # Text that is not read may label a subtotal, which only a column of floats would give away.
-    doubtful = any(
+    mixed = any(
         kind is object and Kind.NUMBER in map(kind_of, cells)
         for kind, cells in zip(types, columns, strict=True)
     )
-    unmatched = not wanted <= {folded(name or at + 1) for at, name in enumerate(names)}
-    return mark, [object if kind == UNREAD and (doubtful or unmatched) else kind for kind in types]
+    unmatched = wanted and not settings.is_named_by(distinct(names))
+    return mark, [object if kind == UNREAD and (mixed or unmatched) else kind for kind in types]
 
 
 def _settled(cells: list[str], mark: str, sep: str, decimal: str | None) -> bool:

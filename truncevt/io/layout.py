@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 
 from truncevt.errors import InputError
 from truncevt.io.cells import VALUES, Kind, as_text, kind_of
-from truncevt.io.names import folded
 from truncevt.io.options import Settings
 from truncevt.io.totals import TOTAL
 
@@ -86,8 +85,7 @@ def find_header(
         if given > len(rows):
             raise InputError(f"--header-row is {given}, but the file has {len(rows)} rows.")
         return (given - 1 if given else None), given
-    wanted = set(map(folded, settings.wanted))
-    first = _first_data(rows, pattern, _row_naming(wanted, rows, pattern))
+    first = _first_data(rows, pattern, _row_naming(settings, rows, pattern))
     if first is None:
         top = next((at for at, row in enumerate(rows) if not is_blank(row)), 0)
         return top, top + 1
@@ -102,7 +100,7 @@ def find_header(
         row = rows[at]
         filled = sum(bool(as_text(cell)) for cell in row)
         return (
-            bool(wanted) and wanted <= set(map(folded, row)),
+            settings.is_named_by(row),
             not (is_units(row) or ends_in_amount(row, pattern)),
             min(filled, max(pattern.width - 1, 1)),
             not pattern.has_value(row),
@@ -128,10 +126,10 @@ def ends_in_amount(row: Row, pattern: RowPattern) -> bool:
     return any(_AMOUNT.search(as_text(row[at])) for at in pattern.valued if at < len(row))
 
 
-def _row_naming(wanted: set[str], rows: Sequence[Row], pattern: RowPattern) -> int:
+def _row_naming(settings: Settings, rows: Sequence[Row], pattern: RowPattern) -> int:
     """The first row that could be a header with these names, or 0."""
-    for at, row in enumerate(rows[:HEAD] if wanted else ()):
-        if wanted <= set(map(folded, row)):
+    for at, row in enumerate(rows[:HEAD] if settings.wanted else ()):
+        if settings.is_named_by(row):
             return at if _is_full_header(row, pattern) else 0
     return 0
 

@@ -33,6 +33,17 @@ def find_name(what: str, wanted: object, names: Sequence[str]) -> int:
     raise InputError(f"There is no {what} {wanted!r}.{hint} Choose from: {listed(names)}.")
 
 
+def find_parts(wanted: str, names: Sequence[str]) -> list[int]:
+    """The positions of names that are joined by commas. A name may hold a comma itself."""
+    pieces, known, found = wanted.split(","), set(map(folded, names)), []
+    while pieces:
+        lengths = range(len(pieces), 0, -1)
+        count = next((n for n in lengths if folded(",".join(pieces[:n])) in known), 1)
+        found.append(find_name("column", ",".join(pieces[:count]).strip(), names))
+        del pieces[:count]
+    return found
+
+
 def distinct(header: Sequence[str]) -> list[str]:
     """A column without a name is called by its number from 1, and a repeated name gains it."""
     names = [" ".join(name.split()) or str(at) for at, name in enumerate(header, 1)]

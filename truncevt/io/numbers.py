@@ -1,6 +1,7 @@
 """A column of cells as numbers. The whole column settles its decimal mark."""
 
 import re
+import shlex
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,11 @@ def to_numbers(table: RawTable, at: int, decimal: str | None) -> FloatArray:
     if cells.dtype.kind == "M":
         raise InputError(f"Column {table.names[at]!r} holds dates. Choose another with --column.")
     values = _parse(table, at, decimal) if cells.dtype.kind == "O" else np.asarray(cells, float)
+    if table.na.numbers:
+        # A code such as -999.9 has another value in single precision.
+        with np.errstate(over="ignore"):
+            codes = np.array(table.na.numbers, np.float32 if cells.dtype == np.float32 else float)
+        values = np.where(np.isin(values, codes), np.nan, values)
     if (infinite := np.isinf(values)).any():
         raise InputError(
             f"{_cell(table, at, int(infinite.argmax()))}, which is infinite. "
@@ -81,11 +87,12 @@ def _parse(table: RawTable, at: int, decimal: str | None) -> FloatArray:
     unfit: dict[str, int] = {}  # the first cell that rules out each decimal mark
     units: dict[str, int] = {}
     for index, cell in enumerate(cells):
-        number = _number(cell)
+        number = _ABSENT if table.na.spells(cell) else _number(cell)
         if number is None:
             raise InputError(
-                f"{_cell(table, at, index)}, which is not a number. Correct it or leave it empty; "
-                "or check --column, --sep and --header-row."
+                f"{_cell(table, at, index)}, which is not a number. Correct it, or give "
+                f"--na {shlex.quote(str(cell).strip()[:60])} if it means missing; or check "
+                "--column, --sep and --header-row."
             )
         point[index], comma[index], unit = number
         if None in number:

@@ -1,10 +1,12 @@
 """How to read a file, where the file itself does not say."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 from truncevt.errors import InputError, check_choice, check_count, check_number
+from truncevt.io.missing import MissingCodes
+from truncevt.io.names import folded
 
 ONE_COLUMN = ""
 SPACES = " "
@@ -22,6 +24,7 @@ class ReadOptions(TypedDict, total=False):
     header_row: int | None
     date_order: str | None
     max_mb: float | None
+    na: Any
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Settings:
     header_row: int | None = None
     date_order: str | None = None
     max_mb: float = 1024
+    na: MissingCodes = field(default_factory=MissingCodes)
     wanted: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
     all_columns: bool = True
@@ -69,7 +73,22 @@ class Settings:
             check_choice("date_order", given["date_order"], ["dmy", "mdy"])
         if "max_mb" in given:
             check_number("max_mb", given["max_mb"], above=0)
+        if "na" in given:
+            given["na"] = MissingCodes.checked(given["na"])
         return cls(**given, wanted=tuple(wanted), labels=tuple(labels), all_columns=all_columns)
+
+    @property
+    def needed(self) -> set[str]:
+        """The folded names of the wanted columns, and of the parts of one like Year,Month,Day."""
+        return {folded(part) for name in self.wanted for part in [name, *str(name).split(",")]}
+
+    def is_named_by(self, cells: Sequence[Any]) -> bool:
+        """Whether some columns are wanted, and all of them are among these names."""
+        names = set(map(folded, cells))
+        return bool(self.wanted) and all(
+            folded(name) in names or set(map(folded, str(name).split(","))) <= names
+            for name in self.wanted
+        )
 
     @property
     def max_bytes(self) -> int:

@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from codecs import BOM_UTF8
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,10 +12,11 @@ import pandas as pd
 from truncevt.data.values import DROPPED, NOTES, counted
 from truncevt.errors import InputError, warn
 from truncevt.io.cells import Kind, as_text
+from truncevt.io.date_parts import join_dates
 from truncevt.io.dates import to_dates
 from truncevt.io.decoding import to_utf8
 from truncevt.io.delimited import read_delimited
-from truncevt.io.names import find_name, listed
+from truncevt.io.names import find_name, find_parts, folded, listed
 from truncevt.io.numbers import to_numbers
 from truncevt.io.options import ReadOptions, Settings
 from truncevt.io.structured import from_frame, read_json, read_parquet
@@ -30,7 +31,7 @@ def read(
     source: Any,
     column: str | None = None,
     *,
-    dates: str | None = None,
+    dates: str | Sequence[str] | None = None,
     **options: Unpack[ReadOptions],
 ) -> pd.Series:
     """One column of numbers from a text table, a spreadsheet, Parquet or JSON, packed or not.
@@ -45,8 +46,11 @@ def read(
         Its name, in any case. It is needed only if several columns hold numbers. Columns without a
         header are called "1", "2" and so on.
     dates
-        A column of dates, which becomes the index. Missing values then stay as NaN, to mark the
-        dates that were not observed; otherwise they are left out.
+        A column of dates, which becomes the index; or several, such as ["Year", "Month", "Day"] or
+        ["Date", "Time"]. Missing values then stay as NaN, to mark the dates that were not
+        observed; otherwise they are left out.
+    na
+        Numbers or words that mean missing, such as [-999, "Ice"].
     sheet
         A sheet's name or its number from 1; or a file in a zip archive.
     decimal
@@ -68,14 +72,24 @@ def read(
 
 
 def read_column(
-    source: Any, column: str | None, *, dates: str | None, **options: Unpack[ReadOptions]
+    source: Any,
+    column: str | None,
+    *,
+    dates: str | Sequence[str] | None,
+    **options: Unpack[ReadOptions],
 ) -> pd.Series:
     """As `read`, but silent, and with each missing value in its place."""
-    wanted = tuple(name for name in (column, dates) if name is not None)
+    if isinstance(dates, list | tuple):
+        dates = ",".join(map(str, dates)) or None
+    wanted = tuple(str(name) for name in (column, dates) if name is not None)
     settings = Settings.checked(options, wanted, all_columns=False)
     table = open_table(source, settings)
     when = None if dates is None else find_name("column", dates, table.names)
-    at = _only_numeric(table, when) if column is None else find_name("column", column, table.names)
+    if column is None:
+        parts = [at for at, name in enumerate(table.names) if folded(name) in settings.needed]
+        at = _only_numeric(table, [when, *parts])
+    else:
+        at = find_name("column", column, table.names)
     values = to_numbers(table, at, settings.decimal)
     if (sums := sums_among(table, values)).any():
         table.skip(sums, "totals row")
@@ -103,8 +117,8 @@ def read_table(
 
     `columns` are those needed, by default all; a fault in any other does not matter. Those in
     `text` stay as written and those in `numeric` must be numbers; the rest are what most of their
-    cells are. Names match in any case, and come back spelt as they were asked for. The other
-    options are those of `read`.
+    cells are. Names match in any case, and come back spelt as they were asked for. A name such as
+    "Year,Month,Day" gives the dates in those columns. The other options are those of `read`.
     """
     text, numeric = _names(text), _names(numeric)
     asked = list(dict.fromkeys([*_names(columns or ()), *text, *numeric]))
@@ -148,6 +162,11 @@ def open_table(source: Any, settings: Settings) -> RawTable:
     table = from_frame(source) if isinstance(source, pd.DataFrame) else _parse(source, settings)
     if not len(table.rows) or not table.columns:
         raise InputError("The file has no rows of data.")
+    table.na = settings.na
+    for name in settings.wanted:
+        joined = "," in str(name) and folded(name) not in map(folded, table.names)
+        if joined and name not in settings.labels:
+            table.add(name, join_dates(table, find_parts(name, table.names), settings.date_order))
     return table
 
 
@@ -183,10 +202,12 @@ def _in_use(table: RawTable) -> list[int]:
     return used
 
 
-def _only_numeric(table: RawTable, dates: int | None) -> int:
+def _only_numeric(table: RawTable, dates: list[int | None]) -> int:
     # A column that is only partly numbers may well be the one that is meant.
     numeric = [
-        at for at in _in_use(table) if at != dates and table.shares(at).get(Kind.NUMBER, 0) > 0.1
+        at
+        for at in _in_use(table)
+        if at not in dates and table.shares(at).get(Kind.NUMBER, 0) > 0.1
     ]
     if len(numeric) > 1:
         names = listed([table.names[at] for at in numeric])

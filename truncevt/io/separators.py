@@ -3,10 +3,11 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 
 from truncevt.errors import InputError
 from truncevt.io.cells import VALUES, Kind, kind_of
-from truncevt.io.layout import RowPattern, filled_width, is_blank
+from truncevt.io.layout import Row, RowPattern, filled_width, is_blank
 from truncevt.io.names import folded
 from truncevt.io.options import ONE_COLUMN, SPACES, Settings
 
@@ -66,16 +67,15 @@ def find_separator(head: str, settings: Settings) -> str:
     lines = head.split("\n")[max((settings.header_row or 0) - 1, 0) :]
     first = next((at for at, line in enumerate(lines) if re.match(r'[\s"(\-]*\d', line)), 0)
     text = "\n".join(lines[: first + 2 * _SAMPLED])
-    marks = {sep: _marks(split(text, sep), sep) for sep in _CANDIDATES if sep[0] in text}
-    if "\t" in text:
-        marks[SPACES] = _marks(split(text, SPACES), SPACES)
+    present = [sep for sep in _CANDIDATES if sep[0] in text or (sep == SPACES and "\t" in text)]
+    marks = {sep: _marks(settings.na.masked(split(text, sep)), sep) for sep in present}
     usable = {sep: mark for sep, mark in marks.items() if mark is not None}
     if not usable:
         return ONE_COLUMN
     best = max(usable, key=lambda sep: usable[sep])
-    whole = [row[0] for row in split(text, ONE_COLUMN) if row and re.search(r"\d", row[0])]
-    numbers = [line for line in whole if kind_of(line) is Kind.NUMBER]
-    if len(numbers) <= 0.8 * (len(whole) - 2) or not numbers or best not in (",", SPACES):
+    unsplit = [row[0] for row in split(text, ONE_COLUMN) if row and re.search(r"\d", row[0])]
+    numbers = [line for line in unsplit if kind_of(line) is Kind.NUMBER]
+    if len(numbers) <= 0.8 * (len(unsplit) - 2) or not numbers or best not in (",", SPACES):
         return best
 
     # Each line is one number, as 1,5 and 12 345 are, and is also two.
@@ -100,7 +100,7 @@ def find_separator(head: str, settings: Settings) -> str:
     )
 
 
-def _marks(rows: list[list[str]], sep: str) -> tuple[bool, bool, bool, float] | None:
+def _marks(rows: Sequence[Row], sep: str) -> tuple[bool, bool, bool, float] | None:
     """How well a separator does: finds values, agrees with a header, is rare in text, and more."""
     rows = [row for row in rows if not is_blank(row)]
     digits = [row for row in rows if any(re.search(r"\d", cell) for cell in row)] or rows

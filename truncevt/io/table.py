@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from truncevt.arrays import BoolArray
 from truncevt.data.values import counted
 from truncevt.io.cells import Kind, kind_of
+from truncevt.io.missing import MissingCodes
 from truncevt.io.names import distinct
 
 UNREAD = "S1"  # the type of a text column that nobody needs: only whether a cell is empty
@@ -29,6 +30,8 @@ class RawTable:
         Each row's number in the file, from 1.
     sep
         The separator, if the file was text.
+    na
+        What the user says means missing. It applies once a column is taken as numbers or dates.
     """
 
     header: list[str]
@@ -36,9 +39,14 @@ class RawTable:
     rows: pd.Index
     notes: list[str] = field(default_factory=list)
     sep: str | None = None
+    na: MissingCodes = field(default_factory=MissingCodes)
 
     def __post_init__(self) -> None:
         self.names = distinct(self.header)
+
+    def add(self, name: str, column: NDArray[Any]) -> None:
+        self.header, self.names = [*self.header, name], [*self.names, name]
+        self.columns.append(column)
 
     def skip(self, unwanted: BoolArray, noun: str) -> None:
         if unwanted.any():
@@ -52,14 +60,14 @@ class RawTable:
         if column.dtype.kind != "O":
             kind = {"M": Kind.DATE, "S": Kind.TEXT}.get(column.dtype.kind, Kind.NUMBER)
             return {} if pd.isna(column[0]) and pd.isna(column).all() else {kind: 1.0}
-        counts = _count_kinds(column[:: max(len(column) // _SAMPLED, 1)])
+        counts = self._count_kinds(column[:: max(len(column) // _SAMPLED, 1)])
         if not counts and len(column) > _SAMPLED:
-            counts = _count_kinds(pd.unique(column[column != ""])[:_SAMPLED])
+            counts = self._count_kinds(pd.unique(column[column != ""])[:_SAMPLED])
         return {kind: count / counts.total() for kind, count in counts.items()}
 
-
-def _count_kinds(cells: NDArray[Any]) -> Counter[Kind]:
-    return Counter(kind for kind in map(kind_of, cells) if kind not in (Kind.BLANK, Kind.MISSING))
+    def _count_kinds(self, cells: NDArray[Any]) -> Counter[Kind]:
+        kinds = (kind_of(cell) for cell in cells if not self.na.spells(cell))
+        return Counter(kind for kind in kinds if kind not in (Kind.BLANK, Kind.MISSING))
 
 
 def skipped(noun: str, rows: list[int]) -> str:

@@ -3,7 +3,6 @@
 import io
 import re
 import zipfile
-from collections.abc import Sequence
 from typing import Any
 
 from python_calamine import CalamineWorkbook
@@ -11,7 +10,7 @@ from python_calamine import CalamineWorkbook
 from truncevt.errors import InputError
 from truncevt.io.grid import read_top, to_table
 from truncevt.io.layout import HEAD, RowPattern
-from truncevt.io.names import find_name, folded, listed
+from truncevt.io.names import find_name, listed
 from truncevt.io.options import Settings
 from truncevt.io.table import RawTable
 
@@ -35,7 +34,7 @@ def read_workbook(data: bytes, settings: Settings) -> RawTable:
 
     usable = [name for name, rows in sheets.items() if RowPattern.of(rows[: 5 * HEAD]).valued]
     if len(usable) > 1 and settings.wanted:
-        usable = [name for name in usable if _has(sheets[name], settings.wanted)] or usable
+        usable = [name for name in usable if _has_wanted(sheets[name], settings)] or usable
     if len(usable) > 1:
         raise InputError(f"Several sheets hold data: {listed(usable)}. Choose one with --sheet.")
     name = next(iter(usable or [name for name in sheets if sheets[name]]), None)
@@ -61,8 +60,8 @@ def _cells(sheet: Any, settings: Settings) -> list[list[Any]]:
     return [[]] * sheet.start[0] + sheet.to_python()
 
 
-def _has(rows: list[list[Any]], wanted: Sequence[Any]) -> bool:
-    return set(map(folded, wanted)) <= {folded(cell) for row in rows[:HEAD] for cell in row}
+def _has_wanted(rows: list[list[Any]], settings: Settings) -> bool:
+    return settings.is_named_by([cell for row in rows[:HEAD] for cell in row])
 
 
 def _check_extent(data: bytes, settings: Settings) -> None:

@@ -1,0 +1,48 @@
+"""The numbers and words that the user says mean missing."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from truncevt.errors import InputError
+from truncevt.io.cells import Kind, kind_of, parse_number, tidy
+
+
+@dataclass(frozen=True)
+class MissingCodes:
+    """Words match in any case. Numbers match by value, so 99 stands for 99.00 too."""
+
+    words: frozenset[str] = frozenset()
+    numbers: tuple[float, ...] = ()
+
+    @classmethod
+    def checked(cls, na: Any) -> "MissingCodes":
+        """From one code, several, or text with commas between them."""
+        if isinstance(na, str):
+            na = na.split(",")
+        words, numbers = set(), []
+        for code in na if isinstance(na, Iterable) and not isinstance(na, bytes) else [na]:
+            if isinstance(code, str):
+                words.add(tidy(code).lower())
+                number = parse_number(tidy(code))
+                if number:
+                    numbers.append(next(value for value in number[:2] if value is not None))
+            elif isinstance(code, Real) and not isinstance(code, bool):
+                words.add(f"{float(code):.15g}")
+                numbers.append(float(code))
+            else:
+                raise InputError(f"na must be numbers or words, as in [-999, 'Ice'], not {code!r}.")
+        return cls(frozenset(words - {""}), tuple(numbers))
+
+    def spells(self, cell: Any) -> bool:
+        return bool(self.words) and isinstance(cell, str) and tidy(cell).lower() in self.words
+
+    def masked(self, rows: Sequence[Sequence[Any]]) -> Sequence[Sequence[Any]]:
+        """With NA for each word, so that a row of them is not taken for a header or a remark."""
+        if not self.words:
+            return rows
+        return [
+            ["NA" if self.spells(cell) and kind_of(cell) is Kind.TEXT else cell for cell in row]
+            for row in rows
+        ]
