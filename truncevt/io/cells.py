@@ -15,6 +15,8 @@ MISSING = frozenset(
     | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#wert!"}
 )
 
+FOOTNOTE_MARKS = "*#†‡"
+
 _CODES = (
     "USD|EUR|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|DKK|NOK|SEK|ISK|PLN|CZK|HUF|RON|RUB|TRY|INR|BRL|MXN"
     "|ZAR|SGD|HKD|KRW|ILS|AED|SAR|IDR|THB"
@@ -36,6 +38,10 @@ _PLAIN = {
     ord("’"): "'",
     ord("．"): ".",
 }
+_POWERS = {"k": 3, "m": 6, "mn": 6, "mio": 6, "b": 9, "bn": 9, "mrd": 9}
+_MULTIPLIED = re.compile(
+    rf"(.{{0,40}}\d) ?((?i:{'|'.join(_POWERS)}))\.?(\)?(?: ?(?:{_CURRENCY}))?)"
+)
 _INFINITY = re.compile(r"([-+]?)(?:inf|infinity|∞|1\.#inf)", re.I)
 _DASH = re.compile(rf"(?:{_CURRENCY}) *-+|-+ *(?:{_CURRENCY})")
 
@@ -121,12 +127,30 @@ def parse_number(text: str) -> Number | None:
     return None if point is None and comma is None else Number(point, comma, unit)
 
 
+def split_multiplier(text: str) -> tuple[Number, str] | None:
+    """The value of a tidy amount such as 88.42K or $1.2bn, and its suffix."""
+    match = _MULTIPLIED.fullmatch(text)
+    if not match or re.search(r"\d[eEdD]|%", match[1]):
+        return None
+    number = parse_number(f"{match[1]}{match[3]}")
+    if number is None:
+        return None
+    power = _POWERS[match[2].lower()]
+    point, comma = (
+        None if v is None else float(Decimal(repr(v)).scaleb(power)) for v in number[:2]
+    )
+    return Number(point, comma, number.unit), match[2]
+
+
 def kind_of(cell: Any) -> Kind:
     if isinstance(cell, str):
         text = tidy(cell)
         if is_missing(text):
             return Kind.MISSING if text else Kind.BLANK
-        if parse_number(text):
+        if parse_number(text) or parse_number(text.rstrip(FOOTNOTE_MARKS)):
+            return Kind.NUMBER
+        # 12B is as often a label, 5m a length and 34 M two columns.
+        if not re.fullmatch(r"\d+[Bb]|[\d.,]+(m| .)", text) and split_multiplier(text):
             return Kind.NUMBER
         return Kind.DATE if DATE.fullmatch(text) else Kind.TEXT
     if cell is None or cell != cell:

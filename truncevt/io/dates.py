@@ -160,8 +160,8 @@ def _from_text(texts: list[str]) -> tuple[NDArray[Any], list[int]]:
 
 
 def _spelt_out(text: str) -> str:
-    """With marks between the fields, and without a time zone."""
-    text = _ZONE.sub(r"\1", text)
+    """With marks between the fields, and without a time zone. An interval gives its start."""
+    text = _ZONE.sub(r"\1", text.partition("/")[0] if text[4:5] == "-" else text)
     if match := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second = match.groups()
         clock = f" {hour:0>2}:{minute or '00'}:{second or '00'}" if hour else ""

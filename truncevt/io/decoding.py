@@ -33,8 +33,8 @@ def to_utf8(data: bytes | str, encoding: str | None) -> tuple[bytes, list[str]]:
         data = data.rstrip(b"\x1a\0")
     if _BINARY.search(data[:4096]) or data.count(b"\0", 0, 4096) > 0.4 * len(data[:4096]):
         raise InputError(
-            "The file is not text, a spreadsheet, Parquet or JSON. Save it as one of these, "
-            "or name its encoding with --encoding."
+            "The file is not text, a spreadsheet, or a Parquet, JSON, NetCDF, R or Stata file. "
+            "Save it as one of these, or name its encoding with --encoding."
         )
     if b"\0" in data:  # Fixed-width exports pad with it.
         data = data.replace(b"\0", b" ")

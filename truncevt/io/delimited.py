@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from truncevt.errors import InputError
-from truncevt.io.cells import Kind, kind_of
+from truncevt.io.cells import Kind, kind_of, parse_number
 from truncevt.io.decoding import as_lines
 from truncevt.io.grid import Top, read_top, to_table
 from truncevt.io.large import read_large
@@ -32,6 +32,28 @@ def read_delimited(data: bytes, settings: Settings, path: str | None) -> RawTabl
     if max(map(head.partition("\n")[0].count, ",;\t |")) > _WIDEST:
         raise InputError(f"Row 1 has over {_WIDEST:,} fields. Put each value on its own row.")
     sep = find_separator(head, settings) if sep is None else sep
+    table = _read_rows(data, path, head, sep, settings)
+    table.decimal_points = sep == ";" and _shows_decimal_points(head)
+    return table
+
+
+def _shows_decimal_points(head: str) -> bool:
+    """Semicolons suggest that 37.734 is in thousands, but instruments write such decimals too."""
+    if re.search(r"\d,\d+ *(;|$)|\d\.\d{3}\.\d{3}", head, re.M):
+        return False
+    cells = [cell for line in head.split("\n") for cell in line.split(";")]
+    numbers = filter(None, map(parse_number, (c.strip() for c in cells if "." in c)))
+    if any(number.comma is None for number in numbers) or re.search(r"-9{3,}\.\d", head):
+        return True
+    # Fixed widths, or a reading at every step of a clock, are the marks of an instrument's file.
+    padded = [cell for cell in cells if re.fullmatch(r" {2,}-?\d+\.\d{3}", cell)]
+    days = re.findall(r"^([12]\d{3}-\d\d-\d\d)\b", head, re.M)
+    steps = pd.to_datetime(pd.Series(days, dtype=object), errors="coerce").diff().dropna()
+    daily = len(steps) >= 10 and (steps == pd.Timedelta(days=1)).mean() > 0.9
+    return bool(daily) or (len(padded) > 1 and len(set(map(len, padded))) == 1)
+
+
+def _read_rows(data: bytes, path: str | None, head: str, sep: str, settings: Settings) -> RawTable:
     # After a comma an extra field is more often a decimal comma, unless R's quotes show otherwise.
     row_names = sep != "," or head.count('\n"') > head.count("\n") / 2
 

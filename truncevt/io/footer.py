@@ -80,8 +80,10 @@ def _is_remark(row: Row, above: Row, pattern: RowPattern) -> bool:
     first = next(cell for cell in row if as_text(cell) or cell is None)
     if is_comment(row):
         return True
-    if kind_of(first) is not Kind.TEXT or not pattern.valued or pattern.is_damaged_data(row):
+    if kind_of(first) is not Kind.TEXT or not pattern.valued:
         return False
+    if pattern.is_damaged_data(row):
+        return is_blank(above) and 2 * len(row) < pattern.width
     if is_units(row) or re.match(r"(source|note)s?:", as_text(first), re.I):
         return not pattern.fits(row) or is_blank(above)
     if pattern.has_value(row):

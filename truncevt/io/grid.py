@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from truncevt.errors import InputError
-from truncevt.io.cells import as_text
+from truncevt.io.cells import Kind, as_text, kind_of
 from truncevt.io.footer import find_footer
+from truncevt.io.headers import column_names
 from truncevt.io.layout import (
     HEAD,
     Row,
@@ -16,8 +17,10 @@ from truncevt.io.layout import (
     find_header,
     is_blank,
     is_comment,
+    is_units,
 )
 from truncevt.io.missing import MissingCodes
+from truncevt.io.numbers import is_measure
 from truncevt.io.options import SPACES, Settings
 from truncevt.io.table import RawTable, cell_array, skipped
 
@@ -54,20 +57,43 @@ def read_top(
             header, names = None, []
     if names and row_names and len(names) == used - 1 and len({r[0] for r in body}) == len(body):
         names = ["", *names]
-    if header_row is None and filled_width(names) == 1 and used > 2:
+    too_few = used > 2 * filled_width(names) and (filled_width(names) == 1 or sep == SPACES)
+    if header_row is None and too_few:
         header, names = None, []
     if header is None:
         names = [""] * max(map(filled_width, body), default=pattern.width)
         names = names[: pattern.width] if sep in (",", SPACES) else names
     elif sep not in (",", SPACES) and len(names) == 1:
         names += [""] * (used - 1)
+    if header is not None and len(names) > 1:
+        block = _header_rows(
+            written, header, start if header_row is None else header + 1, names, sep
+        )
+        cells = [names if at == header else [*map(as_text, written[at])] for at in block]
+        names = column_names(cells, block.index(header), 0 in pattern.dated, settings.needed)
     lines = [at for at in range(start) if at != header and not is_blank(rows[at])]
+    below = [at for at in lines if header is not None and at > header]
     found = {
         "title line": [at + 1 for at in lines if header is None or at < header],
-        "units row": [at + 1 for at in lines if header is not None and at > header],
+        "units row": [at + 1 for at in below if is_units(rows[at])],
+        "further header row": [at + 1 for at in below if not is_units(rows[at])],
     }
     notes = [skipped(noun, where) for noun, where in found.items() if where]
     return Top(pattern, names, start, notes, settings.na)
+
+
+def _header_rows(
+    rows: Sequence[Row], header: int, start: int, names: list[str], sep: str | None
+) -> list[int]:
+    """The header and the rows beside it that have a cell for each column."""
+
+    def fits(at: int) -> bool:
+        return len(rows[at]) == len(names) and not is_blank(rows[at]) and not is_comment(rows[at])
+
+    first = header
+    while first and sep != SPACES and fits(first - 1) and filled_width(rows[first - 1]) > 1:
+        first -= 1
+    return [at for at in range(first, start) if at == header or fits(at)]
 
 
 def read_footer(rows: Sequence[Row], top: Top, first: int) -> tuple[int, list[str]]:
@@ -84,8 +110,10 @@ def to_table(rows: Sequence[Row], top: Top, sep: str | None = None) -> RawTable:
     end, footer_notes = read_footer(body, top, top.start + 1)
     width = len(top.names)
     first_name = top.names[0] if any(top.names) else None
-    kept, numbers = [], []
-    left: dict[str, list[int]] = {"blank row": [], "comment": [], "repeated header": []}
+    kept, numbers, tables = list[Row](), list[int](), list[str]()
+    left: dict[str, list[int]] = {
+        noun: [] for noun in ("blank row", "comment", "repeated header", "remark")
+    }
     for number, row in enumerate(body[:end], top.start + 1):
         if is_blank(row) and (width > 1 or sep is None or row != [""]):
             left["blank row"].append(number)
@@ -93,14 +121,38 @@ def to_table(rows: Sequence[Row], top: Top, sep: str | None = None) -> RawTable:
             left["comment"].append(number)
         elif _first(row) == first_name and [_first([cell]) for cell in row] == top.names:
             left["repeated header"].append(number)
+            if (
+                width > 2
+                and kept
+                and filled_width(kept[-1]) == 1
+                and kind_of(kept[-1][0]) is Kind.TEXT
+            ):
+                tables.append(
+                    f"Row {numbers.pop()}, {_first(kept.pop())[:60]!r}, heads another table, which "
+                    "was read with the first. Remove it if it holds something else."
+                )
         else:
+            if sep == SPACES and len(row) > width > 2 and _ends_in_remark(row, width, top):
+                left["remark"].append(number)
+                row = row[:width]
             kept.append(row if len(row) == width else _to_width(row, width, number, sep))
             numbers.append(number)
     if not kept:
         raise InputError("The file has no rows of data.")
-    notes = [*top.notes, *(skipped(noun, at) for noun, at in left.items() if at), *footer_notes]
+    notes = [
+        *top.notes,
+        *(skipped(noun, at) for noun, at in left.items() if at),
+        *tables,
+        *footer_notes,
+    ]
     columns = [cell_array(row[at] for row in kept) for at in range(width)]
     return RawTable(top.names, columns, pd.Index(numbers), notes, sep)
+
+
+def _ends_in_remark(row: Row, width: int, top: Top) -> bool:
+    """Words after a row whose every field is a value, such as "Provisional"."""
+    words = all(cell.isalpha() and not is_measure(cell) for cell in row[width:])
+    return words and Kind.TEXT not in map(kind_of, top.na.masked([row[:width]])[0])
 
 
 def _first(row: Row) -> str:

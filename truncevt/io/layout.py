@@ -19,7 +19,11 @@ HEAD = 200
 _NEARLY_A_NUMBER = re.compile(r"[<>~≤≥=(\-+$€£ ]*[.,]?\d[^a-zA-Z]*([a-zA-Z][^a-zA-Z]*){0,2}")
 _AMOUNT = re.compile(r"\s(?:\d+[.,]\d+|(?!19|20|1000)\d{3,})$")
 _COMMENT = re.compile(r"#$|#+ +\D")
-_UNIT = re.compile(r"\(.*\)|\[.*\]|\d+[sdn]|[-=_+:|` ]+")
+_MEASURE = re.compile(
+    r"#?(yr|mo|dy|hr|mn|min|s|sec|[kcm]?m|ft|in|[hk]Pa|mb(ar)?|deg\w?|°.?|%|cfs|kg|[A-Z]{3}/\w+"
+    r"|[a-zA-Z]{1,2}\^?[²³23]?/[a-z]{1,3}\^?[²³23]?|EUR|USD|GBP|\(.*\)|\[.*\])"
+)
+_UNIT = re.compile(r"\(.*\)|\[.*\]|#?\d+[sdn]|[-=_+:|` ]+")
 
 
 def is_blank(row: Row) -> bool:
@@ -106,6 +110,7 @@ def find_header(
             not pattern.has_value(row),
             not is_comment(row),
             filled == pattern.width,
+            _naming(row) if filled == pattern.width > 2 else 0,
             at,
         )
 
@@ -119,6 +124,11 @@ def find_header(
         elif not is_blank(row):
             break
     return header, start
+
+
+def _naming(row: Row) -> int:
+    """How many different cells are not units. The rows under a header repeat, or give units."""
+    return len({text for text in map(as_text, row) if not _MEASURE.fullmatch(text)})
 
 
 def ends_in_amount(row: Row, pattern: RowPattern) -> bool:

@@ -8,7 +8,16 @@ import numpy as np
 
 from truncevt.arrays import FloatArray
 from truncevt.errors import InputError
-from truncevt.io.cells import Kind, Number, is_missing, kind_of, parse_number, tidy
+from truncevt.io.cells import (
+    FOOTNOTE_MARKS,
+    Kind,
+    Number,
+    is_missing,
+    kind_of,
+    parse_number,
+    split_multiplier,
+    tidy,
+)
 from truncevt.io.options import SPACES
 from truncevt.io.table import RawTable
 
@@ -86,8 +95,15 @@ def _parse(table: RawTable, at: int, decimal: str | None) -> FloatArray:
     point, comma = np.empty(len(cells)), np.empty(len(cells))
     unfit: dict[str, int] = {}  # the first cell that rules out each decimal mark
     units: dict[str, int] = {}
+    suffixes: dict[int, str] = {}
+    marked: list[int] = []
     for index, cell in enumerate(cells):
         number = _ABSENT if table.na.spells(cell) else _number(cell)
+        if number is None and isinstance(cell, str):
+            if found := split_multiplier(tidy(cell)):
+                number, suffixes[index] = found
+            elif number := parse_number(tidy(cell).rstrip(FOOTNOTE_MARKS)):
+                marked.append(index)
         if number is None:
             raise InputError(
                 f"{_cell(table, at, index)}, which is not a number. Correct it, or give "
@@ -100,6 +116,13 @@ def _parse(table: RawTable, at: int, decimal: str | None) -> FloatArray:
         if unit not in units and number is not _ABSENT:
             units[unit] = index
     _check_units(table, at, units)
+    if marked:
+        table.notes.append(
+            f"{_cell(table, at, marked[0])}. Numbers with a footnote's mark were taken as they "
+            f"stand ({len(marked):,} in all)."
+        )
+    if suffixes:
+        _check_suffixes(table, at, suffixes, np.fmin(point, comma), money=any(units))
 
     if decimal in unfit:
         raise InputError(
@@ -129,6 +152,26 @@ def _check_units(table: RawTable, at: int, units: dict[str, int]) -> None:
         table.notes.append(f"Column {table.names[at]!r} holds percentages; 5% was read as 0.05.")
 
 
+def _check_suffixes(
+    table: RawTable, at: int, suffixes: dict[int, str], values: FloatArray, *, money: bool
+) -> None:
+    """A letter that is the only one of its kind may be a unit (5m) or a flag (12.5B for ice)."""
+    first = next(iter(suffixes))
+    letters = set(suffixes.values())
+    if not money and len({letter.lower() for letter in letters}) == 1:
+        sizes = np.nan_to_num(np.abs(values))
+        scaled, plain = sizes[list(suffixes)], np.delete(sizes, list(suffixes)).max(initial=0)
+        if letters <= {"m", "b"} or 0 < 100 * plain < scaled[scaled > 0].min(initial=np.inf):
+            raise InputError(
+                f"{_cell(table, at, first)}, where {suffixes[first]!r} could be a multiplier, a "
+                "unit or a flag. Write the number in full, or remove the letter."
+            )
+    table.notes.append(
+        f"{_cell(table, at, first)}. Such suffixes were read as multipliers: K for thousands, M "
+        "for millions and B for billions."
+    )
+
+
 def _check_one_reading(table: RawTable, at: int, point: FloatArray, comma: FloatArray) -> None:
     """Refuse 1,234. Let 1.234 pass as a decimal unless something suggests thousands."""
     present = ~np.isnan(point)
@@ -140,7 +183,8 @@ def _check_one_reading(table: RawTable, at: int, point: FloatArray, comma: Float
     unmarked = np.count_nonzero(present & (point != 0)) > len(texts)
     odd = unmarked and (len(texts) >= 20 or any(re.search(r"\.\d\d0", text) for text in texts))
     first = int(twofold[0])
-    if table.sep == ";" or odd or any(re.search(r"[^-+()\d.%]", text) for text in texts):
+    european = table.sep == ";" and (unmarked or not table.decimal_points)
+    if european or odd or any(re.search(r"[^-+()\d.%KkMB]", text) for text in texts):
         raise InputError(
             f"{_cell(table, at, first)}, which reads two ways, and no other row settles it. Give "
             f"--decimal '.' for {point[first]:.15g} or --decimal ',' for {comma[first]:.15g}."

@@ -17,8 +17,11 @@ from truncevt.io.dates import to_dates
 from truncevt.io.decoding import to_utf8
 from truncevt.io.delimited import read_delimited
 from truncevt.io.names import find_name, find_parts, folded, listed
+from truncevt.io.netcdf import NETCDF, read_netcdf
 from truncevt.io.numbers import to_numbers
 from truncevt.io.options import ReadOptions, Settings
+from truncevt.io.sections import only_section
+from truncevt.io.statistical import STATA, R, read_r, read_stata
 from truncevt.io.structured import from_frame, read_json, read_parquet
 from truncevt.io.table import RawTable, cell_array
 from truncevt.io.totals import sums_among
@@ -34,7 +37,7 @@ def read(
     dates: str | Sequence[str] | None = None,
     **options: Unpack[ReadOptions],
 ) -> pd.Series:
-    """One column of numbers from a text table, a spreadsheet, Parquet or JSON, packed or not.
+    """One column of numbers from a table, a workbook, or a Parquet, JSON, NetCDF, R or Stata file.
 
     What was skipped is issued as a warning, and travels with the result into the report.
 
@@ -48,11 +51,12 @@ def read(
     dates
         A column of dates, which becomes the index; or several, such as ["Year", "Month", "Day"] or
         ["Date", "Time"]. Missing values then stay as NaN, to mark the dates that were not
-        observed; otherwise they are left out.
+        observed; otherwise they are left out. NetCDF and R's time series bring their own dates.
     na
         Numbers or words that mean missing, such as [-999, "Ice"].
     sheet
-        A sheet's name or its number from 1; or a file in a zip archive.
+        A sheet's name or its number from 1; a file in a zip archive; a section; an object in an R
+        file; or a station in a NetCDF file.
     decimal
         "." or ",", for numbers such as 1,234 that read two ways.
     encoding, sep, header_row
@@ -64,7 +68,10 @@ def read(
     """
     series = read_column(source, column, dates=dates, **options)
     warn(series.attrs[NOTES])
-    if dates is None and (missing := np.isnan(series.to_numpy())).any():
+    if (
+        not isinstance(series.index, pd.DatetimeIndex)
+        and (missing := np.isnan(series.to_numpy())).any()
+    ):
         series = series[~missing].reset_index(drop=True)
         series.attrs[DROPPED] = int(missing.sum())
         warn([f"Left out {counted(series.attrs[DROPPED], 'missing value')}."])
@@ -84,7 +91,7 @@ def read_column(
     wanted = tuple(str(name) for name in (column, dates) if name is not None)
     settings = Settings.checked(options, wanted, all_columns=False)
     table = open_table(source, settings)
-    when = None if dates is None else find_name("column", dates, table.names)
+    when = table.dated_by if dates is None else find_name("column", dates, table.names)
     if column is None:
         parts = [at for at, name in enumerate(table.names) if folded(name) in settings.needed]
         at = _only_numeric(table, [when, *parts])
@@ -182,8 +189,18 @@ def _parse(source: Any, settings: Settings) -> RawTable:
             return read_workbook(data, settings)
         if data.startswith(b"PAR1") and b"\0" in data[:4096]:
             return read_parquet(data, settings)
+        if NETCDF.match(data):
+            return read_netcdf(data, settings)
+        if R.match(data):
+            return read_r(data, settings)
+        if STATA.match(data):
+            return read_stata(data)
     data, notes = to_utf8(data, settings.encoding)
-    if _JSON.match(data):
+    if section := only_section(data, settings):
+        text, said = section
+        table = read_delimited(text, settings, None)
+        notes += said
+    elif _JSON.match(data):
         table = read_json(data, settings)
     else:
         same = data is stored or (stored[:3] == BOM_UTF8 and stored[3:] == data)

@@ -100,11 +100,18 @@ def find_separator(head: str, settings: Settings) -> str:
     )
 
 
+def _is_several_numbers(cell: str) -> bool:
+    return kind_of(cell) is Kind.TEXT and all(kind_of(word) is Kind.NUMBER for word in cell.split())
+
+
 def _marks(rows: Sequence[Row], sep: str) -> tuple[bool, bool, bool, float] | None:
     """How well a separator does: finds values, agrees with a header, is rare in text, and more."""
     rows = [row for row in rows if not is_blank(row)]
-    digits = [row for row in rows if any(re.search(r"\d", cell) for cell in row)] or rows
+    digits = [row for row in rows if any(re.search(r"\d", cell) for cell in row)]
+    digits = [row for row in digits if not row[0].startswith("#")] or digits or rows
     later = digits[len(digits) // 3 :]
+    if sep == ALIGNED and all(any(map(_is_several_numbers, row)) for row in later):
+        return None
     if sum(len(row) > 1 for row in later) <= len(later) / 2:
         return None
     pattern = RowPattern.of(rows)

@@ -1,9 +1,14 @@
-"""Formats that name their own columns: Parquet and JSON."""
+"""Formats that name their own columns: Parquet, JSON, and what the others have in common."""
 
+import importlib
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from truncevt.errors import InputError
 from truncevt.io.grid import read_top, to_table
@@ -12,23 +17,45 @@ from truncevt.io.options import Settings
 from truncevt.io.table import RawTable, cell_array
 
 
+def need(what: str, extra: str, *modules: str) -> Any:
+    """The first of the modules that an extra installs, once all are known to be there."""
+    try:
+        return next(iter([importlib.import_module(name) for name in modules]))
+    except ImportError as error:
+        raise InputError(
+            f"Reading {what} needs {error.name or modules[0]}: pip install 'truncevt[{extra}]'."
+        ) from None
+
+
+@contextmanager
+def damaged(kind: str) -> Iterator[None]:
+    """A library that is given a damaged file may raise anything."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        reason = f"{str(error) or type(error).__name__:.200}".rstrip(".")
+        raise InputError(f"The {kind} file is damaged: {reason}. Save it again.") from None
+
+
+def widened(values: NDArray[Any]) -> NDArray[Any]:
+    """As float64, in which a single-precision 3.94 is 3.94 and not 3.940000057."""
+    if values.dtype.itemsize >= 8:
+        return values.astype(float)
+    distinct, codes = np.unique(values, return_inverse=True)
+    return distinct.astype(str).astype(float)[codes].reshape(values.shape)
+
+
 def read_parquet(data: bytes, settings: Settings) -> RawTable:
-    try:
-        import pyarrow
-        from pyarrow import parquet
-    except ImportError:
-        raise InputError("Reading Parquet needs pyarrow: pip install pyarrow.") from None
-    try:
-        file = parquet.ParquetFile(pyarrow.BufferReader(data))
+    pyarrow = need("Parquet", "parquet", "pyarrow", "pyarrow.parquet")
+    with damaged("Parquet"):
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
         about = file.metadata
         stored = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
         size = max(stored, 8 * about.num_rows * about.num_columns)
         settings.check_size(size, "What the Parquet file unpacks to")
         frame = file.read(use_threads=False).to_pandas(ignore_metadata=True, use_threads=False)
-    except InputError:
-        raise
-    except (pyarrow.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"The Parquet file is damaged: {error}") from None
     return from_frame(frame.rename(columns={"__index_level_0__": ""}))
 
 

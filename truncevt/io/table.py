@@ -32,6 +32,10 @@ class RawTable:
         The separator, if the file was text.
     na
         What the user says means missing. It applies once a column is taken as numbers or dates.
+    dated_by
+        The column that the file itself marks as the time of each row.
+    decimal_points
+        Whether the file's layout shows that a point is its decimal mark.
     """
 
     header: list[str]
@@ -40,6 +44,8 @@ class RawTable:
     notes: list[str] = field(default_factory=list)
     sep: str | None = None
     na: MissingCodes = field(default_factory=MissingCodes)
+    dated_by: int | None = None
+    decimal_points: bool = False
 
     def __post_init__(self) -> None:
         self.names = distinct(self.header)
