@@ -6,6 +6,7 @@ import io
 import json
 import os
 from functools import cache
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -23,13 +24,30 @@ fuzz = settings(max_examples=int(os.environ.get("TRUNCEVT_FUZZ", 150)))
 PIECES = [
     *"\n\n\n\n,,;\t |\"'#.-()$€%\r\x00\xa0[]{}:",
     *["1", "2.5", "1,234", "007", "1e999", "x", "NA", "Total", "sep=", "2020-01-31", "1/2/20"],
+    *["K", "*", "[a]\n", "\n[end]\n", "1913-00-00", "2004060124", "12:30", "year"],
 ]
-CELLS = ["1", "2.5", "-3e2", "1.200", "1,5", "", "NA", "x", "Total", '"', "2020-01-31", "# a", "$4"]
+CELLS = [
+    "1",
+    "2.5",
+    "-3e2",
+    "1.200",
+    "1,5",
+    "",
+    "NA",
+    "x",
+    "Total",
+    '"',
+    "2020-01-31",
+    "# a",
+    "$4",
+    "2K",
+]
 options = st.fixed_dictionaries(
     {},
     optional={
         "column": st.sampled_from(["x", "1", "2"]),
-        "dates": st.sampled_from(["x", "1"]),
+        "dates": st.sampled_from(["x", "1", "1,2", "1,2,3"]),
+        "na": st.sampled_from(["x", 1]),
         "decimal": st.sampled_from(".,"),
         "sep": st.sampled_from([",", "space", "none"]),
         "header_row": st.integers(0, 3),
@@ -89,6 +107,9 @@ def sound_file(kind):
     frame, file = pd.DataFrame({"x": [1.5, 2.5, 4.0]}), io.BytesIO()
     if kind == "gzip":
         return gzip.compress(frame.to_csv().encode(), mtime=0)
+    if "." in kind:
+        content = (Path(__file__).parent / "files" / kind).read_bytes()
+        return gzip.decompress(content) if kind.endswith(".rds") else content
     if kind == "parquet":
         frame.to_parquet(file)
     elif kind == "zip":
@@ -100,7 +121,9 @@ def sound_file(kind):
 
 @fuzz
 @given(
-    st.sampled_from(["gzip", "zip", "parquet", "openpyxl", "odf"]),
+    st.sampled_from(
+        ["gzip", "zip", "parquet", "openpyxl", "odf", "binary.nc", "binary.dta", "flows.rds"]
+    ),
     st.floats(0, 1, exclude_max=True),
     st.binary(max_size=3),
 )

@@ -17,6 +17,7 @@ YEAR_NAME = re.compile(r"(\b|_)(years?|yr|yy|yyyy|jahr|ann[eé]e|año|anno|ano|j
 MID_YEAR, MID_MONTH = 7, 15
 
 _SHORT = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)(.*)")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ][\d:.]+Z?)?")
 _ZONE = re.compile(r"(:\d\d(?:\.\d+)?) ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
 _COMPACT = re.compile(
     r"([12]\d{3})(\d\d)(?:(\d\d)(?:[T _:-]?(\d\d|\d(?=:))(?::?(\d\d)(?::?(\d\d(?:\.\d+)?))?)?Z?)?)?"
@@ -41,6 +42,8 @@ def to_dates(table: RawTable, at: int, order: str | None) -> NDArray[np.datetime
     if cells.dtype.kind == "M":
         return cells
     codes, distinct = pd.factorize(cells)
+    if (dates := _all_iso(distinct)) is not None:
+        return np.append(dates, np.datetime64("NaT", "us"))[codes]
     texts = [tidy(as_text(cell)) for cell in distinct.tolist()]
     texts = ["" if is_missing(text) or table.na.spells(text) else text for text in texts]
 
@@ -62,6 +65,19 @@ def to_dates(table: RawTable, at: int, order: str | None) -> NDArray[np.datetime
         if vague:
             table.notes.append(vague_dates(cell(vague[0]), int(np.isin(codes, vague).sum())))
     return np.append(dates, np.datetime64("NaT", "us"))[codes]
+
+
+def _all_iso(cells: NDArray[Any]) -> NDArray[Any] | None:
+    """The dates at pandas's speed, if every cell is in the full ISO form of the first."""
+    if not len(cells) or not isinstance(cells[0], str) or not _ISO.fullmatch(cells[0]):
+        return None
+    try:
+        if len(set(map(len, cells))) > 1:
+            return None
+        times = pd.to_datetime(cells, format="ISO8601")
+        return times.tz_localize(None).to_numpy("datetime64[us]") if times.year.min() else None
+    except (ValueError, TypeError, AttributeError):
+        return None
 
 
 def vague_dates(first: str, count: int) -> str:
