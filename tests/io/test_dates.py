@@ -67,6 +67,8 @@ def test_layouts_of_the_same_times(header, form, unit):
         ("month", ["202001", "202012"], ["2020-01", "2020-12"]),
         ("month", ["2020.01", "2020.10"], ["2020-01", "2020-10"]),
         ("t", ["2020.5", "2021.0"], ["2020-07-02", "2021"]),
+        ("t", ["1975/76", "1999/00"], ["1976", "2000"]),
+        ("t", ["2020-01-01 10:00 EST", "2020-01-01 11:00 EST"], ["2020-01-01T10", "2020-01-01T11"]),
         ("year", ["1", "850"], ["0001", "0850"]),
         ("t", ["1577836800", "1577923200"], ["2020-01-01", "2020-01-02"]),
         ("t", ["1577836800000", "1577923200000"], ["2020-01-01", "2020-01-02"]),
@@ -116,6 +118,13 @@ def test_a_partly_unknown_date_is_the_middle_of_what_is_known(header, rows):
 def test_impossible_dates_are_refused(header, rows, message):
     with pytest.raises(te.InputError, match=message):
         read(header, rows)
+
+
+@pytest.mark.parametrize("form", ["%d-%b-%y", "%d/%m/%y", "%y,%m,%d"])
+@pytest.mark.parametrize("years", [(1950, 2024), (1950, 1996), (1970, 2030), (2020, 2060)])
+def test_years_of_two_digits_keep_a_record_whole(form, years):
+    days = pd.to_datetime([f"{year}-04-28" for year in range(*years)])
+    assert read("y,m,d" if "," in form else "t", days.strftime(form)).index.tolist() == list(days)
 
 
 def test_columns_by_a_list_or_in_a_table():

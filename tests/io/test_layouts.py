@@ -68,6 +68,8 @@ def test_refusals_give_the_right_names(name, message):
     [
         ("Price,Close,Close,High\nTicker,A,B,A\nDate,,,", ["Date", "Close A", "Close B", "High A"]),
         ("Ticker,A,A,A\nPrice,Open,Close,High\nDate,,,", ["Date", "Open", "Close", "High"]),
+        ("Price,a,b,c\nTicker,7203,7203,7203\nDate,,,", ["Date", "a", "b", "c"]),
+        ("day,a,b,c\nUpper gauge,,,", ["day", "a", "b", "c"]),
         (",Flow,,Stage\nday,max,min,max", ["day", "Flow max", "Flow min", "Stage max"]),
         ("day,flow,wind,rain\nUTC,m3/s,m/s,mm", ["day", "flow", "wind", "rain"]),
         ("LOG,site 4\nday,a,b,c\nTS,m,m,m\n,Avg,Avg,Max", ["day", "a", "b", "c"]),
@@ -78,6 +80,11 @@ def test_several_header_rows(header, names):
     assert list(read_table(io.StringIO(text))) == names
     for name, first in zip(names[1:], [1.5, 2.5, 3.5], strict=True):
         assert read(text, name, dates=names[0]).tolist() == [first, first + 3]
+
+
+def test_a_header_row_that_is_given_may_have_others_under_it():
+    prices = te.read(FILES / "tworowheader.csv", "Close", dates="Date", header_row=1)
+    assert (len(prices), len(te.read(FILES / "fill.txt", "GST", header_row=1))) == (45, 59)
 
 
 def test_a_name_under_two_tickers_is_not_guessed():
@@ -101,8 +108,9 @@ def test_a_unit_or_a_flag_is_no_multiplier(cells):
         read("a,x\n" + "".join(f"a,{cell}\n" for cell in cells), "x")
 
 
-def test_labels_with_a_letter_stay_labels():
-    assert read("flat,x\n12B,1.5\n3B,2.5\n").tolist() == [1.5, 2.5]
+@pytest.mark.parametrize("labels", [("12B", "3B"), ("1M", "3M"), ("1K", "2A")])
+def test_labels_with_a_letter_stay_labels(labels):
+    assert read("a,x\n{},1.5\n{},2.5\n".format(*labels)).tolist() == [1.5, 2.5]
 
 
 def test_sections():

@@ -15,11 +15,18 @@ from numpy.typing import NDArray
 from truncevt.arrays import BoolArray, FloatArray
 from truncevt.errors import InputError
 from truncevt.io.cells import as_text, is_missing, tidy
-from truncevt.io.dates import MID_MONTH, MID_YEAR, YEAR_NAME, full_years, to_dates, vague_dates
+from truncevt.io.dates import (
+    MID_MONTH,
+    MID_YEAR,
+    MONTHS,
+    YEAR_NAME,
+    full_years,
+    to_dates,
+    vague_dates,
+)
 from truncevt.io.table import RawTable
 from truncevt.io.totals import TOTAL
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH_NAME = re.compile(r"(\b|_)(month|mon?|monat|mois|mes|mese|maand)(\b|_)", re.I)
 _DAY_NAME = re.compile(r"(\b|_)(day|d[ady]|doy|jday|yday|julian|tag|jour|d[ií]a|dag)(\b|_)", re.I)
 _CLOCK = re.compile(
@@ -130,7 +137,7 @@ def _could_be_month(text: str) -> bool:
 
 
 def _month(text: str) -> int:
-    return int(text) if text.isdecimal() else _MONTHS.index(text[:3].lower()) + 1
+    return int(text) if text.isdecimal() else MONTHS.index(text[:3].lower()) + 1
 
 
 def _from_year(years: NDArray[Any], columns: list[_Part]) -> NDArray[Any]:

@@ -12,13 +12,16 @@ from truncevt.errors import InputError
 from truncevt.io.cells import DATE, as_text, is_missing, tidy
 from truncevt.io.table import RawTable
 
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 YEAR_NAME = re.compile(r"(\b|_)(years?|yr|yy|yyyy|jahr|ann[eé]e|año|anno|ano|jaar|år)(\b|_)", re.I)
 # A date whose month or day is unknown is put in the middle of what is known.
 MID_YEAR, MID_MONTH = 7, 15
 
 _SHORT = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)(.*)")
+_NAMED_MONTH = re.compile(r"(\d\d?)[- ]?([a-zA-Z]{3})[a-zA-Z]*[- ]?(\d\d)(?!\d)(.*)")
+_SEASON = re.compile(r"([12]\d{3})[-/](?:[12]\d)?(\d\d)")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ][\d:.]+Z?)?")
-_ZONE = re.compile(r"(:\d\d(?:\.\d+)?) ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
+_ZONE = re.compile(r"(:\d\d(?:\.\d+)?) ?(?:Z|[A-Z]{3,4}|[-+]\d\d(?::?\d\d)?)$")
 _COMPACT = re.compile(
     r"([12]\d{3})(\d\d)(?:(\d\d)(?:[T _:-]?(\d\d|\d(?=:))(?::?(\d\d)(?::?(\d\d(?:\.\d+)?))?)?Z?)?)?"
 )
@@ -88,8 +91,13 @@ def vague_dates(first: str, count: int) -> str:
 
 
 def full_years(years: Any) -> Any:
-    """From years of two digits."""
-    return years + np.where(years >= _CENTURY_TURNS, 1900, 2000)
+    """From years of two digits. A record that runs on through 68 and 69 stays in one piece."""
+    seen, turn = np.unique(years[years < 100]), _CENTURY_TURNS
+    if 0 < (at := seen.searchsorted(turn)) < len(seen):
+        gaps = np.diff(seen, prepend=seen[-1] - 100)
+        if 3 * gaps[at] < gaps.max():
+            turn = seen[gaps.argmax()]
+    return years + np.where(years >= turn, 1900, 2000)
 
 
 def _from_counts(texts: list[str], name: str) -> tuple[NDArray[Any], str] | None:
@@ -108,6 +116,10 @@ def _from_counts(texts: list[str], name: str) -> tuple[NDArray[Any], str] | None
             return _from_years(full_years(years)), "years of two digits"
         if np.nanmax(years) < 9999 or np.nanmin(years) < 1000:
             return _from_years(years), "years counted from 1"
+    if len(present) > 1 and all_match(_SEASON):
+        ends = [int(text[:4]) + 1 if text else np.nan for text in texts]
+        if all(int(t[-2:]) == end % 100 for t, end in zip(texts, ends, strict=True) if t):
+            return _from_years(np.array(ends, float)), "seasons, each dated by its New Year's Day"
     if all_match(_SERIAL):
         seconds = (numbers() * 86400).round().astype("timedelta64[s]")
         return _DAY_ZERO + seconds, "a spreadsheet's day numbers"
@@ -136,19 +148,25 @@ def _with_year_first(texts: list[str], order: str | None, cell: Callable[[int], 
             f"{cell(next(iter(short)))}, and no row shows whether the day or the month is first. "
             "Give --date-order dmy or --date-order mdy."
         )
-    return [_year_first(short[i], order) if i in short else text for i, text in enumerate(texts)]
+    fields = {
+        index: (m[4], *((m[3], m[1]) if order == "dmy" else (m[1], m[3])), m[5])
+        for index, m in short.items()
+    }
+    for index, text in enumerate(texts):
+        if (m := _NAMED_MONTH.fullmatch(text)) and m[2].lower() in MONTHS:
+            fields[index] = m[3], str(MONTHS.index(m[2].lower()) + 1), m[1], m[4]
+    brief = sorted({year for year, *_ in fields.values() if len(year) == 2})
+    years = dict(zip(brief, full_years(np.array(brief, dtype=int)), strict=True))
+    spelt = list(texts)
+    for index, (year, month, day, rest) in fields.items():
+        spelt[index] = f"{years.get(year, year)}-{month:0>2}-{day:0>2}{rest}"
+    return spelt
 
 
 def _order(matches: list[re.Match[str]]) -> str | None:
     if any(12 < int(m[1]) < 99 for m in matches) or all(match[2] == "." for match in matches):
         return "dmy"
     return "mdy" if any(12 < int(match[3]) < 99 for match in matches) else None
-
-
-def _year_first(match: re.Match[str], order: str | None) -> str:
-    day, month = (match[1], match[3]) if order == "dmy" else (match[3], match[1])
-    year = int(match[4]) if len(match[4]) == 4 else int(full_years(int(match[4])))
-    return f"{year:04}-{month:0>2}-{day:0>2}{match[5]}"
 
 
 def _from_text(texts: list[str]) -> tuple[NDArray[Any], list[int]]:

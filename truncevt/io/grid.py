@@ -66,9 +66,7 @@ def read_top(
     elif sep not in (",", SPACES) and len(names) == 1:
         names += [""] * (used - 1)
     if header is not None and len(names) > 1:
-        block = _header_rows(
-            written, header, start if header_row is None else header + 1, names, sep
-        )
+        block = _header_rows(written, header, start, names, sep)
         cells = [names if at == header else [*map(as_text, written[at])] for at in block]
         names = column_names(cells, block.index(header), 0 in pattern.dated, settings.needed)
     lines = [at for at in range(start) if at != header and not is_blank(rows[at])]

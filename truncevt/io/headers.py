@@ -13,8 +13,8 @@ def column_names(rows: Sequence[list[str]], main: int, dated: bool, needed: set[
     column that is `needed` by what another row calls it takes that name. `dated` says that the
     first column holds dates.
     """
-    names = list(rows[main])
-    if len(rows) > 1 and dated and rows[-1][0] and not any(rows[-1][1:]):
+    names, written = list(rows[main]), rows
+    if len(rows) > 2 and dated and rows[-1][0] and not any(rows[-1][1:]):
         names[0], rows = rows[-1][0], rows[:-1]  # pandas names its index in a row of its own.
         rows = [[names[0] if at == main else "", *row[1:]] for at, row in enumerate(rows)]
     spread = [_spread(row) if at < len(rows) - 1 else row for at, row in enumerate(rows)]
@@ -27,7 +27,7 @@ def column_names(rows: Sequence[list[str]], main: int, dated: bool, needed: set[
     for wanted in sorted(needed - set(map(folded, names))):
         found = [
             (at, cell)
-            for row in [*rows, joined, [rows[main][0].lstrip("#")]]
+            for row in [*written, joined, [written[main][0].lstrip("#")]]
             for at, cell in enumerate(row)
             if cell and folded(cell) == wanted
         ]

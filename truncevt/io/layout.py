@@ -88,7 +88,14 @@ def find_header(
     if (given := settings.header_row) is not None:
         if given > len(rows):
             raise InputError(f"--header-row is {given}, but the file has {len(rows)} rows.")
-        return (given - 1 if given else None), given
+        start = given
+        while given and pattern.width > 2 and start < min(given + 3, len(rows)):
+            row = rows[start]
+            wordy = _is_full_header(row, pattern) and not ends_in_amount(row, pattern)
+            if not (wordy or is_units(row) or _names_index(row, pattern)):
+                break
+            start += 1
+        return (given - 1 if given else None), start
     first = _first_data(rows, pattern, _row_naming(settings, rows, pattern))
     if first is None:
         top = next((at for at, row in enumerate(rows) if not is_blank(row)), 0)
@@ -99,6 +106,8 @@ def find_header(
         if _numbers_as_names(rows[first], rows[first + 1 : first + HEAD], pattern):
             return first, first + 1
         return None, start
+
+    indexed = _names_index(rows[first - 1], pattern)
 
     def worth(at: int) -> tuple[int, ...]:
         row = rows[at]
@@ -111,10 +120,13 @@ def find_header(
             not is_comment(row),
             filled == pattern.width,
             _naming(row) if filled == pattern.width > 2 else 0,
+            indexed and at == first - 3,
             at,
         )
 
     header = max(above, key=worth)
+    if indexed and header >= first - 4:
+        return header, first
     start = header + 1
     for at in range(start, first):
         row = rows[at]
@@ -124,6 +136,11 @@ def find_header(
         elif not is_blank(row):
             break
     return header, start
+
+
+def _names_index(row: Row, pattern: RowPattern) -> bool:
+    """Under a header of several rows, pandas gives the name of the dates a row of its own."""
+    return 0 in pattern.dated and filled_width(row) == 1 < len(row) and kind_of(row[0]) is Kind.TEXT
 
 
 def _naming(row: Row) -> int:

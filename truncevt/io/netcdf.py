@@ -81,7 +81,7 @@ def _to_table(dataset: Any, settings: Settings) -> RawTable:
         name
         for name in names
         if name in dataset.data_vars and variables[name].dtype.kind in "iuf"
-        if not _is_time(variables[name])
+        if not _is_time(variables[name]) and not name.endswith(("_bnds", "_bounds"))
     ]
     chosen = asked if {*asked} & {*measured} else [*measured, *asked]
     if not chosen:
@@ -150,8 +150,9 @@ def _dates(name: str, variable: Any, notes: list[str]) -> NDArray[Any]:
     if decoded.dtype.kind == "O":
         notes.append(f"Dates in the {decoded[0].calendar} calendar were put on the real one.")
         decoded = _real_dates(decoded)
-    # Fractions of a day are seldom exact.
-    dates[known] = (decoded + np.timedelta64(500, "ms")).astype("datetime64[s]")
+    if "sec" not in units:  # Fractions of a day are seldom exact.
+        decoded = (decoded + np.timedelta64(500, "ms")).astype("datetime64[s]")
+    dates[known] = decoded
     return dates
 
 

@@ -160,8 +160,10 @@ def _check_suffixes(
     letters = set(suffixes.values())
     if not money and len({letter.lower() for letter in letters}) == 1:
         sizes = np.nan_to_num(np.abs(values))
-        scaled, plain = sizes[list(suffixes)], np.delete(sizes, list(suffixes)).max(initial=0)
-        if letters <= {"m", "b"} or 0 < 100 * plain < scaled[scaled > 0].min(initial=np.inf):
+        scaled, plain = sizes[list(suffixes)], np.delete(sizes, list(suffixes))
+        apart = 0 < 100 * plain.max(initial=0) < scaled[scaled > 0].min(initial=np.inf)
+        usual = "B" not in letters and len(scaled) > np.count_nonzero(plain)
+        if letters <= {"m", "b"} or (apart and not usual):
             raise InputError(
                 f"{_cell(table, at, first)}, where {suffixes[first]!r} could be a multiplier, a "
                 "unit or a flag. Write the number in full, or remove the letter."

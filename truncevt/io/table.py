@@ -1,5 +1,6 @@
 """A table whose columns have names but no types yet."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
@@ -72,8 +73,14 @@ class RawTable:
         return {kind: count / counts.total() for kind, count in counts.items()}
 
     def _count_kinds(self, cells: NDArray[Any]) -> Counter[Kind]:
-        kinds = (kind_of(cell) for cell in cells if not self.na.spells(cell))
-        return Counter(kind for kind in kinds if kind not in (Kind.BLANK, Kind.MISSING))
+        kinds = [Kind.MISSING if self.na.spells(cell) else kind_of(cell) for cell in cells]
+        counts = Counter[Kind](kind for kind in kinds if kind not in (Kind.BLANK, Kind.MISSING))
+        # The terms 1M, 3M and 6M are labels, and so is the firm 3M among other names.
+        label = r"\d+M" if counts[Kind.NUMBER] > counts[Kind.TEXT] else r"\d+[KkM]"
+        numbers = (cell for cell, kind in zip(cells, kinds, strict=True) if kind is Kind.NUMBER)
+        if counts[Kind.NUMBER] and all(re.fullmatch(label, str(cell)) for cell in numbers):
+            counts[Kind.TEXT] += counts.pop(Kind.NUMBER)
+        return counts
 
 
 def skipped(noun: str, rows: list[int]) -> str:
