@@ -7,43 +7,28 @@
 functions {
   #include functions/gpd.stan
   #include functions/gev.stan
+  #include functions/likelihood.stan
 }
 data {
-  int<lower=0> N;                 // maxima known exactly
-  vector<lower=0, upper=1>[N] y;
-  int<lower=0> M;                 // intervals that hold rounded maxima; each must reach into [0, 1]
-  vector[M] cell_lower;
-  vector[M] cell_upper;
-  vector<lower=0>[M] cell_count;
-  int<lower=0> n_above;           // maxima known only to be at least 1
-  int<lower=0> n_below;           // maxima known only to be at most 0
+  #include blocks/terms.stan
   real<lower=0> xi_max;           // with m of n maxima at 0, the likelihood is unbounded past (n - m) / m
   real<lower=0> xi_sd;            // of the prior
 }
 parameters {
   real<lower=-1, upper=xi_max> xi;
-  real start;                     // t(0)
+  real at_low;                    // t(0)
   real<lower=0> rise;             // t(1) - t(0)
 }
 transformed parameters {
-  real stretch = expm1_over(xi, rise);
-  real sigma = exp(-xi * start) / stretch;
-  real mu = -sigma * expm1_over(xi, start);
-  real log_lik = -n_below * exp(-start);
-  if (N > 0) {
-    log_lik += gev_lpdf(y | mu, sigma, xi);
-  }
-  if (M > 0) {
-    vector[M] log_lower = gev_log_cdfs(cell_lower, mu, sigma, xi);
-    vector[M] log_upper = gev_log_cdfs(cell_upper, mu, sigma, xi);
-    log_lik += dot_product(cell_count, log_upper + log1m_exp(log_lower - log_upper));
-  }
-  if (n_above > 0) {
-    log_lik += n_above * log1m_exp(-exp(-start - rise));
-  }
+  real span = expm1_over(xi, rise);  // the data's, in units of the scale at y = 0
+  real sigma = exp(-xi * at_low) / span;
+  real mu = -sigma * expm1_over(xi, at_low);
+  real log_lik = log_likelihood(gev_log_density(exact, mu, sigma, xi),
+                                gev_log_survival(bounds, mu, sigma, xi),
+                                exact_weight, survived_weight, interval_weight);
 }
 model {
   xi ~ normal(0, xi_sd);
-  target += xi * rise - 2 * log(stretch);  // the Jacobian from (start, rise) to (mu, log(sigma))
+  target += xi * rise - 2 * log(span);  // the Jacobian from (at_low, rise) to (mu, log(sigma))
   target += log_lik;
 }

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from truncevt import datasets, distributions, plots
     from truncevt.analysis import analyze
-    from truncevt.data import Sample, extremal_index
+    from truncevt.data import History, Sample, extremal_index
     from truncevt.errors import EngineError, InputError, TailWarning
     from truncevt.estimators import compare, hill, moment, truncated_hill
     from truncevt.io import read
@@ -43,6 +43,7 @@ _HOMES = {
     "read": "io",
     "study": "runs",
     "extremal_index": "data",
+    "History": "data",
     "Sample": "data",
     "Estimate": "results",
     "Options": "results",
@@ -56,6 +57,7 @@ _MODULES = ("datasets", "distributions", "plots")
 __all__ = [
     "EngineError",
     "Estimate",
+    "History",
     "InputError",
     "Options",
     "Paths",

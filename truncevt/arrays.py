@@ -14,7 +14,20 @@ Real: TypeAlias = float | FloatArray
 def log1mexp(a: Real) -> FloatArray:
     """log(1 − e^a) for a ≤ 0."""
     with np.errstate(all="ignore"):
-        return np.where(a > -np.log(2), np.log(-np.expm1(a)), np.log1p(-np.exp(a)))
+        return np.where(a > -0.693, np.log(-np.expm1(a)), np.log1p(-np.exp(a)))
+
+
+def log_between(log_s_lower: Real, log_s_upper: Real) -> FloatArray:
+    """The log of the mass between two points, from the log survival at each."""
+    with np.errstate(invalid="ignore"):
+        return log_s_lower + log1mexp(np.fmin(log_s_upper - log_s_lower, 0))
+
+
+def run_starts(*columns: NDArray[Any]) -> IntArray:
+    """The positions at which a run of equal rows begins."""
+    new = np.ones(len(columns[0]), dtype=bool)
+    new[1:] = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
+    return np.flatnonzero(new)
 
 
 def log1p_over(xi: Real, z: Real) -> FloatArray:

@@ -5,7 +5,7 @@ import inspect
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -18,8 +18,36 @@ class EngineError(RuntimeError):
     """A Stan engine is missing, or could not run the model."""
 
 
+class CodedWarning(str):
+    """A warning's text. Its `code` stays the same from release to release, as the text may not."""
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> "CodedWarning":
+        warning = super().__new__(cls, text)
+        warning.code = code
+        return warning
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.code, str(self))
+
+
+def coded(texts: Mapping[str, str]) -> list[str]:
+    """Warnings from their texts by code."""
+    return [CodedWarning(code, text) for code, text in texts.items()]
+
+
+def code_of(message: str) -> str:
+    """A warning's code. Those from a user's own estimator may have none."""
+    return getattr(message, "code", "other")
+
+
 class TailWarning(UserWarning):
-    """A result stands, but there is a reason to doubt it."""
+    """A result stands, but there is a reason to doubt it. `code` says which."""
+
+    @property
+    def code(self) -> str:
+        return code_of(self.args[0] if self.args else "")
 
 
 def warn(messages: Iterable[str]) -> None:
@@ -29,7 +57,16 @@ def warn(messages: Iterable[str]) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, TailWarning, stacklevel=level)
+        warnings.warn(TailWarning(message), stacklevel=level)
+
+
+def as_list(given: Any) -> list[Any]:
+    """An argument that may be None, one item or several."""
+    if hasattr(given, "ndim") and hasattr(given, "tolist"):
+        given = given.ravel().tolist() if given.ndim > 1 else given.tolist()
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [] if given is None else [given]
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> str:

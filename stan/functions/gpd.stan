@@ -13,6 +13,17 @@ real expm1_over(real xi, real z) {
   return abs(a) < 1e-4 ? z * (1 + a * (0.5 + a * (1.0 / 6 + a / 24))) : expm1(a) / xi;
 }
 
+// A shape within 1e-12 of 0 is moved to 1e-12, which changes no digit that matters.
+real nonzero(real xi) {
+  return abs(xi) < 1e-12 ? 1e-12 : xi;
+}
+
+// -log S at excesses z in units of their scale, each with its own xi, which must not be 0. Past the
+// end of a bounded tail it stops where S is 0 to every digit.
+vector cumulative_hazard(vector z, vector xi) {
+  return log1p(fmax(xi .* z, -1 + 1e-16)) ./ xi;
+}
+
 // Every z must be inside the support: 1 + xi z / sigma > 0.
 real gpd_lpdf(vector z, real xi, real sigma) {
   real total = sum(log1p(z * (xi / sigma)));

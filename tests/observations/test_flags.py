@@ -5,7 +5,6 @@ import pytest
 from support import values
 
 from truncevt.data import prepare
-from truncevt.errors import InputError
 
 rng = np.random.default_rng(0)
 
@@ -106,8 +105,7 @@ def test_the_user_settles_whether_the_maximum_is_a_limit():
     coded = prepare(np.r_[pareto(100), 9999], censored=True)
     assert coded.censored == 1
     assert not says(coded, "fill value")
-    with pytest.raises(InputError, match="True, False or None"):
-        prepare(x, censored=x == 6)
+    assert prepare(x, censored=x == 6).censored == 7
 
 
 @pytest.mark.parametrize("beyond", [[7.3], [5.2, 6, 11], [9999999]])

@@ -9,7 +9,7 @@ from truncevt.arrays import FloatArray, IntArray
 from truncevt.data.core import Sample
 from truncevt.data.dates import index_dates, to_days
 from truncevt.data.values import one_column, refuse_infinity, to_floats
-from truncevt.errors import InputError, check_choice, check_number, warn
+from truncevt.errors import CodedWarning, InputError, check_choice, check_number, warn
 
 LOW_INDEX = 0.8
 LEAST_EXCEEDANCES = 5
@@ -99,12 +99,13 @@ def _if_low(theta: float, count: int) -> list[str]:
     # For independent values, log θ has a standard error of 1/√count.
     if theta >= LOW_INDEX or math.log(theta) * math.sqrt(count) > -2.8:
         return []
-    return [
+    text = (
         f"The extremes come in clusters: the extremal index is {theta:.2f}, or about "
         f"{1 / theta:.1f} values to a cluster. Taken as independent they give intervals that are "
         "too narrow, and return periods that count values rather than events. Keep one peak of "
         "each cluster with decluster=DAYS (--decluster)."
-    ]
+    )
+    return [CodedWarning("clustered", text)]
 
 
 def _level_passed_by(series: FloatArray, share: float) -> float:
@@ -124,10 +125,12 @@ def default_threshold(series: FloatArray, times: FloatArray, run: float) -> floa
     return _level_passed_by(series, share)
 
 
-def cluster_peaks(
+def find_clusters(
     series: FloatArray, times: FloatArray, run: float, threshold: float
-) -> tuple[FloatArray, IntArray]:
-    """Each cluster's largest value and its size. More than `run` between exceedances parts two."""
-    above = series > threshold
-    starts = np.flatnonzero(np.diff(times[above], prepend=-np.inf) > run + 1e-9)
-    return np.maximum.reduceat(series[above], starts), np.diff(starts, append=above.sum())
+) -> tuple[IntArray, IntArray]:
+    """The exceedances' positions, and those among them that start a cluster.
+
+    More than `run` between two exceedances parts their clusters.
+    """
+    above = np.flatnonzero(series > threshold)
+    return above, np.flatnonzero(np.diff(times[above], prepend=-np.inf) > run + 1e-9)

@@ -1,18 +1,23 @@
 """A sorted sample."""
 
-from collections.abc import Iterator, Set
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Set
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, IntArray
+from truncevt.arrays import FloatArray, IntArray, Real
+from truncevt.data.history import History, PastValues, past_values
+from truncevt.data.observations import Observations
+from truncevt.data.product_limit import ProductLimit, product_limit
+from truncevt.data.rounding import Rounding, given_rounding
 from truncevt.data.scale import Scale
 from truncevt.errors import InputError, check_number
 
 EVERY_K_UP_TO = 2500
 LOG_SPACED_K = 300
+MOST_REPEATED = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,10 @@ class Sample:
         What was skipped or changed on the way here, as sentences.
     warnings
         What is doubtful about the data whatever the method, as sentences.
+    rounding
+        The grid of `step`, or one that is not linear.
+    stated
+        The rows, in the order of `values`, if the user said more of them than `censored` holds.
     """
 
     values: FloatArray = field(repr=False)
@@ -44,10 +53,118 @@ class Sample:
     per_year: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    rounding: Rounding | None = field(default=None, repr=False)
+    stated: Observations | None = field(default=None, repr=False)
+    history: History | None = None
+
+    def __post_init__(self) -> None:
+        rounding = self.rounding
+        if rounding is None or rounding.kind == "linear":
+            if not self.step:
+                rounding = None
+            elif rounding is None or rounding.step != self.step:
+                recorded = self.scale.to_user(self.values[self.censored :])
+                rounding = given_rounding(self.step, recorded, self.scale)
+            object.__setattr__(self, "rounding", rounding)
 
     @property
     def n(self) -> int:
+        """The number of rows."""
         return len(self.values)
+
+    @cached_property
+    def size(self) -> float:
+        """The number of rows, each counted as often as its weight says."""
+        return self.n if self.stated is None else float(self.stated.weight.sum())
+
+    @cached_property
+    def recorded(self) -> Observations:
+        """What is known of each row, with rounded values still taken as exact."""
+        if self.stated is not None:
+            return self.stated
+        upper = self.values
+        if self.censored:
+            upper = np.append(np.full(self.censored, np.inf), upper[self.censored :])
+        return Observations.of(self.values, upper=upper)
+
+    @cached_property
+    def observations(self) -> Observations:
+        """What is known of each row, with rounded values as their cells."""
+        return self.rounding.apply(self.recorded) if self.rounding else self.recorded
+
+    @property
+    def past(self) -> PastValues | None:
+        return past_values(self.history, self.scale, self.per_year) if self.history else None
+
+    @cached_property
+    def floor(self) -> float:
+        """The lowest `recorded_above`. Every answer is for the law above it."""
+        return -np.inf if self.stated is None else float(self.observations.floor.min())
+
+    @cached_property
+    def product_limit(self) -> ProductLimit:
+        return product_limit(self.recorded, rounded=self.rounding is not None)
+
+    @property
+    def row_options(self) -> list[str]:
+        """The options that say more of these rows than a plain sorted sample can hold."""
+        rows, (below, above) = self.stated, ("recorded_below", "recorded_above")
+        if rows is None:
+            return ["history"] * bool(self.history)
+        used = {
+            "limit or censored": rows.censored[self.censored :].any(),
+            "at_most": (rows.in_interval & (rows.upper < rows.ceiling)).any(),
+            below if self.scale.lower else above: rows.floor.max() > -np.inf,
+            above if self.scale.lower else below: rows.ceiling.min() < np.inf,
+            "weights": rows.weighted,
+            "history": self.history,
+        }
+        return [name for name, given in used.items() if given]
+
+    def refuse(self, method: str, instead: str, *, allowed: Iterable[str] = ()) -> None:
+        """Refuse the `row_options` that have no meaning for a method, and name one that serves."""
+        if refused := [name for name in self.row_options if name not in allowed]:
+            raise InputError(f"{method} cannot allow for {' or '.join(refused)}. Use {instead}.")
+
+    def with_rows(self, rows: Observations) -> "Sample":
+        """The same sample with other rows, which are sorted."""
+        at_top = rows[: int(np.searchsorted(-rows.value, -rows.value[0], side="right"))]
+        if (censored := int(at_top.censored.sum())) and censored < len(at_top):
+            order = np.argsort(~at_top.censored, kind="stable")
+            rows = rows[np.append(order, np.arange(len(order), len(rows)))]
+        sample = replace(self, values=rows.value, censored=censored, stated=rows)
+        plain = censored in (0, len(at_top)) and not replace(sample, history=None).row_options
+        return replace(sample, stated=None) if plain else sample
+
+    def with_rounding(self, rounding: Rounding | None) -> "Sample":
+        step = rounding.step if rounding and rounding.kind == "linear" else 0.0
+        return replace(self, step=step, rounding=rounding)
+
+    def with_step(self, step: float | None) -> "Sample":
+        """Rounded to the user's `step`; to none if that is 0, and as it was if it is None."""
+        if step is None:
+            return self
+        exact = self.scale.to_user(self.values[self.recorded.exact])
+        return self.with_rounding(given_rounding(step, exact[: max(self.n // 2, 30)], self.scale))
+
+    def rounded_for(self, count: int) -> "Sample":
+        """Without its rounding, if that is too fine to matter among the `count` largest rows."""
+        fine = self.rounding and self.rounding.is_fine(self.values[self.censored : count])
+        return self.with_rounding(None) if fine else self
+
+    def repeated(self) -> "Sample":
+        """With each row as often as its weight says, if the weights are whole numbers."""
+        rows = self.stated
+        if rows is None or not rows.whole_weights or self.size > MOST_REPEATED:
+            return self
+        rows = rows[np.arange(self.n).repeat(rows.weight.astype(np.intp))]
+        return self.with_rows(replace(rows, weight=Observations.of(rows.value).weight))
+
+    def rows_for(self, k: Real) -> IntArray:
+        """How many rows the k largest values fill, when each counts as often as its weight."""
+        if self.stated is None or not self.stated.weighted:
+            return np.asarray(k).astype(np.intp)
+        return np.searchsorted(np.cumsum(self.stated.weight), k + 1e-9)
 
     @cached_property
     def n_positive(self) -> int:

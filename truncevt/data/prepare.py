@@ -1,149 +1,178 @@
 """From whatever the user passed to a `Sample`."""
 
-import inspect
 import math
-from typing import Any, TypedDict, Unpack
+from dataclasses import replace
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from truncevt.arrays import FloatArray
 from truncevt.data import limits, ties
+from truncevt.data.column import Column
 from truncevt.data.core import Sample
-from truncevt.data.dates import index_dates
 from truncevt.data.fills import fill_values
+from truncevt.data.observations import Observations
+from truncevt.data.options import DATA_OPTIONS, DataOptions
+from truncevt.data.rounding import Rounding, find_rounding
 from truncevt.data.scale import Scale
 from truncevt.data.timing import study_timing
-from truncevt.data.values import (
-    DROPPED,
-    NOTES,
-    counted,
-    name_of,
-    one_column,
-    refuse_infinity,
-    to_floats,
-)
-from truncevt.errors import InputError, check_choice, check_number
+from truncevt.data.values import counted, refuse_infinity
+from truncevt.errors import CodedWarning, InputError, check_choice
 
 LARGEST_POWER_OF_TEN = 300
 
 
-class DataOptions(TypedDict, total=False):
-    """Keywords that every function of one column accepts.
+class Survey(NamedTuple):
+    """What the ties among the exact values say. `cap` is infinite unless they end in a limit."""
 
-    Attributes
-    ----------
-    tail
-        "upper" or "lower".
-    log_base
-        The values are logarithms to this base. Results come back as logarithms too.
-    censored
-        Whether the most extreme value is a censoring limit. By default a pile there decides.
-    dates
-        A date for each value. A pandas Series with a DatetimeIndex brings its own.
-    decluster
-        Keep only the peak of each cluster. This is the run length that parts two clusters: in days
-        if there are dates, else in values.
-    decluster_threshold
-        Values beyond it belong to clusters. By default about a tenth do.
-    per_year
-        Values a year, before any declustering. It takes the place of the rate from the dates.
-    """
-
-    tail: str
-    log_base: float | None
-    censored: bool | None
-    dates: Any
-    decluster: float | None
-    decluster_threshold: float | None
-    per_year: float | None
+    rounding: Rounding | None
+    cap: float
+    noisy: bool
+    warnings: list[CodedWarning]
 
 
 def prepare(x: Any, *, least: int = 3, **options: Unpack[DataOptions]) -> Sample:
     """Check, transform and sort `x`, which needs `least` values. A `Sample` passes through."""
-    for name in options:
-        if name not in DataOptions.__annotations__:
-            check_choice("option", name, [*_callers_options(name), *DataOptions.__annotations__])
     if isinstance(x, Sample):
-        return _ready(x, least, options)
-    base = options.get("log_base")
-    scale = Scale(
-        lower=check_choice("tail", options.get("tail", "upper"), ["upper", "lower"]) == "lower",
-        log_base=None if base is None else check_number("log_base", base, above=1),
-    )
-    sign = -1 if scale.lower else 1
-    x = one_column(x)
-    raw = to_floats(x)
-    attrs = x.attrs if hasattr(type(x), "attrs") else {}
-
-    # Until the last line the values keep the user's units, turned so that the tail is at the top.
-    ascending = _sorted(raw, sign)
-    dropped = len(raw) - len(ascending) + attrs.get(DROPPED, 0)
-    missing = [f"Left out {counted(dropped, 'missing value')}."] if dropped else []
-    _check_enough(ascending, least, sign, missing)
-    if not math.isfinite(float(ascending[-1]) - float(ascending[0])):
-        raise InputError("The values span more than a float can hold. Remove any fill value.")
-    levels = ties.upper_levels(ascending)
-    step = ties.rounding_step(levels)
-    fills = fill_values(ascending, sign)
-    top_is_fill = any(value == ascending[-1] for value, _ in fills)
-    censored, said = 0, limits.check_said(options.get("censored"))
-    if said:
-        censored = int(levels.counts[0])
-        fills = [fill for fill in fills if fill[0] != ascending[-1]]
-    elif said is None and not top_is_fill:
-        censored = ties.pile_at_top(levels, step)
-
-    dates = options.get("dates")
+        return _ready(x, least, options).with_step(options.get("step"))
+    column = Column.read(x, options)
+    ascending, rows = sort_column(column, least)
+    found = survey(column, ascending, rows)
+    dropped = column.dropped + len(column.raw) - len(ascending)
+    if rows is not None:
+        dropped = column.dropped + int(np.isnan(column.raw).sum())
     timing = study_timing(
-        raw,
-        sign=sign,
-        step=step,
-        dates=index_dates(x) if dates is None else dates,
+        column.raw,
+        sign=column.sign,
+        step=found.rounding.step if found.rounding and found.rounding.kind == "linear" else 0.0,
+        dates=column.dates,
         per_year=options.get("per_year"),
         run=options.get("decluster"),
         threshold=options.get("decluster_threshold"),
     )
-    if timing.peaks is not None:
-        ascending = np.sort(timing.peaks)
+    if timing.clusters is not None:
+        if column.rows.weighted:
+            raise InputError("Weighted rows have no order in time. Give weights or decluster.")
+        members, starts = timing.clusters
         remedy = "Shorten the run (decluster) or move decluster_threshold."
-        _check_enough(ascending, least, sign, [timing.notes[-1], remedy])
-    if levels.noisy and (step or censored):
-        ascending = ties.merge_noise(ascending)
-
-    warnings = missing + [_fill_warning(sign * value, count) for value, count in fills]
-    if censored:
-        censored = len(ascending) - int(ascending.searchsorted(ascending[-1]))
-        limit = sign * float(ascending[-1])
-        warnings.append(limits.censoring_warning(limit, censored, sign, said=bool(said)))
-    elif said is None:
-        warnings += limits.possible_limits(levels, step, sign, top_is_fill=top_is_fill)
-    return Sample(
-        _exponentiate(ascending, scale)[::-1],
-        scale,
-        name=name_of(x),
-        dropped=dropped,
-        step=step,
-        censored=censored,
+        peaks = column.with_rows(column.rows[members].maxima(starts))
+        ascending, rows = sort_column(peaks, least, [timing.notes[-1], remedy])
+    sample = assemble(column, ascending, rows, found, dropped)
+    sample = replace(
+        sample.with_step(options.get("step")),
         per_year=timing.per_year,
-        notes=(*attrs.get(NOTES, ()), *timing.notes),
-        warnings=(*warnings, *timing.warnings),
+        notes=(*column.notes, *timing.notes),
+        warnings=(*sample.warnings, *timing.warnings),
     )
+    if rows is not None and timing.per_year and options.get("per_year") is None:
+        return _with_unrecorded(sample, timing.per_year)
+    return sample
 
 
-def _callers_options(misspelt: str) -> list[str]:
-    """The keywords of the outermost function of ours that handed `misspelt` on in its `**data`."""
-    names: list[str] = []
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("truncevt."):
-        positional, _, rest, values = inspect.getargvalues(frame)
-        if rest and misspelt in values.get(rest, ()) and frame.f_code is not prepare.__code__:
-            names = positional[1:]
-        frame = frame.f_back
-    return names
+def sort_column(
+    column: Column, least: int, context: list[str] | None = None
+) -> tuple[FloatArray, Observations | None]:
+    """`Column.ascending`, refused if it has no tail. `context` says how so few came to be left."""
+    ascending, rows = column.ascending()
+    n, least = len(ascending), max(least, 2)
+    if n and (math.isinf(ascending[0]) or math.isinf(ascending[-1])):
+        refuse_infinity(column.raw)
+    if (n if rows is None else max(n, rows.weight.sum())) < least:
+        problem = f"This needs at least {least} values; there {'is' if n == 1 else 'are'} {n}."
+    elif (span := float(ascending[-1]) - float(ascending[0])) <= ties.NOISE * abs(ascending[0]):
+        problem = (
+            f"All {n} values are equal to {column.sign * ascending[0] + 0.0:.15g}, so they have no "
+            f"tail. This needs at least {least} values that are not all equal."
+        )
+    elif not math.isfinite(span):
+        problem = "The values span more than a float can hold. Remove any fill value."
+    elif rows is not None and rows.censored.all():
+        problem = f"All {n} values are censored, so they say only that the tail lies beyond them."
+    else:
+        return ascending, rows
+    missing = _missing(column.dropped + int(np.isnan(column.raw).sum()))
+    raise InputError(" ".join([problem, *(missing if context is None else context)]))
+
+
+def survey(column: Column, ascending: FloatArray, rows: Observations | None) -> Survey:
+    """Find the rounding, a cap, fill values and piles."""
+    exact, sign = ascending if rows is None else ascending[rows.exact], column.sign
+    if len(exact) < 2 or exact[0] == exact[-1]:
+        return Survey(None, float(ascending[-1]) if column.capped else math.inf, False, [])
+    levels = ties.upper_levels(exact)
+    rounding = find_rounding(levels, column.scale)
+    if rows is not None and rows.whole_weights:
+        # A table of counts has no ties, but it is rounded if its values lie on a grid.
+        grouped = ties.upper_levels(exact, rows.weight[rows.exact])
+        if on_grid := find_rounding(grouped, column.scale):
+            levels, rounding = grouped, on_grid
+    step = rounding.step if rounding else 0.0
+    fills = fill_values(exact, sign)
+    top_is_fill = any(value == ascending[-1] for value, _ in fills)
+    capped = column.capped
+    if capped:
+        fills = [fill for fill in fills if fill[0] != ascending[-1]]
+    elif capped is None and not column.marked and not top_is_fill and exact[-1] == ascending[-1]:
+        capped = bool(ties.pile_at_top(levels, step))
+    warnings = [_fill_warning(sign * value, count) for value, count in fills]
+    if column.capped is not False:
+        piles = limits.pile_warnings(exact, sign, top_explained=bool(capped))
+        if not piles and not capped:
+            piles = limits.possible_limits(levels, step, sign, top_is_fill=top_is_fill)
+        warnings += piles
+    return Survey(rounding, float(ascending[-1]) if capped else math.inf, levels.noisy, warnings)
+
+
+def assemble(
+    column: Column, ascending: FloatArray, rows: Observations | None, found: Survey, dropped: int
+) -> Sample:
+    """The sample of some sorted rows of a column, with no time scale yet."""
+    scale, warnings = column.scale, [*_missing(dropped), *found.warnings]
+    cap = found.cap - ties.NOISE * abs(found.cap) if math.isfinite(found.cap) else found.cap
+    censored = len(ascending) - int(ascending.searchsorted(cap))
+    if censored:
+        limit, said = column.sign * found.cap, bool(column.capped)
+        warnings.append(limits.censoring_warning(limit, censored, column.sign, said=said))
+    _check_range(float(ascending[-1]), scale)
+    power = Scale(log_base=scale.log_base)
+    if rows is None and found.noisy and (found.rounding or censored):
+        ascending = ties.merge_noise(ascending)
+    with np.errstate(under="ignore"):
+        sample = Sample(
+            power.to_model(ascending)[::-1],
+            scale,
+            name=column.name,
+            dropped=dropped,
+            censored=censored,
+            warnings=tuple(warnings),
+            history=column.history,
+        ).with_rounding(found.rounding)
+        if rows is None:
+            return sample
+        if censored:
+            rows = replace(rows, upper=np.where(rows.value >= cap, rows.ceiling, rows.upper))
+        ends = {name: power.bound_to_model(c) for name, c in vars(rows).items() if name != "weight"}
+    return sample.with_rows(replace(rows, **ends)[::-1])
+
+
+def _with_unrecorded(sample: Sample, rows_a_year: float) -> Sample:
+    """The dates count rows, but return periods count values, recorded or not."""
+    rows = sample.recorded
+    chance: Any = 1.0
+    if rows.floor.max() > rows.floor.min() or rows.ceiling.min() < np.inf:
+        sf = sample.product_limit.sf
+        chance = sf(np.nextafter(rows.floor, -np.inf)) - (rows.ceiling < np.inf) * sf(rows.ceiling)
+    per_row = float(np.mean(rows.weight / np.maximum(chance, 1e-12)))
+    if per_row == 1:
+        return sample
+    per_year = rows_a_year * per_row
+    note = f"With their weights and the values that went unrecorded, that is {per_year:.5g} a year."
+    return replace(sample, per_year=per_year, notes=(*sample.notes, note))
 
 
 def _ready(sample: Sample, least: int, options: DataOptions) -> Sample:
-    given = [name for name, value in options.items() if value is not None]
+    given = [check_choice("option", name, DATA_OPTIONS) for name in options]
+    given = [name for name in given if name != "step" and options.get(name) is not None]
     if options.get("tail") == "upper" and not sample.scale.lower:
         given.remove("tail")
     if given:
@@ -151,52 +180,28 @@ def _ready(sample: Sample, least: int, options: DataOptions) -> Sample:
             f"{', '.join(given)} cannot be applied to a Sample, which is prepared already. "
             "Pass the original values instead."
         )
-    if sample.n < least:
+    if max(sample.n, sample.size) < least:
         raise InputError(f"This needs at least {least} values; there are {sample.n}.")
     return sample
 
 
-def _sorted(raw: FloatArray, sign: int) -> FloatArray:
-    """The one copy of the data. NaN sorts last and infinities to the ends, so no pass is spent."""
-    ascending = raw.copy() if sign > 0 else np.subtract(0.0, raw)
-    ascending.sort()
-    ascending = ascending[: ascending.searchsorted(np.nan)]
-    if len(ascending) and (math.isinf(ascending[0]) or math.isinf(ascending[-1])):
-        refuse_infinity(raw)
-    return ascending
-
-
-def _check_enough(ascending: FloatArray, least: int, sign: int, context: list[str]) -> None:
-    n, least = len(ascending), max(least, 2)
-    if n < least:
-        problem = f"This needs at least {least} values; there {'is' if n == 1 else 'are'} {n}."
-    elif float(ascending[-1]) - float(ascending[0]) <= ties.NOISE * abs(ascending[0]):
-        problem = (
-            f"All {n} values are equal to {sign * ascending[0] + 0.0:.15g}, so they have no tail. "
-            f"This needs at least {least} values that are not all equal."
-        )
-    else:
-        return
-    raise InputError(" ".join([problem, *context]))
-
-
-def _exponentiate(ascending: FloatArray, scale: Scale) -> FloatArray:
-    if scale.log_base is None:
-        return ascending
-    top = float(ascending[-1])
-    if abs(top * math.log10(scale.log_base)) > LARGEST_POWER_OF_TEN:
+def _check_range(top: float, scale: Scale) -> None:
+    if scale.log_base and abs(top * math.log10(scale.log_base)) > LARGEST_POWER_OF_TEN:
         raise InputError(
             f"With log_base={scale.log_base:g}, the value {-top if scale.lower else top:.15g} "
             "overflows the range of a float. Leave out log_base if the values are not "
             "logarithms, or remove this one if it is a fill value."
         )
-    with np.errstate(under="ignore"):
-        return np.power(scale.log_base, ascending, out=ascending)
 
 
-def _fill_warning(value: float, count: int) -> str:
+def _missing(count: int) -> list[str]:
+    return [CodedWarning("missing", f"Left out {counted(count, 'missing value')}.")] * bool(count)
+
+
+def _fill_warning(value: float, count: int) -> CodedWarning:
     times = "" if count == 1 else f", which occurs {count:,} times,"
-    return (
+    return CodedWarning(
+        "fill-value",
         f"The value {value:.15g}{times} stands far from the rest and may be a fill value (a code "
-        "for missing data) or an error. It was kept; if it is not real, mark it as missing."
+        "for missing data) or an error. It was kept; if it is not real, mark it as missing.",
     )

@@ -20,6 +20,14 @@ class Scale:
         with np.errstate(over="ignore"):
             return signed if self.log_base is None else np.power(self.log_base, signed)
 
+    def bound_to_model(self, bound: FloatArray) -> FloatArray:
+        """As `to_model`, but no bound at all stays infinite, and a constant column stays one."""
+        if self == Scale():
+            return bound
+        own = bound[:1] if bound.strides == (0,) else bound
+        infinite = np.negative(own) if self.lower else own
+        return np.broadcast_to(np.where(np.isinf(own), infinite, self.to_model(own)), bound.shape)
+
     def to_user(self, y: Real) -> FloatArray:
         if self.log_base is not None:
             with np.errstate(divide="ignore"):

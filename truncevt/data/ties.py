@@ -1,20 +1,21 @@
-"""What ties near the top say: the unit of rounding, and a pile at the maximum."""
+"""The ties near the top of a sample, and the piles among them that rounding does not explain."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, IntArray
+from truncevt.arrays import FloatArray, IntArray, run_starts
 
 NOISE = 2e-15  # relative; about ten units in the last place
 WINDOW = 5000
 LEAST_LEVELS = 5
-TIED_SHARE = 0.05
-ON_GRID_SHARE = 0.9
-OFF_GRID = 0.05  # in steps
 LIMIT_ODDS = 2
 MOST_BEYOND = 20
+LEAST_PILE = 5
+MOST_PILES = 50
+# Were it a limit, a pile would lower ξ by about its share of the values from there up.
+PILE_SHARE = 0.04
 
 
 class Levels(NamedTuple):
@@ -25,7 +26,7 @@ class Levels(NamedTuple):
     noisy: bool
 
 
-def upper_levels(ascending: FloatArray) -> Levels:
+def upper_levels(ascending: FloatArray, weights: FloatArray | None = None) -> Levels:
     """The maximum and the upper half of the rest, up to `WINDOW` values, with ties kept whole."""
     below_top = _start_of_level(ascending, len(ascending) - 1)
     size = min(max(below_top // 2, 30), below_top, WINDOW)
@@ -38,7 +39,10 @@ def upper_levels(ascending: FloatArray) -> Levels:
     changes = np.flatnonzero(upper[:-1] != upper[1:]) + 1
     real = upper[changes - 1] - upper[changes] > NOISE * np.abs(upper[changes])
     edges = np.concatenate([[0], changes[real], [len(upper)]])
-    return Levels(upper[edges[:-1]], edges[1:] - edges[:-1], noisy=not real.all())
+    counts = np.diff(edges)
+    if weights is not None:
+        counts = np.add.reduceat(weights[::-1][: len(upper)], edges[:-1]).round().astype(np.int64)
+    return Levels(upper[edges[:-1]], counts, noisy=not real.all())
 
 
 def _start_of_level(ascending: FloatArray, index: int) -> int:
@@ -50,50 +54,6 @@ def merge_noise(ascending: FloatArray) -> FloatArray:
     """Make values equal that differ by float noise alone, as 1.4 and 14 × 0.1 do."""
     first = np.concatenate([[True], np.diff(ascending) > NOISE * np.abs(ascending[1:])])
     return ascending[first][np.cumsum(first) - 1]
-
-
-def rounding_step(levels: Levels) -> float:
-    """The widest grid on which the upper values lie, if it makes ties among them; else 0."""
-    values, counts = levels.values, levels.counts
-    # A limit or a fill value at the top, or zeros at the bottom, are ties that prove no rounding.
-    inner = counts[1:-1] if len(counts) > LEAST_LEVELS else counts[1:]
-    repeats = int(inner.sum()) - len(inner)
-    if len(values) < 3 or repeats < max(2, TIED_SHARE * inner.sum()):
-        return 0.0
-    gaps = np.sort(values[:-1] - values[1:])
-    tied = values[counts > 1]
-    candidates = {float(gaps[int(share * (len(gaps) - 1))]) for share in (0, 0.03, 0.1, 0.25, 0.5)}
-    if len(tied) > 1:
-        between = np.sort(tied[:-1] - tied[1:])
-        candidates.update(between[[0, len(between) // 10, len(between) // 3]].tolist())
-    anchor = 1 + int(counts[1:].argmax())
-    offsets = values - values[anchor]
-    weights = counts.astype(float)
-    weights[[0, anchor]] = 0
-    for guess in sorted(candidates, reverse=True):
-        single = gaps[np.abs(gaps - guess) < 2 * OFF_GRID * guess]
-        # The median is exact despite stray values; the mean suits a grid that was rounded again.
-        for start in (single[len(single) // 2], single.mean()) if len(single) >= 2 else ():
-            if step := _fit_grid(offsets, weights, float(start)):
-                return step
-    return 0.0
-
-
-def _fit_grid(offsets: FloatArray, weights: FloatArray, step: float) -> float:
-    with np.errstate(all="ignore"):
-        position = offsets / step
-        cells = position.round()
-        on_grid = (np.abs(position - cells) < OFF_GRID) & (np.abs(cells) < 1e12)
-    used = on_grid & (weights > 0) & (cells != 0)
-    if not used.any() or weights[used].sum() < ON_GRID_SHARE * weights.sum():
-        return 0.0
-    # A weighted median: far values show the step best, and a stray one near the grid must not.
-    ratios = position[used] / cells[used]
-    order = ratios.argsort()
-    mass = np.cumsum((weights[used] * np.abs(cells[used]))[order])
-    step *= float(ratios[order[mass.searchsorted(mass[-1] / 2)]])
-    short = float(f"{step:.3g}")
-    return short if abs(short / step - 1) < 2e-5 else step
 
 
 def pile_at_top(levels: Levels, step: float) -> int:
@@ -125,6 +85,19 @@ def pile_below_top(levels: Levels, step: float) -> int:
         ):
             return index
     return 0
+
+
+def piles(ascending: FloatArray) -> list[tuple[float, int]]:
+    """The values of the upper half, with their counts, that repeat far more than those beside."""
+    upper = ascending[_start_of_level(ascending, len(ascending) // 2) :]
+    if not (upper[LEAST_PILE - 1 :] == upper[: 1 - LEAST_PILE]).any():
+        return []
+    starts = run_starts(upper)
+    values, counts = upper[starts][::-1], np.diff(starts, append=len(upper))[::-1]
+    beside = np.lib.stride_tricks.sliding_window_view(np.pad(counts, 2), 5)[:, [0, 1, 3, 4]]
+    least = np.maximum(LEAST_PILE, PILE_SHARE * np.cumsum(counts))
+    tall = np.flatnonzero((counts >= least) & (counts > 3 * beside.max(axis=1)))[:MOST_PILES]
+    return [(float(values[i]), int(counts[i])) for i in tall if _pile_chance(counts[i:], 0) < 1e-4]
 
 
 def _pile_chance(counts: IntArray, step: float) -> float:

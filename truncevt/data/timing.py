@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from truncevt.arrays import FloatArray
+from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import clusters
 from truncevt.data.dates import to_days, yearly_rate
 from truncevt.data.values import counted
-from truncevt.errors import InputError, check_count, check_number
+from truncevt.errors import CodedWarning, InputError, check_count, check_number
 
 
 @dataclass
 class Timing:
-    """`peaks` is None unless the values were declustered."""
+    """After declustering: the exceedances' rows in order of time, and where each cluster starts."""
 
     per_year: float | None
-    peaks: FloatArray | None = None
+    clusters: tuple[IntArray, IntArray] | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -34,34 +34,37 @@ def study_timing(
     series = raw if sign > 0 else -raw
     if dates is None:
         run = check_count("Without dates, decluster counts values and", run)
-        times = np.arange(len(raw), dtype=float)
+        days = times = np.arange(len(raw), dtype=float)
     else:
-        times = to_days(dates, len(raw))
-        series, times = _date(timing, series, times, strict=run is not None)
+        days = to_days(dates, len(raw))
+        series, times = _date(timing, series, days, strict=run is not None)
     if run is None:
         timing.warnings += clusters.clustering_warnings(series, times)
         return timing
 
     run = check_number("decluster, the run length,", run, above=0)
     present = ~np.isnan(series)
+    rows = np.argsort(days, kind="stable")[: len(series)][present]
     series, times = series[present], times[present]
     if threshold is None:
         level = clusters.default_threshold(series, times, run)
     else:
         level = sign * check_number("decluster_threshold", threshold)
-    timing.peaks, sizes = clusters.cluster_peaks(series, times, run, level + 1e-3 * step)
+    above, starts = clusters.find_clusters(series, times, run, level + 1e-3 * step)
+    timing.clusters = rows[above], starts
     timing.notes.append(
         f"Declustered with a run of {run:g} {'value' if dates is None else 'day'}"
-        f"{'' if run == 1 else 's'}: the {sizes.sum():,} of {len(series):,} values beyond "
-        f"{sign * level + 0.0:.6g} form {counted(len(sizes), 'cluster')}. Only their peaks are "
+        f"{'' if run == 1 else 's'}: the {len(above):,} of {len(series):,} values beyond "
+        f"{sign * level + 0.0:.6g} form {counted(len(starts), 'cluster')}. Only their peaks are "
         "kept, so n, quantiles and probabilities refer to cluster peaks."
     )
     if timing.per_year is None:
-        timing.warnings.append(
+        text = (
             "Return periods count clusters, not values or years. For years, give dates or per_year."
         )
+        timing.warnings.append(CodedWarning("no-time-scale", text))
     else:
-        timing.per_year *= len(sizes) / len(series)
+        timing.per_year *= len(starts) / len(series)
     return timing
 
 
@@ -72,9 +75,10 @@ def _date(
     dated = ~np.isnan(days)
     undated = 0 if strict else int(np.count_nonzero(~dated & ~np.isnan(series)))
     if undated:
-        timing.warnings.append(
+        text = (
             f"{counted(undated, 'value')} without a date: kept, and taken to lie within the record."
         )
+        timing.warnings.append(CodedWarning("undated", text))
         series, days = series[dated], days[dated]
     series, days = clusters.in_time_order(series, days)
     if timing.per_year is None:

@@ -12,9 +12,10 @@ import numpy as np
 from truncevt.arrays import FloatArray
 from truncevt.errors import InputError
 
-# Keys of a pandas object's `attrs` under which a reader says what it left out.
+# Keys of a pandas object's `attrs` under which a reader says what it left out or set apart.
 NOTES = "truncevt.notes"
 DROPPED = "truncevt.dropped"
+HISTORY = "truncevt.history"
 
 _MISSING_TYPES = {"NoneType", "NAType", "NaTType", "MaskedConstant"}
 _REFUSALS = {

@@ -25,6 +25,18 @@ def _probabilities(p: ArrayLike) -> FloatArray:
     return p
 
 
+def _exponential_rule() -> tuple[FloatArray, FloatArray]:
+    """Gauss-Legendre panels for the mean of a function of a standard exponential, up to 40."""
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    edges = np.array([0, 0.05, 0.3, 1, 2, 4, 7, 11, 16, 24, 40])
+    half = np.diff(edges)[:, None] / 2
+    depths = (edges[:-1, None] + half * (nodes + 1)).ravel()
+    return depths, (half * weights).ravel() * np.exp(-depths)
+
+
+_DEPTHS, _MASSES = _exponential_rule()
+
+
 class Distribution(ABC):
     """A continuous law. Subclasses are frozen dataclasses with the three abstract methods."""
 
@@ -44,7 +56,7 @@ class Distribution(ABC):
                 object.__setattr__(self, name, np.asarray(value, dtype=float))
 
     def _refuse(self, wrong: Any, rule: str) -> None:
-        if np.any(wrong):
+        if np.count_nonzero(wrong):
             raise InputError(f"{type(self).__name__} needs {rule}.")
 
     def logpdf(self, x: ArrayLike) -> FloatArray:
@@ -70,6 +82,21 @@ class Distribution(ABC):
 
     def ppf(self, q: ArrayLike) -> FloatArray:
         return _evaluate(lambda q: self._inverse_logsf(np.log1p(-q)), _probabilities(q))
+
+    def tail_mean(
+        self, p: ArrayLike, transform: Callable[[FloatArray], FloatArray] = np.asarray
+    ) -> FloatArray:
+        """The mean of `transform(x)` beyond `isf(p)`; infinite where the tail is too heavy."""
+        p = _probabilities(p)
+        bounded = np.isfinite(self.isf(0 * p))
+        depths = np.append(_DEPTHS, [38, 39, 40]).reshape(-1, *(1,) * np.ndim(bounded))
+        with np.errstate(all="ignore"):
+            levels = transform(self.isf(p * np.exp(-depths)))
+            # Past the last depth the quantile grows as a power, ξ, whose mean is known.
+            step, last_step = np.diff(levels[-3:], axis=0)
+            index = np.where(bounded | (step == 0), 0.0, np.log(np.maximum(last_step / step, 1)))
+            mean = np.tensordot(_MASSES, levels[:-3], 1) + np.exp(-40) * levels[-1] / (1 - index)
+            return np.where(index < 1 - 1e-9, mean, np.sign(levels[-1]) * np.inf)[()]
 
     def rvs(
         self,

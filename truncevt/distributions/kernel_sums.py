@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.distributions.bulks import LOG_ROOT_2PI
-from truncevt.distributions.condense import condense
+from truncevt.inference.compress import compress
 
 Curve = Callable[[FloatArray], FloatArray]
 
@@ -54,7 +54,7 @@ class KernelSums:
         blocks = (4 if rough else 32) * (1 if kernel == "gaussian" else 8)
         exact = not rough and self.n <= 3000
         labels = ascending if exact else np.floor(ascending * (blocks / bandwidth))
-        self.nodes, self.weights = condense(ascending, labels[1:] != labels[:-1], cuts)
+        self.nodes, self.weights = compress(ascending, labels[1:] != labels[:-1], cuts)
         self._before = np.append(0, np.cumsum(self.weights))
 
     def _gap(self, x: FloatArray, without: IntArray | None = None) -> FloatArray:

@@ -6,16 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from truncevt.arrays import FloatArray, Real, log1mexp
+from truncevt.arrays import FloatArray, Real, log1mexp, log_between
 from truncevt.distributions.base import Distribution
 from truncevt.distributions.bulks import LOG_HALF, Normal
 from truncevt.distributions.tails import GPD
 from truncevt.errors import InputError
-
-
-def log_between(log_s_low: Real, log_s_high: Real) -> FloatArray:
-    """The log of the mass between two points, from the log survival at each."""
-    return log_s_low + log1mexp(np.minimum(log_s_high - log_s_low, 0))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Upper truncation of any distribution."""
+"""Truncation of any distribution, from above or from below."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,3 +40,24 @@ class Truncated(Distribution):
         # The parent's round trip can fall a rounding error short of the endpoint.
         at_end = np.isneginf(log_p) & np.isfinite(self._log_cut)
         return np.where(at_end, self.endpoint, np.minimum(x, self.endpoint))
+
+
+@dataclass(frozen=True)
+class LeftTruncated(Distribution):
+    """`parent`, given that it passes `floor`."""
+
+    parent: Distribution
+    floor: Real
+
+    @cached_property
+    def _log_kept(self) -> FloatArray:
+        return self.parent.logsf(self.floor)
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        return np.where(x < self.floor, -np.inf, self.parent.logpdf(x) - self._log_kept)
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        return np.minimum(self.parent.logsf(x) - self._log_kept, 0)
+
+    def _inverse_logsf(self, log_p: FloatArray) -> FloatArray:
+        return np.maximum(self.parent.inverse_logsf(log_p + self._log_kept), self.floor)

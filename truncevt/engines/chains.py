@@ -8,7 +8,7 @@ import numpy as np
 
 from truncevt.arrays import BoolArray, FloatArray, IntArray
 from truncevt.engines.diagnostics import ess, r_hat
-from truncevt.errors import InputError, check_count, check_probability
+from truncevt.errors import InputError, check_count, check_probability, coded
 
 MAX_DEPTH = 10
 GOOD_R_HAT = 1.01
@@ -72,25 +72,25 @@ class Chains:
     def warnings(self, names: Iterable[str]) -> list[str]:
         """What is wrong with the run for these variables, in plain words."""
         found, total = self.diagnostics(names), self.divergent.size
-        messages = []
+        messages = {}
         if self.divergences:
-            messages.append(
+            messages["divergences"] = (
                 f"{self.divergences} of Stan's {total} draws diverged, so part of the posterior "
                 "may have been missed. Raise adapt_delta toward 0.99."
             )
         if found["r_hat"] > GOOD_R_HAT:
-            messages.append(
+            messages["r-hat"] = (
                 f"Stan's chains do not agree (R-hat {found['r_hat']:.3f}; it should be under "
                 f"{GOOD_R_HAT}). Raise warmup and draws before relying on this fit."
             )
         if found["ess"] < GOOD_ESS:
-            messages.append(
+            messages["low-ess"] = (
                 f"Stan's draws are worth only {found['ess']:.0f} independent ones ({GOOD_ESS} are "
                 "wanted), so the ends of the intervals are noisy. Raise draws."
             )
         if (deep := int((self.tree_depth >= MAX_DEPTH).sum())) > 0.05 * total:
-            messages.append(f"{deep} of Stan's {total} draws hit the limit on path length.")
-        return messages
+            messages["tree-depth"] = f"{deep} of Stan's {total} draws hit the limit on path length."
+        return coded(messages)
 
 
 def to_arviz(draws: dict[str, FloatArray], divergent: BoolArray | None = None) -> Any:

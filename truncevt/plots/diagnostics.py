@@ -6,6 +6,7 @@ axes are on the user's. The options that the functions share are described at `p
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -13,8 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import betaincinv
 
-from truncevt.arrays import FloatArray, IntArray
+from truncevt.arrays import FloatArray
 from truncevt.data import Sample, prepare
+from truncevt.data.empirical import Positions, plotting_positions
 from truncevt.distributions.base import Distribution
 from truncevt.errors import InputError, check_choice, check_count, check_probability
 from truncevt.plots import style
@@ -32,7 +34,7 @@ class ViewOptions(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class _View:
-    """The `count` largest values, which the distribution describes, and the ranks to draw."""
+    """The `count` largest values, which the distribution describes, and how many to draw."""
 
     sample: Sample
     count: int
@@ -40,28 +42,44 @@ class _View:
     thresholds: Sequence[float]
     level: float
 
-    @property
-    def ranks(self) -> IntArray:
-        # Censored values count in the ranks but have no place of their own.
-        first = min(self.sample.censored + 1, self.shown)
-        if self.shown <= MOST_POINTS:
-            return np.arange(first, self.shown + 1)
-        spread = np.geomspace(1, self.shown - first + 1, MOST_POINTS // 3).round().astype(int) - 1
-        even = np.linspace(first, self.shown, MOST_POINTS // 3).round().astype(int)
-        return np.unique(np.concatenate([first + spread, self.shown - spread, even]))
+    @cached_property
+    def data(self) -> Positions:
+        every = plotting_positions(self.sample, self.count)
+        shown = np.count_nonzero(every.values >= self.sample.values[self.shown - 1])
+        return every.take(np.arange(np.clip(shown, 1, self.shown)))
+
+    @cached_property
+    def drawn(self) -> Positions:
+        """All at both ends, and enough between."""
+        if (count := len(self.data.values)) <= MOST_POINTS:
+            return self.data
+        spread = np.geomspace(1, count, MOST_POINTS // 3).round().astype(int)
+        even = np.linspace(0, count - 1, MOST_POINTS // 3).round().astype(int)
+        return self.data.take(np.unique(np.concatenate([spread - 1, count - spread, even])))
 
     @property
     def values(self) -> FloatArray:
-        return self.sample.values[self.ranks - 1]
+        return self.drawn.values
 
     @property
     def positions(self) -> FloatArray:
-        """The expected chance of passing each value drawn."""
-        return self.ranks / (self.count + 1)
+        return self.drawn.chance
 
     def position_band(self) -> list[FloatArray]:
-        ends = (1 - self.level) / 2, (1 + self.level) / 2
-        return [betaincinv(self.ranks, self.count + 1 - self.ranks, end) for end in ends]
+        ends, slots = ((1 - self.level) / 2, (1 + self.level) / 2), self.drawn.size + 1
+        return [betaincinv(self.positions * slots, (1 - self.positions) * slots, e) for e in ends]
+
+    @property
+    def label(self) -> str:
+        return "observed" if self.sample.stated is None else "product-limit estimate"
+
+    @property
+    def share(self) -> float:
+        """The chance that a value is among those that the distribution describes."""
+        sample = self.sample
+        if sample.stated is None or self.count == sample.n:
+            return self.count / sample.n
+        return float(sample.product_limit.sf(np.nextafter(sample.values[self.count - 1], -np.inf)))
 
     @property
     def name(self) -> str:
@@ -145,14 +163,14 @@ def plot_return_levels(
     """Levels against their return periods, out to ten times the length of the record."""
     view, ax = _view(x, options), style.axes(ax)
     sample = view.sample
-    share, rate = view.count / sample.n, sample.per_year or 1.0
+    share, rate = view.share, sample.per_year or 1.0
     # Below the median a return period means little.
     drawn = view.positions <= (1.0 if share < 1 else 0.9)
-    chances = np.geomspace(view.positions[drawn].max(initial=1e-3), 0.1 / view.count, 100)
+    chances = np.geomspace(view.positions[drawn].max(initial=1e-3), 0.1 / view.data.size[0], 100)
     fitted = sample.scale.to_user(distribution.isf(chances))
     observed = sample.scale.to_user(view.values[drawn])
     ax.plot(1 / (chances * share * rate), fitted, label="fitted", **style.line(0))
-    ax.plot(1 / (view.positions[drawn] * share * rate), observed, label="observed", **style.POINTS)
+    ax.plot(1 / (view.positions[drawn] * share * rate), observed, label=view.label, **style.POINTS)
     heavy = _wants_log(np.concatenate([fitted, observed]))
     ax.set(xscale="log", yscale="log" if heavy else "linear")
     if band is not None:
@@ -177,7 +195,7 @@ def plot_density(
     """The fitted density over a histogram, on log axes if the tail is heavy."""
     view, ax = _view(x, options), style.axes(ax)
     sample, scale = view.sample, view.sample.scale
-    values = scale.to_user(sample.values[view.ranks[0] - 1 : view.shown])
+    values = scale.to_user(view.data.values)
     low, high = values.min(), values.max()
     bins = int(np.clip(np.sqrt(values.size), 6, 60))
     heavy = _wants_log(values)
@@ -186,8 +204,8 @@ def plot_density(
         # Edges between the recorded values, or the bins would hold unequal numbers of them.
         cells = np.round((edges - low) / sample.step) + (edges == high)
         edges = low + sample.step * (np.unique(cells) - 0.5)
-    heights = np.histogram(values, edges)[0] / (view.count * np.diff(edges))
-    ax.stairs(heights, edges, fill=True, color="#CCCCCC", label="observed")
+    heights = np.histogram(values, edges, weights=view.data.mass)[0] / np.diff(edges)
+    ax.stairs(heights, edges, fill=True, color="#CCCCCC", label=view.label)
     grid = (np.geomspace if heavy else np.linspace)(low, high, 400)
     y = scale.to_model(grid)
     stretch = 1.0 if scale.log_base is None else y * np.log(scale.log_base)

@@ -1,8 +1,7 @@
-"""Plain result types."""
+"""What fits and estimators give back."""
 
 from truncevt.results.estimate import Estimate
 from truncevt.results.options import Options
 from truncevt.results.paths import Curve, Paths
-from truncevt.results.tail import FittedTail, mean_beyond
 
-__all__ = ["Curve", "Estimate", "FittedTail", "Options", "Paths", "mean_beyond"]
+__all__ = ["Curve", "Estimate", "Options", "Paths"]

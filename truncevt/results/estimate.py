@@ -2,7 +2,7 @@
 
 import math
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,14 @@ def normal_multiplier(level: float) -> float:
 
 
 class Estimate(NamedTuple):
-    """A value and the ends of its interval. Any of the three may be infinite."""
+    """A value and the ends of its interval. Any of the three may be infinite.
 
-    value: float
-    lower: float
-    upper: float
+    They are floats, or arrays if the question was put for an array.
+    """
+
+    value: Any
+    lower: Any
+    upper: Any
 
     @classmethod
     def from_draws(
@@ -36,16 +39,19 @@ class Estimate(NamedTuple):
         half = normal_multiplier(level) * se
         return cls(float(value), float(value - half), float(value + half))
 
-    def to_dict(self) -> dict[str, float]:
-        return self._asdict()
+    def to_dict(self) -> dict[str, Any]:
+        return {name: np.asarray(field).tolist() for name, field in self._asdict().items()}
 
     def __float__(self) -> float:
-        return self.value
+        return float(self.value)
 
     def __str__(self) -> str:
         return format(self)
 
     def __format__(self, spec: str) -> str:
+        if np.ndim(self.value):
+            each = (format(Estimate(*one), spec) for one in zip(*self, strict=True))
+            return f"[{', '.join(each)}]"
         value, lower, upper = [format(v, spec) for v in self] if spec else readable_interval(*self)
         return f"{value} ({lower} to {upper})"
 

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from truncevt.arrays import FloatArray, IntArray
-from truncevt.data import DataOptions, Sample, prepare
-from truncevt.data.dates import YEAR, index_dates, to_days, yearly_rate
-from truncevt.data.values import counted, name_of, one_column, to_floats
-from truncevt.errors import InputError, check_choice, check_count, check_number
+from truncevt.arrays import FloatArray, IntArray, run_starts
+from truncevt.data import DataOptions, Sample
+from truncevt.data.column import Column
+from truncevt.data.dates import YEAR, to_days, yearly_rate
+from truncevt.data.prepare import assemble, sort_column, survey
+from truncevt.data.values import counted
+from truncevt.errors import CodedWarning, InputError, check_choice, check_count, check_number, coded
 
 LEAST = 5
 LEAST_COVER = 0.8
@@ -70,8 +72,8 @@ def _days(dates: Any, size: int) -> FloatArray:
     return days
 
 
-def _split(series: FloatArray, dates: Any, block: Any, per_year: Any) -> tuple[FloatArray, Blocks]:
-    """The series in order of time, and its blocks."""
+def _split(series: FloatArray, dates: Any, block: Any, per_year: Any) -> tuple[IntArray, Blocks]:
+    """The series' rows in order of time, and their blocks."""
     per_year = None if per_year is None else check_number("per_year", per_year, above=0)
     if isinstance(block, str):
         check_choice("block", block, CALENDAR)
@@ -80,7 +82,7 @@ def _split(series: FloatArray, dates: Any, block: Any, per_year: Any) -> tuple[F
     if dates is None:
         if isinstance(block, str):
             raise InputError(f"block={block!r} needs dates. Give dates, or a length as block.")
-        return series, _by_length(series, block, per_year)
+        return np.arange(len(series)), _by_length(series, block, per_year)
     days = _days(dates, len(series))
     if undated := np.count_nonzero(np.isnan(days) & ~np.isnan(series)):
         raise InputError(
@@ -90,8 +92,8 @@ def _split(series: FloatArray, dates: Any, block: Any, per_year: Any) -> tuple[F
     order = np.argsort(days, kind="stable")[: np.count_nonzero(~np.isnan(days))]
     series, days = series[order], days[order]
     if isinstance(block, str):
-        return series, _by_calendar(series, days, block)
-    return series, _by_length(series, block, per_year or yearly_rate(days)[0])
+        return order, _by_calendar(series, days, block)
+    return order, _by_length(series, block, per_year or yearly_rate(days)[0])
 
 
 def _listed(names: list[str], which: Any) -> str:
@@ -103,26 +105,26 @@ def _listed(names: list[str], which: Any) -> str:
 def _cover_warnings(blocks: Blocks, tops: FloatArray, sign: int) -> list[str]:
     kept, empty = blocks.cover >= LEAST_COVER, np.isinf(tops)
     short, thin = ~kept & ~empty, kept & (blocks.cover < FULL_COVER)
-    messages = []
+    texts = {}
     if empty.any():
         count = counted(int(empty.sum()), "empty block")
-        messages.append(f"Left out {count} {_listed(blocks.names, empty)}.")
+        texts["empty-blocks"] = f"Left out {count} {_listed(blocks.names, empty)}."
     if short.any():
-        messages.append(
+        texts["blocks-left-out"] = (
             f"Left out {counted(int(short.sum()), 'incomplete block')} "
             f"{_listed(blocks.names, short)}, with under {LEAST_COVER:.0%} of a full record."
         )
         if tops[short].max() > tops[kept].max():
-            messages[-1] += (
+            texts["blocks-left-out"] += (
                 f" The most extreme value, {sign * tops.max():g}, is among those left out, so the "
                 "fit may understate the tail. To keep it, pass the maxima themselves."
             )
     if thin.any():
-        messages.append(
+        texts["incomplete-blocks"] = (
             f"Kept {counted(int(thin.sum()), 'incomplete block')} {_listed(blocks.names, thin)}, "
             f"with at least {LEAST_COVER:.0%} of a full record; the true extreme may be missing."
         )
-    return messages
+    return coded(texts)
 
 
 def _season_warnings(tops: FloatArray, months: IntArray) -> list[str]:
@@ -135,51 +137,46 @@ def _season_warnings(tops: FloatArray, months: IntArray) -> list[str]:
     misses = (np.bincount(months, high) - share * sizes)[seen] ** 2 / sizes[seen]
     if chdtrc(seen.sum() - 1, misses.sum() / (share * (1 - share))) > 0.001:
         return []
-    return [
+    text = (
         "The monthly extremes follow the seasons, so no one GEV fits them, and its return levels "
         "can be far out. Use block='year'."
-    ]
+    )
+    return [CodedWarning("seasonal", text)]
 
 
 def block_maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
     """The maxima of the complete blocks, and the number of values in a block."""
     if isinstance(x, Sample):
         raise InputError("A Sample is sorted, so it has no blocks. Pass the original values.")
-    for name in data:
-        check_choice("option", name, DataOptions.__annotations__)
     if data.get("decluster") is not None or data.get("decluster_threshold") is not None:
         raise InputError("Block maxima need no declustering. Give block or decluster, not both.")
-    x = one_column(x)
-    scale: DataOptions = {"tail": data.get("tail", "upper"), "log_base": data.get("log_base")}
-    series = to_floats(x)
-    whole = prepare(series, least=LEAST, **scale | {"censored": data.get("censored")})
-    dates = index_dates(x) if data.get("dates") is None else data["dates"]
-    series, blocks = _split(series, dates, block, data.get("per_year"))
-    sign = -1 if whole.scale.lower else 1
-    tops = np.full(len(blocks.cover), -np.inf)
-    np.fmax.at(tops, blocks.index, sign * series)
-    kept = blocks.cover >= LEAST_COVER
+    for name in "weights", "recorded_above", "recorded_below":
+        if data.get(name) is not None:
+            raise InputError(
+                f"With {name}, the rows do not show a block's maximum. Pass the maxima themselves "
+                f"with their own {name}, or use fit_gpd."
+            )
+    column = Column.read(x, data)
+    of_series = survey(column, *sort_column(column, LEAST))
+    order, blocks = _split(column.raw, column.dates, block, data.get("per_year"))
+    starts, kept = run_starts(blocks.index), blocks.cover >= LEAST_COVER
     if kept.sum() < LEAST:
         raise InputError(
             f"A GEV needs at least {LEAST} complete blocks; block={block!r} gives {kept.sum()}. "
             "Use shorter blocks, or fit_gpd."
         )
-    if data.get("censored") is False:
-        scale["censored"] = False
-    sample = prepare(sign * tops[kept], least=LEAST, **scale)
-    warnings = whole.warnings
-    if whole.censored:
-        sample = replace(sample, censored=sample.count_above(whole.values[whole.censored]))
-    elif sample.censored:
-        warnings += sample.warnings
+    maxima, tops = column.rows[order].maxima(starts), np.full(len(kept), -np.inf)
+    tops[blocks.index[starts]] = np.where(np.isnan(maxima.value), -np.inf, maxima.value)
+    ascending, rows = sort_column(column.with_rows(maxima[kept[blocks.index[starts]]]), LEAST)
+    # A cap may show among the maxima alone, and rounding in the series alone.
+    own = survey(column, ascending, rows)
+    cap = of_series.cap if np.isfinite(of_series.cap) else own.cap
+    found = of_series._replace(rounding=own.rounding or of_series.rounding, cap=cap)
+    dropped = column.dropped + int(np.isnan(column.raw).sum())
+    sample = assemble(column, ascending, rows, found, dropped).with_step(data.get("step"))
+    warnings = [*sample.warnings, *_cover_warnings(blocks, tops, column.sign)]
     if block == "month":
-        warnings += tuple(_season_warnings(tops[kept], np.flatnonzero(kept) % 12))
-    sample = replace(
-        sample,
-        name=name_of(x),
-        step=sample.step or whole.step,
-        per_year=blocks.per_year,
-        warnings=(*dict.fromkeys(warnings), *_cover_warnings(blocks, tops, sign)),
-    )
+        warnings += _season_warnings(tops[kept], np.flatnonzero(kept) % 12)
+    sample = replace(sample, per_year=blocks.per_year, notes=column.notes, warnings=tuple(warnings))
     size = np.bincount(blocks.index)[kept].mean() if isinstance(block, str) else block
     return sample, float(size)

@@ -1,83 +1,81 @@
 """The GEV for block maxima."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
 
-from truncevt.data import DataOptions, Sample, prepare
-from truncevt.distributions.gev import GEV
-from truncevt.engines import STAN_ENGINES, Sampling
-from truncevt.errors import InputError, check_choice, check_probability, warn
-from truncevt.models.extremes.blocks import LEAST, block_maxima
-from truncevt.models.extremes.fitted import (
-    LikelihoodFit,
-    OfMaxima,
-    Quantity,
-    fit_region,
-    shape_warnings,
+from truncevt.arrays import FloatArray
+from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
+from truncevt.data.options import OptionsButStep
+from truncevt.distributions import GEV, Distribution
+from truncevt.engines import Sampling
+from truncevt.errors import (
+    CodedWarning,
+    InputError,
+    check_keywords,
+    check_number,
+    check_probability,
+    warn,
 )
-from truncevt.models.extremes.gev_posterior import GEVPosterior, sample_gev
-from truncevt.models.extremes.likelihoods import Maxima
-from truncevt.models.extremes.observed import observe, rounding, treatment
+from truncevt.models.base import above_floor
+from truncevt.models.extremes.blocks import LEAST, block_maxima
+from truncevt.models.extremes.fitted import ExtremesFit
+from truncevt.models.extremes.gev_model import GEVModel, censor_pile_at_bottom, prior_warnings
+from truncevt.models.sampling import choose_method
 from truncevt.results import Estimate
+from truncevt.results.uncertainty import ProfileLikelihood
 
 REMEDY = "Use more blocks, or method='bayes'."
-FEW = 25
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class GEVFit(OfMaxima, LikelihoodFit):
-    """A GEV by maximum likelihood. `sample` holds the maxima."""
+@dataclass(eq=False, repr=False, kw_only=True)
+class GEVFit(ExtremesFit):
+    """A GEV for the maxima, in `sample`, of blocks of `block_size` values.
+
+    Return periods are in years if those are known, else in blocks. `per_year` counts the values
+    that were passed to `fit_gev`, as it does there.
+    """
 
     block_size: float
 
-    def _parameters(self) -> dict[str, Quantity]:
-        return {"sigma": lambda curve: curve.sigma(0.0), "mu": lambda curve: curve.level(0.0)}
-
-    @cached_property
+    @property
     def mu(self) -> Estimate:
-        return self._profile(self._parameters()["mu"])
+        return self.estimate("mu")
 
     @property
-    def loglik(self) -> float:
-        nll = self._region.nll
-        return -nll(self._region.peak.theta) - nll.observed.log_units
+    def draws(self) -> dict[str, FloatArray]:
+        """Each parameter's posterior draws, with the chains joined."""
+        return self._user_draws()
 
     @property
-    def distribution(self) -> GEV:
-        return GEV(self._curve.xi, self._curve.sigma(0.0), self._curve.level(0.0))
+    def distribution(self) -> Distribution:
+        law = GEV(self._point("xi"), self._point("sigma"), self._point("mu"))
+        return above_floor(law, self.sample.floor)
+
+    def _values_a_year(self, per_year: float | None) -> float:
+        if per_year is None:
+            return super()._values_a_year(None)
+        return check_number("per_year", per_year, above=0) / self.block_size
+
+    def _plot_options(self) -> dict[str, Any]:
+        return {"unit": "blocks"}
 
 
-def _pile_at_bottom(sample: Sample, step: float) -> int:
-    """How many maxima tie at the minimum, if rounding does not explain them: dry months, say.
-
-    Taken as exact they would let the likelihood run away to a spike on that value.
-    """
-    count = sample.n - sample.count_above(sample.values[-1])
-    explained = step > 0 and sample.scale.to_user(sample.values[-1]) != 0
-    return count if count >= max(3, 0.02 * sample.n) and not explained else 0
-
-
-def _likelihood(sample: Sample, step: float | None) -> tuple[Maxima, float, list[str]]:
-    distinct = np.unique(sample.values).size
-    if distinct < 4:
+def _maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
+    """The maxima to fit, and the number of values in a block."""
+    if block is None:
+        sample, size = prepare(x, least=LEAST, **data), 1.0
+    else:
+        sample, size = block_maxima(x, block, data)
+    if (distinct := np.unique(sample.values).size) < 4:
         raise InputError(
             f"A GEV needs at least 4 distinct maxima; there are {distinct}. Use more blocks, or "
             "values that are less coarsely rounded."
         )
-    unit = rounding(sample, sample.n, step)
-    below = _pile_at_bottom(sample, unit)
-    warnings = treatment(unit, sample.censored)
-    if below:
-        warnings.append(
-            f"{below} of the {sample.n} block extremes tie at the least extreme value, "
-            f"{sample.scale.to_user(sample.values[-1]) + 0.0:g}. They enter the fit as censored "
-            "there. Longer blocks would avoid them."
-        )
-    observed = observe(sample.values, sample.scale, step=unit, above=sample.censored, below=below)
-    return Maxima(observed), unit, warnings
+    if block is None and sample.history and sample.per_year is None:
+        sample = replace(sample, per_year=1.0)
+    return sample.rounded_for(sample.n), size
 
 
 def fit_gev(
@@ -93,8 +91,8 @@ def fit_gev(
     warmup: int = 1000,
     draws: int = 1000,
     adapt_delta: float = 0.95,
-    **data: Unpack[DataOptions],
-) -> GEVFit | GEVPosterior:
+    **data: Unpack[OptionsButStep],
+) -> GEVFit:
     """Fit the generalised extreme value distribution to block maxima.
 
     Parameters
@@ -107,13 +105,12 @@ def fit_gev(
     method
         "ml" gives profile-likelihood intervals. "bayes" runs Stan, and alone reads `engine`,
         `seed`, `chains`, `warmup`, `draws` and `adapt_delta`.
-    step
-        The unit to which the values are rounded; found from them unless given. With 0 they are
-        taken as exact.
+    step, **data
+        The data options. With a `history` and no time scale, the maxima are taken as annual.
 
     Returns
     -------
-    GEVFit or GEVPosterior
+    GEVFit
         With `xi`, `sigma`, `mu`, `endpoint`, `se`, `loglik`, `summary()` and `plot()`. Quantiles
         and probabilities are those of one block's maximum.
 
@@ -122,34 +119,31 @@ def fit_gev(
     InputError
         If `method` is "ml" and the likelihood has no maximum with ξ above −1.
     """
-    check_choice("method", method, ("ml", "bayes"))
-    check_choice("engine", engine, ("auto", *STAN_ENGINES))
+    check_keywords(fit_gev, data, DATA_OPTIONS)
+    bayesian, unused = choose_method(method, engine)
     level = check_probability("level", level)
     sampling = Sampling(chains, warmup, draws, adapt_delta, seed, dense_metric=True)
-    if block is None:
-        sample, size = prepare(x, least=LEAST, **data), 1.0
-    else:
-        sample, size = block_maxima(x, block, data)
-    nll, unit, treated = _likelihood(sample, step)
-    warnings = [*sample.warnings, *treated]
+    sample, size = _maxima(x, block, {**data, "step": step})
+    fitted, pile = censor_pile_at_bottom(sample)
+    model = GEVModel.of(fitted)
+    warnings = [*sample.warnings, *([sample.rounding.warning] if sample.rounding else []), *pile]
     if block is None and (sample.per_year or 0) > 55:
-        warnings.append(
+        text = (
             f"Each of these {sample.per_year:.0f} values a year was taken as a block's maximum. "
             "If they are the series itself, give block='year' or block='month'."
         )
-    fit: GEVFit | GEVPosterior
-    if method == "bayes":
-        fit = sample_gev(sample, nll, sampling, engine, level, unit, size, warnings)
+        warnings.append(CodedWarning("not-maxima", text))
+    kind = "minima" if sample.scale.lower else "maxima"
+    common: dict[str, Any] = {"sample": sample, "level": level, "block_size": size}
+    common |= {"description": f"GEV of {sample.size:.10g} block {kind}", "warnings": warnings}
+    if bayesian:
+        posterior, loglik = model.posterior(sampling, engine)
+        fit = GEVFit(**common, uncertainty=posterior, loglik=loglik)
+        fit.warnings += [*posterior.warnings, *prior_warnings(posterior.parameters["xi"])]
     else:
-        region = fit_region(nll, level, REMEDY)
-        warnings += shape_warnings(region.xi)
-        if sample.n < FEW:
-            warnings.append(
-                f"With only {sample.n} blocks, the intervals cover the truth less often than "
-                "their level says."
-            )
-        if engine != "auto":
-            warnings.append("This fit is by likelihood. To run Stan, give method='bayes'.")
-        fit = GEVFit(sample, unit, warnings, region, size)
+        profile = ProfileLikelihood(model, model.maximum(REMEDY))
+        loglik = float(profile.maximum.value)
+        fit = GEVFit(**common, uncertainty=profile, loglik=loglik, degrees_of_freedom=3)
+        fit.warnings += [*fit.likelihood_warnings(sample.size, "blocks"), *unused]
     warn(fit.warnings)
     return fit

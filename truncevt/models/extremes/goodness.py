@@ -6,14 +6,13 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt.arrays import FloatArray, log1mexp, log1p_over
-from truncevt.data import DataOptions, Sample, Scale, prepare
+from truncevt.data import DATA_OPTIONS, prepare
+from truncevt.data.options import OptionsButStep
+from truncevt.data.product_limit import product_limit
 from truncevt.distributions import GPD
-from truncevt.errors import InputError, check_count, warn
-from truncevt.models.extremes.curve import Curve
-from truncevt.models.extremes.exceedances import LEAST, Exceedances, exceedances
-from truncevt.models.extremes.fitted import fit_region
-from truncevt.models.extremes.likelihoods import Peaks
-from truncevt.models.extremes.observed import cell_edges
+from truncevt.errors import CodedWarning, InputError, check_count, check_keywords, coded, warn
+from truncevt.models.exceedances import Exceedances, tie_warnings
+from truncevt.models.extremes.peaks_model import LEAST, PeaksModel, checked_exceedances
 from truncevt.paths.gpd import fit_gpd_rows
 
 # Past this many exact values the statistic's law no longer changes with their number.
@@ -41,20 +40,27 @@ class GPDTest:
     warnings: list[str]
 
 
-def misfit_warnings(sample: Sample, beyond: Exceedances, curve: Curve) -> list[str]:
+def misfit_warnings(beyond: Exceedances, law: GPD) -> list[str]:
     """By Kolmogorov's distance, which needs no simulation to show a gross misfit."""
-    k, law = beyond.observed.n, GPD(curve.xi, curve.sigma_low, curve.low)
-    known = sample.values[sample.censored : k]
-    at_least, above = law.sf(cell_edges(known, beyond.step, sample.scale))
-    ranks = np.arange(sample.censored, k)
-    distance = max(np.max((ranks + 1) / k - at_least), np.max(above - ranks / k))
-    if distance * k**0.5 < FAR_FROM_GPD:
+    sample, rounding = beyond.sample, beyond.sample.rounding
+    rows = sample.recorded[: len(beyond.rows)]
+    if rows.in_interval.any() or (rows.ceiling < np.inf).any():
+        # Turnbull's estimate converges too slowly for this yardstick.
         return []
-    return [
-        f"A GPD does not fit the {k} values beyond {beyond.threshold:g}: its probabilities are off "
-        f"by up to {distance:.2g}, so xi and the high levels may be far out. Try a more extreme "
+    curve = product_limit(rows, rounded=rounding is not None)
+    lower, upper = rounding.cells(curve.levels) if rounding else (curve.levels, curve.levels)
+    gaps = np.maximum(curve.survival[:-1] - law.sf(lower), law.sf(upper) - curve.survival[1:])
+    gaps = np.maximum(gaps, law.sf(lower) - curve.survival[:-1])
+    size = np.minimum(curve.effective_size(curve.levels), curve.size)
+    if (gaps * np.sqrt(size)).max() < FAR_FROM_GPD:
+        return []
+    text = (
+        f"A GPD does not fit the {beyond.count:.0f} values beyond "
+        f"{sample.scale.to_user(beyond.threshold):g}: its probabilities are off by up to "
+        f"{gaps.max():.2g}, so xi and the high levels may be far out. Try a more extreme "
         "threshold; truncevt.plots.plot_thresholds(x) helps to choose."
-    ]
+    )
+    return [CodedWarning("tail-misfit", text)]
 
 
 def anderson_darling(log_sf: FloatArray, censored: int = 0) -> FloatArray:
@@ -79,31 +85,27 @@ def _statistics(excesses: FloatArray, censored: int) -> FloatArray:
         return anderson_darling(-log1p_over(xi[:, None], excesses / sigma[:, None]), censored)
 
 
-def _round_and_spread(values: FloatArray, beyond: Exceedances, scale: Scale) -> FloatArray:
+def _round_and_spread(values: FloatArray, beyond: Exceedances) -> FloatArray:
     """Rows of rising values, each put in its rounding cell and spaced evenly among those there."""
-    if not beyond.step:
+    if (rounding := beyond.sample.rounding) is None:
         return values
-    edge = scale.to_user(beyond.observed.low)
-    step = -beyond.step if scale.lower else beyond.step
-    cells = np.maximum(np.floor((scale.to_user(values) - edge) / step), 0)
+    edge = rounding.index(beyond.start)
+    cells = np.maximum(np.floor(rounding.index(values) - edge), 0)
     starts = np.flatnonzero(np.diff(cells, axis=1, prepend=-1))
     sizes = np.diff(starts, append=cells.size)
     within = (np.arange(cells.size) - np.repeat(starts, sizes) + 0.5) / np.repeat(sizes, sizes)
-    return scale.to_model(edge + step * (cells + within.reshape(cells.shape)))
+    return rounding.level(edge + cells + within.reshape(cells.shape))
 
 
-def _simulate(
-    law: GPD, beyond: Exceedances, scale: Scale, replicates: int, seed: int | None
-) -> FloatArray:
-    k, censored = beyond.observed.n, beyond.observed.above
-    size = k if beyond.step or censored else min(k, LARGEST_SIMULATED)
+def _simulate(law: GPD, beyond: Exceedances, replicates: int, seed: int | None) -> FloatArray:
+    k, censored, rounded = len(beyond.rows), beyond.sample.censored, beyond.sample.rounding
+    size = k if rounded or censored else min(k, LARGEST_SIMULATED)
     rng, rows = np.random.default_rng(seed), max(VALUES_AT_ONCE // size, 1)
     found = []
     for done in range(0, replicates, rows):
         excesses = np.sort(law.rvs((min(rows, replicates - done), size), rng), axis=1)
-        if beyond.step:
-            low = beyond.observed.low
-            excesses = _round_and_spread(low + excesses, beyond, scale) - low
+        if rounded:
+            excesses = _round_and_spread(beyond.start + excesses, beyond) - beyond.start
         if censored:
             excesses[:, -censored:] = excesses[:, [-censored - 1, -censored]].mean(1, keepdims=True)
         found.append(_statistics(excesses, censored))
@@ -120,7 +122,7 @@ def gpd_test(
     step: float | None = None,
     replicates: int = 999,
     seed: int | None = 0,
-    **data: Unpack[DataOptions],
+    **data: Unpack[OptionsButStep],
 ) -> GPDTest:
     """Test whether the excesses over a threshold follow a GPD (Anderson–Darling).
 
@@ -134,39 +136,41 @@ def gpd_test(
     """
     replicates = check_count("replicates", replicates, least=19)
     seed = None if seed is None else check_count("seed", seed, least=0)
-    sample = prepare(x, least=LEAST, **data)
-    beyond = exceedances(sample, k, threshold, step)
-    observed, nll = beyond.observed, Peaks(beyond.observed, sample.n)
-    curve = nll.curve(fit_region(nll, 0.95, REMEDY).peak.theta)
+    check_keywords(gpd_test, data, DATA_OPTIONS)
+    sample = prepare(x, least=LEAST, step=step, **data).repeated()
+    sample.refuse("gpd_test", "fit_gpd, whose plots set the fit beside the product-limit estimate")
+    beyond = checked_exceedances(sample, k, threshold)
+    model, count = PeaksModel.of(beyond), len(beyond.rows)
+    tail = model.tail(model.maximum(REMEDY).theta)
 
-    values = _round_and_spread(sample.values[None, observed.n - 1 :: -1], beyond, sample.scale)
-    excesses = values - observed.low
-    excesses[:, observed.n - observed.above :] = observed.span
-    statistic = float(_statistics(excesses, observed.above)[0])
-    null = _simulate(GPD(curve.xi, curve.sigma_low), beyond, sample.scale, replicates, seed)
+    values = sample.values[None, count - 1 :: -1]
+    excesses = _round_and_spread(values, beyond) - beyond.start
+    excesses[:, count - sample.censored :] = model.span
+    statistic = float(_statistics(excesses, sample.censored)[0])
+    null = _simulate(GPD(tail.xi, tail.sigma), beyond, replicates, seed)
     if np.isnan(statistic) or len(null) < replicates / 10:
         raise InputError(f"The fit is too close to xi = -1 to be tested. {REMEDY}")
 
-    warnings = [*sample.warnings, *beyond.warnings]
-    if beyond.step > 0 and len(observed.counts) < 8:
-        warnings.append(
-            f"The values beyond the threshold fall on only {len(observed.counts)} levels, so the "
-            "test has little power: a large p-value is no support for the GPD."
+    texts = {}
+    if beyond.sample.rounding and (levels := np.unique(values).size) < 8:
+        texts["few-levels"] = (
+            f"The values beyond the threshold fall on only {levels} levels, so the test has "
+            "little power: a large p-value is no support for the GPD."
         )
     if len(null) < 0.9 * replicates:
-        warnings.append(
+        texts["few-replicates"] = (
             f"Only {len(null)} of {replicates} simulated samples had a maximum of the likelihood "
             "with xi above -1, so the p-value is rough."
         )
+    warnings = [*sample.warnings, *tie_warnings(beyond, k), *beyond.warnings, *coded(texts)]
     warn(warnings)
-    p_value = (1 + np.count_nonzero(null >= statistic)) / (1 + len(null))
     return GPDTest(
         statistic=statistic,
-        p_value=float(p_value),
-        k=observed.n,
-        threshold=beyond.threshold,
-        xi=curve.xi,
-        sigma=curve.sigma_low,
+        p_value=float((1 + np.count_nonzero(null >= statistic)) / (1 + len(null))),
+        k=count,
+        threshold=float(sample.scale.to_user(beyond.threshold) if threshold is None else threshold),
+        xi=float(tail.xi),
+        sigma=float(tail.sigma),
         replicates=len(null),
         warnings=warnings,
     )

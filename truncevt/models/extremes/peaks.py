@@ -1,85 +1,94 @@
 """The GPD and the point process at one threshold, by likelihood."""
 
-import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, TypeVar, Unpack
 
-from truncevt.data import DataOptions, Sample, prepare
+from truncevt.data import DATA_OPTIONS, Sample, prepare
+from truncevt.data.options import OptionsButStep
 from truncevt.distributions import GPD
-from truncevt.errors import InputError, check_probability, warn
-from truncevt.models.extremes.exceedances import LEAST, exceedances
-from truncevt.models.extremes.fitted import LikelihoodFit, Quantity, fit_region, shape_warnings
+from truncevt.errors import CodedWarning, InputError, check_keywords, check_probability, warn
+from truncevt.models.exceedances import Exceedances, tie_warnings
+from truncevt.models.extremes.fitted import ExtremesFit
 from truncevt.models.extremes.goodness import misfit_warnings
-from truncevt.models.extremes.likelihoods import Peaks
+from truncevt.models.extremes.peaks_model import (
+    LEAST,
+    PeaksModel,
+    PointProcessModel,
+    checked_exceedances,
+)
 from truncevt.results import Estimate
+from truncevt.results.uncertainty import ProfileLikelihood
 
 REMEDY = "Use a larger k or a less extreme threshold, or a Bayesian fit: truncevt.fit(x, 'gpd')."
-FEW = 25
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class GPDFit(LikelihoodFit):
+@dataclass(eq=False, repr=False, kw_only=True)
+class GPDFit(ExtremesFit):
     """A GPD for the excesses over `threshold`, which the share `rate` of the values pass.
 
     `loglik` is that of the excesses alone. Intervals carry the doubt in the rate too.
     """
 
+    uncertainty: ProfileLikelihood
     threshold: float
+    exceedances: Exceedances
+
+    @property
+    def _model(self) -> PeaksModel:
+        assert isinstance(self.uncertainty.model, PeaksModel)
+        return self.uncertainty.model
 
     @property
     def k(self) -> int:
-        return self._region.nll.observed.n
-
-    def _parameters(self) -> dict[str, Quantity]:
-        return {"sigma": lambda c: c.sigma_low, "rate": lambda c: math.exp(-c.start)}
-
-    @cached_property
-    def rate(self) -> Estimate:
-        return self._profile(lambda curve: math.exp(-curve.start))
+        return round(self.exceedances.count)
 
     @property
-    def loglik(self) -> float:
-        nll = self._region.nll
-        assert isinstance(nll, Peaks)
-        return float(nll.excess_loglik(self._curve)) - nll.observed.log_units
+    def rate(self) -> Estimate:
+        return Estimate(*self.uncertainty.region(self.level).interval(self._model.chance))
 
     @property
     def distribution(self) -> GPD:
         """The law of a value that passes the threshold, on the models' scale."""
-        return GPD(self._curve.xi, self._curve.sigma_low, self._curve.low)
+        return self._model.tail(self.uncertainty.maximum.theta)
+
+    @property
+    def _reach(self) -> float:
+        return min(float(self._model.chance(self.uncertainty.maximum.theta)), 1.0)
 
     def _plot_options(self) -> dict[str, Any]:
-        return {"k": self.k, "title": f"GPD of the {self.k} values beyond {self.threshold:g}"}
+        return {"k": len(self.exceedances.rows)}
 
-    def _check_reach(self, p: float) -> float:
-        share = self.k / self.sample.n
-        if p > share * (1 + 1e-9):
-            q = share if self.sample.scale.lower else 1 - share
-            period = 1 / share / (self.sample.per_year or 1)
-            raise InputError(
-                f"That level falls short of the threshold {self.threshold:g}, where the fit says "
-                f"nothing. Ask beyond the quantile {q:.6g} or the return period {period:.4g}, or "
-                "use a larger k."
+    def _short_of_threshold(self, remedy: str) -> InputError:
+        return InputError(
+            f"That level falls short of the threshold {self.threshold:g}, where the fit says "
+            f"nothing. {remedy}, or use a larger k."
+        )
+
+    def _within_reach(self, p: float) -> float:
+        if p > self._reach * (1 + 1e-5):
+            q = self._reach if self.sample.scale.lower else 1 - self._reach
+            period = 1 / self._reach / (self.sample.per_year or 1)
+            raise self._short_of_threshold(
+                f"Ask beyond the quantile {q:.6g} or the return period {period:.4g}"
             )
         return p
 
-    def _level(self, p: float) -> Estimate:
-        return super()._level(self._check_reach(p))
+    def _isf(self, p: float, level: float) -> Estimate:
+        return super()._isf(self._within_reach(p), level)
 
-    def _shortfall(self, p: float) -> Estimate:
-        return super()._shortfall(self._check_reach(p))
+    def _tail_mean(self, p: float, level: float) -> Estimate:
+        return super()._tail_mean(self._within_reach(p), level)
 
-    def _exceedance(self, y: float) -> Estimate:
-        if y < min(self._curve.low, float(self.sample.scale.to_model(self.threshold))):
-            raise InputError(
-                f"That level falls short of the threshold {self.threshold:g}, where the fit says "
-                "nothing. Ask about a level beyond it, or use a larger k."
-            )
-        return super()._exceedance(y)
+    def _sf(self, y: float, level: float) -> Estimate:
+        if y < min(self.exceedances.start, self.exceedances.threshold):
+            raise self._short_of_threshold("Ask about a level beyond it")
+        return super()._sf(y, level)
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"k": self.k, "threshold": self.threshold}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False, kw_only=True)
 class PointProcessFit(GPDFit):
     """A Poisson process of exceedances. `mu`, `sigma` and `xi` are the GEV's for a year's maximum.
 
@@ -88,45 +97,45 @@ class PointProcessFit(GPDFit):
 
     @property
     def years(self) -> float:
-        return self.sample.n / (self.sample.per_year or self.sample.n)
-
-    def _parameters(self) -> dict[str, Quantity]:
-        once_a_year = math.log(self.sample.n / self.years)
-        return {"sigma": lambda c: c.sigma(once_a_year), "mu": lambda c: c.level(once_a_year)}
-
-    @cached_property
-    def mu(self) -> Estimate:
-        return self._profile(self._parameters()["mu"])
+        return self.sample.size / (self.sample.per_year or self.sample.size)
 
     @property
-    def loglik(self) -> float:
-        return super().loglik + self.k * (math.log(self.k / self.years) - 1)
+    def mu(self) -> Estimate:
+        return self.estimate("mu")
 
 
-Fit = TypeVar("Fit", bound=GPDFit)
+_Kind = TypeVar("_Kind", bound=GPDFit)
 
 
-def _fit(
-    kind: type[Fit], sample: Sample, k: Any, threshold: Any, step: float | None, level: float
-) -> Fit:
+def _fit(kind: type[_Kind], sample: Sample, k: Any, threshold: Any, level: float) -> _Kind:
     level = check_probability("level", level)
-    beyond = exceedances(sample, k, threshold, step)
-    nll = Peaks(beyond.observed, sample.n, poisson=kind is PointProcessFit)
-    region = fit_region(nll, level, REMEDY)
-    warnings = [*sample.warnings, *beyond.warnings, *shape_warnings(region.xi)]
-    warnings += misfit_warnings(sample, beyond, nll.curve(region.peak.theta))
-    if beyond.observed.n < FEW:
-        warnings.append(
-            f"With only {beyond.observed.n} values beyond the threshold, the intervals cover the "
-            "truth less often than their level says."
-        )
-    if kind is PointProcessFit and sample.per_year is None:
-        warnings.append(
+    beyond = checked_exceedances(sample, k, threshold)
+    process = kind is PointProcessFit
+    model = (PointProcessModel if process else PeaksModel).of(beyond)
+    maximum = model.maximum(REMEDY)
+    named = float(sample.scale.to_user(beyond.threshold) if threshold is None else threshold)
+    name = "Point process" if process else "GPD"
+    fit = kind(
+        sample=beyond.sample,
+        uncertainty=ProfileLikelihood(model, maximum),
+        level=level,
+        description=f"{name} of the {beyond.count:.0f} values beyond {named:g}",
+        warnings=[*sample.warnings, *tie_warnings(beyond, k), *beyond.warnings],
+        loglik=model.reported_loglik(maximum.theta),
+        degrees_of_freedom=3 if process else 2,
+        threshold=named,
+        exceedances=beyond,
+    )
+    fit.warnings += fit.likelihood_warnings(fit.k, "values beyond the threshold")
+    fit.warnings += misfit_warnings(beyond, fit.distribution)
+    if process and sample.per_year is None:
+        text = (
             "The number of values a year is not known, so mu and sigma describe the maximum of "
-            f"all {sample.n} values. Give dates or per_year for the annual maximum."
+            f"all {fit.n} values. Give dates or per_year for the annual maximum."
         )
-    warn(warnings)
-    return kind(sample, beyond.step, warnings, region, beyond.threshold)
+        fit.warnings.append(CodedWarning("no-time-scale", text))
+    warn(fit.warnings)
+    return fit
 
 
 def fit_gpd(
@@ -136,7 +145,7 @@ def fit_gpd(
     threshold: float | None = None,
     step: float | None = None,
     level: float = 0.95,
-    **data: Unpack[DataOptions],
+    **data: Unpack[OptionsButStep],
 ) -> GPDFit:
     """Fit a GPD to the excesses over one threshold, by maximum likelihood.
 
@@ -145,9 +154,8 @@ def fit_gpd(
     k, threshold
         Give one. A threshold is used as it is; k means the (k+1)-th largest value. Only values
         strictly beyond the threshold count.
-    step
-        The unit to which the values are rounded; found from them unless given. With 0 they are
-        taken as exact.
+    step, **data
+        The data options.
 
     Returns
     -------
@@ -160,7 +168,8 @@ def fit_gpd(
     InputError
         If the likelihood has no maximum with ξ above −1.
     """
-    return _fit(GPDFit, prepare(x, least=LEAST, **data), k, threshold, step, level)
+    check_keywords(fit_gpd, data, DATA_OPTIONS)
+    return _fit(GPDFit, prepare(x, least=LEAST, step=step, **data), k, threshold, level)
 
 
 def fit_point_process(
@@ -170,11 +179,13 @@ def fit_point_process(
     threshold: float | None = None,
     step: float | None = None,
     level: float = 0.95,
-    **data: Unpack[DataOptions],
+    **data: Unpack[OptionsButStep],
 ) -> PointProcessFit:
     """Fit the Poisson process of the exceedances of one threshold, by maximum likelihood.
 
     The options are those of `fit_gpd`. Give `dates` or `per_year`, and `mu`, `sigma` and `xi` are
     the GEV parameters of the annual maximum, which do not depend on the threshold.
     """
-    return _fit(PointProcessFit, prepare(x, least=LEAST, **data), k, threshold, step, level)
+    check_keywords(fit_point_process, data, DATA_OPTIONS)
+    sample = prepare(x, least=LEAST, step=step, **data)
+    return _fit(PointProcessFit, sample, k, threshold, level)

@@ -8,10 +8,9 @@ import numpy as np
 from truncevt.arrays import FloatArray
 from truncevt.data import Sample
 from truncevt.errors import InputError, check_number, check_probability
-from truncevt.models.extremes.exceedances import exceedances
-from truncevt.models.extremes.likelihoods import Peaks
-from truncevt.models.extremes.maximum import NoMaximum, maximise
+from truncevt.models.extremes.peaks_model import PeaksModel, checked_exceedances
 from truncevt.results import Estimate
+from truncevt.results.uncertainty import ProfileLikelihood
 
 THRESHOLDS = 40
 SMALLEST_K, LARGEST_K = 15, 20_000
@@ -34,15 +33,17 @@ def default_thresholds(sample: Sample) -> FloatArray:
 
 
 def _estimates(sample: Sample, threshold: float, level: float) -> list[Estimate]:
-    nll = Peaks(exceedances(sample, None, threshold, None).observed, sample.n)
-    peak = maximise(nll)
+    model = PeaksModel.of(checked_exceedances(sample, None, threshold))
+    fit = ProfileLikelihood(model, model.maximum(remedy=""))
 
-    def modified_scale(theta: FloatArray) -> float:
-        curve = nll.curve(theta)
-        return curve.sigma_low - curve.xi * curve.low
+    def modified_scale(theta: FloatArray) -> FloatArray:
+        tail = model.tail(theta)
+        return np.asarray(tail.sigma - tail.xi * tail.loc)
 
-    quantities = (lambda theta: theta[0]), modified_scale
-    return [Estimate.from_normal(f(peak.theta), peak.se(f), level) for f in quantities]
+    return [
+        Estimate.from_normal(float(f(fit.maximum.theta)), np.hypot.reduce(fit.gradient(f)), level)
+        for f in (lambda theta: theta[..., 0], modified_scale)
+    ]
 
 
 def stability(sample: Sample, k: Any, threshold: Any, level: float) -> Stability:
@@ -56,7 +57,7 @@ def stability(sample: Sample, k: Any, threshold: Any, level: float) -> Stability
         grid = default_thresholds(sample)
     found = np.full((2, 3, len(grid)), np.nan)
     for at, u in enumerate(grid.tolist()):
-        with suppress(InputError, NoMaximum):
+        with suppress(InputError):
             found[:, :, at] = _estimates(sample, u, level)
     if np.isnan(found).all():
         raise InputError(

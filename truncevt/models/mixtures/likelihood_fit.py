@@ -9,8 +9,9 @@ from scipy.special import expit, logit
 from truncevt.arrays import FloatArray
 from truncevt.distributions import Distribution
 from truncevt.models.mixtures.result import MixtureFit
-from truncevt.results import Estimate, mean_beyond
+from truncevt.results import Estimate
 from truncevt.results.estimate import normal_multiplier
+from truncevt.results.tail import mean_beyond
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

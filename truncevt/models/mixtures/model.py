@@ -8,7 +8,7 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import Sample
 from truncevt.distributions import Distribution
-from truncevt.distributions.condense import condense
+from truncevt.inference.compress import compress
 from truncevt.models.mixtures.newton import Objective, Peak
 
 
@@ -42,7 +42,7 @@ class Nodes(NamedTuple):
         if values[0] > 0:
             breaks |= np.diff(np.floor(4 * np.log(values / values[0]))) > 0
         thresholds = np.unique([cuts.lower, cuts.upper])
-        return cls(*condense(values, breaks, thresholds))
+        return cls(*compress(values, breaks, thresholds))
 
     def in_bulk(self, cuts: Cuts) -> "Nodes":
         """The points in any row's bulk, with a row of weights for each."""

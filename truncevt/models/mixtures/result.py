@@ -12,7 +12,8 @@ from truncevt.data import Sample
 from truncevt.distributions import Distribution
 from truncevt.errors import InputError, check_choice
 from truncevt.models.mixtures.spec import MixtureSpec
-from truncevt.results import Estimate, FittedTail, mean_beyond
+from truncevt.results import Estimate
+from truncevt.results.tail import FittedTail, mean_beyond
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import lambertw
 
-from truncevt.arrays import FloatArray, IntArray, log1mexp
+from truncevt.arrays import FloatArray, IntArray, log1mexp, log_between
 from truncevt.data import Sample
 from truncevt.distributions import GPD, Distribution, Spliced, Truncated
-from truncevt.distributions.spliced import log_between
 from truncevt.models.mixtures.families import BulkTerms, Family
 from truncevt.models.mixtures.model import Cuts, Model, Nodes
 from truncevt.models.mixtures.newton import (

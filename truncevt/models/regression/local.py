@@ -10,7 +10,7 @@ from scipy.special import log_expit
 from truncevt.arrays import FloatArray, Real, expm1_over, log1mexp, log1p_over
 from truncevt.data import Scale
 from truncevt.models.regression.links import inverse
-from truncevt.results import mean_beyond
+from truncevt.results.tail import mean_beyond
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from truncevt.distributions import Distribution, Truncated
 from truncevt.models.tail.endpoint import truncation_gain
 from truncevt.models.tail.models import TailModel
 from truncevt.models.tail.quadrature import Quadrature
-from truncevt.results import mean_beyond
+from truncevt.results.tail import mean_beyond
 
 _STRIDES = np.array([(np.sqrt(5) - 1) / 2, np.sqrt(2), np.sqrt(3), np.sqrt(7)])
 

@@ -15,9 +15,10 @@ from truncevt.models.tail.models import FAMILIES
 from truncevt.models.tail.nuts import acceptance_rate, run_nuts, sampled_names
 from truncevt.models.tail.quadrature import Quadrature
 from truncevt.models.tail.setup import Setup
-from truncevt.models.tail.summaries import BEYOND_SAMPLE, QUADRATURE_DOUBT, bands, leaning, mode
+from truncevt.models.tail.summaries import BEYOND_SAMPLE, QUADRATURE_DOUBT, bands, leaning
 from truncevt.results import Options, Paths
 from truncevt.results.paths import Notes
+from truncevt.results.summaries import mode
 
 _BATCH = 64
 _Piece = tuple[dict[str, FloatArray], Notes]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray
-from truncevt.models.tail import grids
+from truncevt.inference import grids
 from truncevt.models.tail.models import TailModel
 from truncevt.models.tail.priors import Prior
 

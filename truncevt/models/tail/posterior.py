@@ -14,8 +14,10 @@ from truncevt.engines.diagnostics import ess, r_hat
 from truncevt.errors import warn
 from truncevt.models.tail.draws import TailDraws
 from truncevt.models.tail.quadrature import Quadrature
-from truncevt.models.tail.summaries import BEYOND_SAMPLE, sentence, summarise
-from truncevt.results import Estimate, FittedTail
+from truncevt.models.tail.summaries import BEYOND_SAMPLE, sentence
+from truncevt.results import Estimate
+from truncevt.results.summaries import summarise
+from truncevt.results.tail import FittedTail
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from truncevt.arrays import BoolArray, FloatArray, IntArray
-from truncevt.models.tail import grids
+from truncevt.inference import grids
 from truncevt.models.tail.models import TailModel
 from truncevt.models.tail.placement import Axis, Placement, evaluate, find_ridge, place
 

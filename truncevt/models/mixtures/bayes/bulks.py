@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 from truncevt.arrays import FloatArray, IntArray, log1mexp
 from truncevt.distributions import Distribution
 from truncevt.distributions.bulks import Beta, Gamma, GammaMixture, LogNormal, Normal, Weibull
-from truncevt.distributions.condense import condense
+from truncevt.inference.compress import compress
 from truncevt.models.mixtures.spec import PARAMETRIC, MixtureSpec
 
 # Arrays under their names in the Stan program. The last axis runs over the candidates.
@@ -117,7 +117,7 @@ class Parametric(Bulk):
             # Blocks hold at most an even share of the values, and of their range.
             by_count = np.arange(len(mine)) * BLOCKS // len(mine)
             by_width = np.floor((mine - mine[0]) / np.ptp(mine) * (BLOCKS - 1e-9))
-            nodes, weights = condense(mine, np.diff(by_count + by_width) > 0)
+            nodes, weights = compress(mine, np.diff(by_count + by_width) > 0)
             node[:, c] = back(np.resize(nodes, len(node)))
             weight[: len(weights), c] = weights
             if self.spec.bulk == "gamma":

@@ -1,0 +1,43 @@
+"""Where a plot puts the data: at their ranks, or at the product-limit estimate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from truncevt.arrays import FloatArray, IntArray
+from truncevt.data.core import Sample
+
+
+class Positions(NamedTuple):
+    """Descending values, each with the estimated chance of passing it and its own mass.
+
+    `size` is the number of complete values that would give that chance as precisely.
+    """
+
+    values: FloatArray
+    chance: FloatArray
+    mass: FloatArray
+    size: FloatArray
+
+    def take(self, rows: IntArray) -> "Positions":
+        return Positions(*(column[rows] for column in self))
+
+
+def plotting_positions(sample: Sample, count: int | None = None) -> Positions:
+    """Those of the `count` largest rows, given that a value is among them; by default, of all.
+
+    Censored values count in the chances, but have no place of their own.
+    """
+    count = sample.n if count is None else count
+    if sample.stated is None:
+        ranks = np.arange(min(sample.censored + 1, count), count + 1)
+        each = np.broadcast_to(1.0, ranks.shape)
+        return Positions(sample.values[ranks - 1], ranks / (count + 1), each / count, each * count)
+    curve = sample.product_limit
+    first = int(np.searchsorted(curve.levels, sample.values[count - 1])) if count < sample.n else 0
+    reached = curve.survival[first:] / curve.survival[first]
+    levels, mass = curve.levels[first:], -np.diff(reached)
+    size = curve.effective_size(np.nextafter(levels, -np.inf)) * curve.survival[first]
+    # As rank/(n + 1) does for complete values; a tied level stands at the middle of its ranks.
+    chance = (reached[1:] + mass / 2 + np.minimum(mass, 1 / size) / 2) * size / (size + 1)
+    return Positions(levels, chance, mass, size).take(np.flatnonzero(mass > 1e-12)[::-1])

@@ -1,0 +1,103 @@
+"""What is known of each row."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from truncevt.arrays import BoolArray, FloatArray, IntArray, Real
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Rows on the models' scale. Rounding, caps, limits and deductibles are all cases of this.
+
+    Attributes
+    ----------
+    value
+        The number that was recorded, by which the rows are sorted.
+    lower, upper
+        The true value lies between them. They are equal if it is exact, and `upper` is infinite
+        if it is censored.
+    floor, ceiling
+        The row would be absent had its value been outside them.
+    weight
+        How many times the row counts.
+    """
+
+    value: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    floor: FloatArray
+    ceiling: FloatArray
+    weight: FloatArray
+
+    @classmethod
+    def of(
+        cls,
+        value: FloatArray,
+        *,
+        lower: Real | None = None,
+        upper: Real | None = None,
+        floor: Real = -np.inf,
+        ceiling: Real = np.inf,
+        weight: Real = 1.0,
+    ) -> "Observations":
+        """Exact rows, unless told otherwise. A number stands for a column, and takes no memory."""
+        bounds = (value if bound is None else bound for bound in (lower, upper))
+        columns = (np.asarray(column, float) for column in (*bounds, floor, ceiling, weight))
+        return cls(value, *(np.broadcast_to(column, value.shape) for column in columns))
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __getitem__(self, rows: Any) -> "Observations":
+        value = self.value[rows]
+
+        def take(column: FloatArray) -> FloatArray:
+            if is_constant(column):
+                return np.broadcast_to(column[0], value.shape)
+            same = column.ctypes.data == self.value.ctypes.data
+            return value if same else column[rows]
+
+        return Observations(*map(take, vars(self).values()))
+
+    @property
+    def exact(self) -> BoolArray:
+        return self.lower == self.upper
+
+    @property
+    def censored(self) -> BoolArray:
+        return self.upper == np.inf
+
+    @property
+    def in_interval(self) -> BoolArray:
+        """The rows that are neither exact nor censored."""
+        return (self.lower < self.upper) & (self.upper < np.inf)
+
+    @property
+    def weighted(self) -> bool:
+        return bool((self.weight != 1).any())
+
+    @property
+    def whole_weights(self) -> bool:
+        """Whether the rows are a table of counts."""
+        return self.weighted and not (self.weight != np.floor(self.weight)).any()
+
+    def above(self, level: Real) -> "Observations":
+        """The same rows, given that each passed `level`."""
+        lower, floor = np.maximum(self.lower, level), np.maximum(self.floor, level)
+        return replace(self, lower=lower, floor=floor)
+
+    def maxima(self, starts: IntArray) -> "Observations":
+        """What is known of the largest value in each run of rows that begins at `starts`."""
+        value, lower, upper, floor, ceiling = (
+            np.fmax.reduceat(column, starts)
+            for column in (self.value, self.lower, self.upper, self.floor, self.ceiling)
+        )
+        return Observations.of(value, lower=lower, upper=upper, floor=floor, ceiling=ceiling)
+
+
+def is_constant(column: FloatArray) -> bool:
+    """Whether a column is one number that stands for every row."""
+    return column.strides == (0,) and len(column) > 0

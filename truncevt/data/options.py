@@ -1,0 +1,70 @@
+"""The keywords that describe the data, which every fit accepts."""
+
+from typing import Any, TypedDict
+
+from truncevt.data.history import History
+
+
+class OptionsButStep(TypedDict, total=False):
+    """A per-row option is a number, or a column as long as the values.
+
+    Attributes
+    ----------
+    tail
+        "upper" or "lower".
+    log_base
+        The values are logarithms to this base. Results come back as logarithms too.
+    limit
+        Per row. A value that reaches it is known only to be at least that.
+    censored
+        True or false for each row; or one, for whether the most extreme value is a limit. By
+        default a pile there decides.
+    at_most
+        Per row. The true value lies between the recorded one and this; missing means exact.
+    recorded_above, recorded_below
+        Per row. It would be absent had its value been outside them, as under a deductible.
+        Answers are for the law above the lowest `recorded_above`.
+    weights
+        Per row. It counts this many times.
+    history
+        Further years, of which only the largest values are known.
+    dates
+        A date for each value. A pandas Series with a DatetimeIndex brings its own.
+    decluster
+        Keep only the peak of each cluster. This is the run length that parts two clusters: in days
+        if there are dates, else in values.
+    decluster_threshold
+        Values beyond it belong to clusters. By default about a tenth do.
+    per_year
+        Values a year, before any declustering. It takes the place of the rate from the dates.
+    """
+
+    tail: str
+    log_base: float | None
+    limit: Any
+    censored: Any
+    at_most: Any
+    recorded_above: Any
+    recorded_below: Any
+    weights: Any
+    history: History | None
+    dates: Any
+    decluster: float | None
+    decluster_threshold: float | None
+    per_year: float | None
+
+
+class DataOptions(OptionsButStep, total=False):
+    """Those above, and one that some fits name in their own signature.
+
+    Attributes
+    ----------
+    step
+        The unit to which the values are rounded; found from them unless given. With 0 they are
+        taken as exact.
+    """
+
+    step: float | None
+
+
+DATA_OPTIONS = tuple(DataOptions.__annotations__)

@@ -1,0 +1,161 @@
+"""The survival function of incomplete rows, with no model.
+
+This is Kaplan and Meier's estimate, with late entry for deductibles. Intervals and ceilings need
+Turnbull's EM: spread each interval over the levels in it, add the rows that each ceiling hid, take
+the product limit of the result, and repeat.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from truncevt.arrays import FloatArray, IntArray, Real, run_starts
+from truncevt.data.observations import Observations, is_constant
+
+MOST_LEVELS = 1500
+_MOST_STEPS, _TOLERANCE = 500, 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class ProductLimit:
+    """A step function that falls at the ascending `levels`.
+
+    Attributes
+    ----------
+    survival, variance
+        The chance of passing each level, after a first entry for no level at all; and Greenwood's
+        variance of its logarithm.
+    size
+        The rows' total weight.
+    thinned
+        Whether the levels are only some of the values, so that `sf` interpolates between them.
+    """
+
+    levels: FloatArray
+    survival: FloatArray
+    variance: FloatArray
+    size: float
+    thinned: bool = False
+
+    def _place(self, x: Real) -> IntArray:
+        return np.searchsorted(self.levels, x, side="right")
+
+    def sf(self, x: Real) -> FloatArray:
+        if self.thinned:
+            return np.asarray(np.interp(x, self.levels, self.survival[1:], left=1.0))
+        return self.survival[self._place(x)]
+
+    def isf(self, p: Real) -> FloatArray:
+        """The least level that is passed with a chance of at most p."""
+        reached = np.searchsorted(self.survival[:0:-1], p, side="right")
+        return self.levels[np.clip(len(self.levels) - reached, 0, len(self.levels) - 1)]
+
+    def effective_size(self, x: Real) -> FloatArray:
+        """How many complete values would give the chance of passing x as precisely."""
+        place = self._place(x)
+        with np.errstate(all="ignore"):
+            size = (1 / self.survival[place] - 1) / self.variance[place]
+        return np.where(np.isfinite(size) & (size > 0), size, self.size)
+
+    def mean_between(self, values: FloatArray, rarer: Real, commoner: Real) -> FloatArray:
+        """The mean of `values`, one for each level, between two chances of being passed."""
+        chances = self.survival[::-1]
+        area = np.append(0, np.cumsum(values[::-1] * np.diff(chances)))
+        low, high = np.interp(rarer, chances, area), np.interp(commoner, chances, area)
+        return (high - low) / np.maximum(commoner - rarer, 1e-300)
+
+
+def _later(counts: FloatArray) -> FloatArray:
+    return np.cumsum(counts[::-1])[::-1]
+
+
+def _step_down(levels: FloatArray, events: FloatArray, leaving: FloatArray) -> ProductLimit:
+    """`leaving[i]` is the weight that is censored after the first i levels, less that entering."""
+    survivors = np.append(_later(events)[1:], 0) + _later(leaving)[1:]
+    # If all at risk fail before others enter, the estimate would end there. One more survives.
+    gap = survivors < 1e-9 * events
+    gap[-1] = False
+    survivors = np.where(gap, 1.0, np.maximum(survivors, 0))
+    at_risk = np.maximum(survivors + events, 1e-300)
+    with np.errstate(all="ignore"):
+        variance = np.cumsum(np.where(events > 0, events / (at_risk * survivors), 0))
+    survival = np.cumprod(1 - events / at_risk)
+    return ProductLimit(levels, np.append(1, survival), np.append(0, variance), 0.0)
+
+
+def _tally(levels: FloatArray, x: FloatArray, weight: FloatArray) -> FloatArray:
+    """The weight of the x that have i levels at or below them, for each i."""
+    if is_constant(weight):
+        ascending, running = np.sort(x), weight[0] * np.arange(len(x) + 1.0)
+    else:
+        order = np.argsort(x)
+        ascending, running = x[order], np.append(0, np.cumsum(weight[order]))
+    return np.diff(running[np.searchsorted(ascending, levels)], prepend=0, append=running[-1])
+
+
+def _distinct(
+    first: IntArray, stop: IntArray, weight: FloatArray
+) -> tuple[IntArray, IntArray, FloatArray]:
+    """Ranges of levels, with equal ones merged."""
+    base = int(stop.max(initial=0)) + 1
+    total = np.bincount(first * base + stop, weight)
+    keys = np.flatnonzero(total)
+    return keys // base, keys % base, total[keys].astype(float)
+
+
+def _thinned(levels: FloatArray) -> FloatArray:
+    """Evenly in rank, and ever closer toward the top."""
+    from_top = np.geomspace(1, len(levels), 2 * MOST_LEVELS // 3).round().astype(np.intp)
+    even = np.linspace(0, len(levels) - 1, MOST_LEVELS // 3).round().astype(np.intp)
+    return levels[np.union1d(len(levels) - from_top, even)]
+
+
+def _turnbull(levels: FloatArray, rows: Observations, leaving: FloatArray) -> ProductLimit:
+    seen, hiding = rows[~rows.censored], rows[rows.ceiling < np.inf]
+    after = np.searchsorted(levels, seen.upper) + 1
+    start = np.minimum(np.searchsorted(levels, seen.lower, side="right"), after - 1)
+    first, stop, weight = _distinct(start, after, seen.weight)
+    entry, exit_ = (
+        np.searchsorted(levels, x, side="right") for x in (hiding.floor, hiding.ceiling)
+    )
+    floor, ceiling, recorded = _distinct(entry, exit_, hiding.weight)
+    size = len(levels) + 1
+    survival: FloatArray = np.linspace(1, 0, size)
+    for _ in range(_MOST_STEPS):
+        share = weight / np.maximum(survival[first] - survival[stop], 1e-300)
+        covering = np.cumsum(np.bincount(first, share, size) - np.bincount(stop, share, size))
+        events = np.maximum(covering[:-1], 0) * -np.diff(survival)
+        # A hidden row entered at its floor, and is known only to have passed its ceiling.
+        chance = np.maximum(survival[floor] - survival[ceiling], 1e-300)
+        hidden = recorded * survival[ceiling] / chance
+        moved = np.bincount(ceiling, hidden, size) - np.bincount(floor, hidden, size)
+        last, survival = survival, _step_down(levels, events, leaving + moved).survival
+        if np.all(np.abs(survival - last) <= _TOLERANCE * (np.sqrt(survival) + 1e-3)):
+            break
+    # The hidden rows were not observed, so they add nothing to the precision.
+    return replace(_step_down(levels, events, leaving), survival=survival)
+
+
+def product_limit(rows: Observations, *, rounded: bool = False) -> ProductLimit:
+    """For rows in descending order, with `rounded` values still at the centres of their cells."""
+    rows = rows[::-1]
+    censored = rows.censored
+    seen, unseen = rows[~censored], rows[censored]
+    iterated = bool(seen.in_interval.any() or (rows.ceiling < np.inf).any())
+    starts = run_starts(seen.value)
+    levels = np.unique(seen.upper) if iterated else seen.value[starts]
+    if thinned := iterated and len(levels) > MOST_LEVELS:
+        levels = _thinned(levels)
+    # A rounded row that is censored at a level may not have got through that level's cell.
+    exits = np.nextafter(unseen.lower, -np.inf) if rounded else unseen.lower
+    leaving = _tally(levels, exits, unseen.weight) if len(unseen) else np.zeros(len(levels) + 1)
+    if rows.floor.max() > -np.inf:
+        # If any value equals its floor, then values at a floor are recorded.
+        inclusive = (seen.upper == seen.floor).any()
+        entries = np.nextafter(rows.floor, -np.inf) if inclusive else rows.floor
+        leaving -= _tally(levels, entries, rows.weight)
+    if iterated:
+        found = _turnbull(levels, rows, leaving)
+    else:
+        found = _step_down(levels, np.add.reduceat(seen.weight, starts), leaving)
+    return replace(found, size=float(rows.weight.sum()), thinned=thinned)

@@ -1,0 +1,206 @@
+"""Profile-likelihood limits of any function of the parameters.
+
+The limits of a quantity are its least and greatest values over the parameters whose log likelihood
+is within χ²₁(level)/2 of the maximum, so one constrained search serves every quantity.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.optimize import brentq, minimize
+
+from truncevt.arrays import FloatArray
+
+# From parameters of shape (..., size) to shape (...).
+Quantity = Callable[[FloatArray], FloatArray]
+ValueAndGradient = Callable[[FloatArray], tuple[float, FloatArray]]
+
+# In standard errors: the step of a finite difference, and the furthest that a search may go.
+_STEP, _FAR = 1e-5, 1e3
+_TOLERANCE = 1e-5
+
+
+def value_and_gradient(f: Quantity, at: FloatArray, axes: FloatArray) -> tuple[float, FloatArray]:
+    """f, and its derivative along each column of `axes`, from one call."""
+    steps = _STEP * axes.T
+    with np.errstate(all="ignore"):
+        values = f(np.vstack([at, at + steps, at - steps]))
+        return float(values[0]), (values[1 : len(steps) + 1] - values[-len(steps) :]) / (2 * _STEP)
+
+
+def _compressed(value: float, gradient: FloatArray) -> tuple[float, FloatArray]:
+    """The inverse sinh, which tames a likelihood or a quantile far from the peak."""
+    if not math.isfinite(value):
+        return _FAR if value > 0 else -_FAR, np.zeros(len(gradient))
+    return math.asinh(value), np.where(np.isfinite(gradient), gradient, 0) / math.hypot(1, value)
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The parameters whose log likelihood is within `drop` of that at the `peak`.
+
+    Searches run in z, for θ = peak + root·z, where the region is nearly a ball.
+
+    Attributes
+    ----------
+    root
+        The lower Cholesky factor of the covariance, so the first parameter moves with z[0] alone.
+    bounds
+        If given, the range of the first parameter. Its limits are then found first, by walking
+        outward, and fence every later search off from other modes.
+    landmarks
+        Quantities whose extremes are corners of the region, from which other searches also start.
+    score
+        The log likelihood and its gradient at one θ, in place of finite differences.
+    """
+
+    log_likelihood: Quantity
+    peak: FloatArray
+    root: FloatArray
+    drop: float
+    bounds: tuple[float, float] | None = None
+    landmarks: Sequence[Quantity] = ()
+    score: ValueAndGradient | None = None
+
+    def theta(self, z: FloatArray) -> FloatArray:
+        return self.peak + z @ self.root.T
+
+    @cached_property
+    def _cutoff(self) -> float:
+        return float(self.log_likelihood(self.peak)) - self.drop
+
+    def _slack(self, z: FloatArray) -> float:
+        """Positive inside the region."""
+        slack = float(self.log_likelihood(self.theta(z))) - self._cutoff
+        return math.asinh(slack) if math.isfinite(slack) else -_FAR
+
+    def _slack_and_gradient(self, z: FloatArray) -> tuple[float, FloatArray]:
+        if self.score is None:
+            value, gradient = value_and_gradient(self.log_likelihood, self.theta(z), self.root)
+        else:
+            value, gradient = self.score(self.theta(z))
+            gradient = gradient @ self.root
+        return _compressed(value - self._cutoff, gradient) if math.isfinite(value) else (-_FAR, -z)
+
+    def _pull_in(self, z: FloatArray, fence: tuple[float, float]) -> FloatArray:
+        """z, or a point just inside the edge of the region on the way to it."""
+        z = np.array([np.clip(z[0], *fence), *z[1:]])
+        if self._slack(z) > -_TOLERANCE:
+            return z
+        return z * (brentq(lambda share: self._slack(share * z), 0, 1, xtol=1e-3) - 1e-3)
+
+    @property
+    def _radius(self) -> float:
+        return math.sqrt(2 * self.drop)
+
+    def _search(self, f: Quantity, start: FloatArray, fence: tuple[float, float]) -> FloatArray:
+        """The z, reached from `start`, at which f(θ) is greatest."""
+        for _ in range(6):
+            last, (start, converged) = start, self._slsqp(f, start, fence)
+            # A search can stop short, the more so where f's scale changes much on the way.
+            if np.abs(start - last).max() < (0.5 if converged else 1e-2):
+                break
+        return start
+
+    def _slsqp(
+        self, f: Quantity, start: FloatArray, fence: tuple[float, float]
+    ) -> tuple[FloatArray, bool]:
+        measure = lru_cache(1)(lambda z: value_and_gradient(f, self.theta(np.array(z)), self.root))
+        slack = lru_cache(1)(lambda z: self._slack_and_gradient(np.array(z)))
+        origin, gradient = measure(tuple(start))
+        if not 0 < (unit := float(np.hypot.reduce(gradient))) < math.inf:
+            return start, True
+
+        def loss(z: FloatArray) -> tuple[float, FloatArray]:
+            value, gradient = measure(tuple(z))
+            gain, gradient = _compressed((value - origin) / unit, gradient / unit)
+            # On a ball this makes the Lagrangian's Hessian the identity, as SLSQP first assumes.
+            return -self._radius * gain, -self._radius * gradient
+
+        found = minimize(
+            loss,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=[fence, *[(-_FAR, _FAR)] * (len(start) - 1)],
+            constraints={
+                "type": "ineq",
+                "fun": lambda z: slack(tuple(z))[0],
+                "jac": lambda z: slack(tuple(z))[1],
+            },
+            options={"ftol": _TOLERANCE, "maxiter": 60},
+        )
+        if found.success and slack(tuple(found.x))[0] > -_TOLERANCE:
+            return (found.x if found.fun < 0 else start), True
+        end = self._pull_in(found.x, fence) if np.isfinite(found.x).all() else start
+        return (end if f(self.theta(end)) > origin else start), False
+
+    def _first_limit(self, bound: float) -> FloatArray:
+        """Walk toward a bound, so as not to leap to an island such as the GEV's at a large ξ."""
+        side = math.copysign(1, bound - self.peak[0])
+        furthest = (abs(bound - self.peak[0]) - 1e-5) / self.root[0, 0]
+        reach, end = 1.2 * self._radius, side * self._radius * np.eye(len(self.peak))[0]
+        end = self._pull_in(end, (-furthest, furthest))
+        while True:
+            reach = min(1.25 * reach, furthest)
+            end = self._search(lambda theta: side * theta[..., 0], end, (-reach, reach))
+            if reach == furthest or abs(end[0]) < 0.9999 * reach:
+                return end
+
+    @cached_property
+    def _first_limits(self) -> list[FloatArray]:
+        with np.errstate(all="ignore"):
+            return [self._first_limit(bound) for bound in self.bounds or ()]
+
+    @cached_property
+    def _corners(self) -> list[FloatArray]:
+        ends = self._first_limits
+        return ends + [self._furthest(f, side, ends) for f in self.landmarks for side in (-1, 1)]
+
+    @cached_property
+    def _ragged(self) -> bool:
+        """Whether the corners show the region to be far from a ball."""
+        reach = np.linalg.norm(self._first_limits, axis=-1) / self._radius
+        return bool(np.any((reach > 1.5) | ((reach > 0) & (reach < 0.7))))
+
+    @np.errstate(all="ignore")
+    def _furthest(self, quantity: Quantity, side: int, starts: Sequence[FloatArray]) -> FloatArray:
+        def f(theta: FloatArray) -> FloatArray:
+            return side * quantity(theta)
+
+        def height(z: FloatArray) -> float:
+            return float(np.nan_to_num(f(self.theta(z)), nan=-np.inf))
+
+        ends = self._first_limits
+        fence = (ends[0][0], ends[1][0]) if ends else (-_FAR, _FAR)
+        uphill = value_and_gradient(f, self.peak, self.root)[1]
+        uphill *= self._radius / np.hypot.reduce(uphill)
+        best: FloatArray = np.zeros(len(self.peak))
+        if np.isfinite(uphill).all():
+            best = max(best, self._search(f, self._pull_in(uphill, fence), fence), key=height)
+        # A curved region can have a second, better corner.
+        for start in starts:
+            if self._ragged or height(start) > height(best):
+                best = max(best, self._search(f, start, fence), key=height)
+        return best
+
+    def extreme(self, quantity: Quantity, side: int) -> FloatArray:
+        """The θ at which the quantity is least (side −1) or greatest (side 1)."""
+        if self.drop <= 0:
+            return self.peak
+        return self.theta(self._furthest(quantity, side, self._corners))
+
+    def first_interval(self) -> tuple[float, float, float]:
+        """The first parameter at the peak, and its two limits within `bounds`."""
+        lower, upper = (float(self.theta(z)[0]) for z in self._first_limits)
+        return float(self.peak[0]), lower, upper
+
+    def interval(self, quantity: Quantity) -> tuple[float, float, float]:
+        """The quantity at the peak, and its two limits."""
+        points = self.peak, self.extreme(quantity, -1), self.extreme(quantity, 1)
+        with np.errstate(all="ignore"):
+            value, lower, upper = (float(quantity(theta)) for theta in points)
+        return value, lower, upper

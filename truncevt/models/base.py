@@ -1,0 +1,51 @@
+"""What a model gives to be fitted by likelihood."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from truncevt.arrays import FloatArray
+from truncevt.distributions import Distribution
+from truncevt.distributions.truncated import LeftTruncated
+from truncevt.inference.optimize import Maximum
+from truncevt.inference.profile import Quantity, Region
+
+
+class Model(ABC):
+    """Turns coordinates θ, of shape (..., size), into a law and its likelihood on some data.
+
+    The coordinates are free of the data's units, and as far as possible free of walls.
+    """
+
+    @abstractmethod
+    def law(self, theta: FloatArray) -> Distribution:
+        """That of one value, on the models' scale."""
+
+    @abstractmethod
+    def parameters(self, theta: FloatArray) -> dict[str, FloatArray]:
+        """Those that are reported, by name."""
+
+    @abstractmethod
+    def log_likelihood(self, theta: FloatArray) -> FloatArray:
+        """By `Terms.log_likelihood`, or by a faster formula that a test holds to it."""
+
+    @property
+    def bounds(self) -> tuple[float, float] | None:
+        """The range of the first coordinate, if that is ξ; see `Region`."""
+        return None
+
+    @property
+    def landmarks(self) -> Sequence[Quantity]:
+        """See `Region`."""
+        return ()
+
+    def region(self, maximum: Maximum, drop: float) -> Region:
+        """The coordinates whose log likelihood is within `drop` of the maximum."""
+        root = maximum.covariance_root()
+        return Region(self.log_likelihood, maximum.theta, root, drop, self.bounds, self.landmarks)
+
+
+def above_floor(law: Distribution, floor: float) -> Distribution:
+    """The law that answers are for: that above the lowest `recorded_above`, if there is one."""
+    return law if floor == -np.inf else LeftTruncated(law, floor)

@@ -1,0 +1,165 @@
+"""What the rows say of the tail above one threshold: its shape, and how often it is reached."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from truncevt.arrays import FloatArray
+from truncevt.data import Observations, Sample
+from truncevt.errors import CodedWarning, InputError, check_count, check_number
+from truncevt.models.likelihood import Terms
+
+# 14 × 0.1 is the threshold 1.4, and does not pass it.
+NOISE = 1e-14
+
+
+class Rate(NamedTuple):
+    """The evidence on φ, the chance that a value is in the tail. Fields may be arrays.
+
+    Attributes
+    ----------
+    count, total
+        It is as if `count` of `total` complete values had been in the tail.
+    ceiling
+        If it is finite, those are only the values below it, since higher ones were often missed.
+    past_size, past_level, past_count
+        Of so many values in the history, `past_count` passed this level in the tail.
+    """
+
+    count: Any
+    total: Any
+    ceiling: Any = np.inf
+    past_size: Any = 0.0
+    past_level: Any = np.inf
+    past_count: Any = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Exceedances:
+    """The rows of a sample that pass `threshold`, on the models' scale.
+
+    The tail's law begins at `start`. That is the threshold, unless values are rounded or banded:
+    a recorded value then passes it when the true one passes the edge of a cell.
+    """
+
+    sample: Sample
+    threshold: float
+    start: float
+
+    @classmethod
+    def above(cls, sample: Sample, threshold: float) -> "Exceedances":
+        start = float(sample.rounding.edge_above(threshold)) if sample.rounding else threshold
+        start = max(start, sample.floor)
+        if sample.stated is not None and (across := _across(sample.stated, start)).any():
+            edge, lower = float(sample.stated.upper[across].max()), sample.stated.lower
+            # If all rows share the band, nothing says how they divide within it.
+            start = start if ((lower > start) & (lower < edge)).any() else edge
+        return cls(sample, threshold, start)
+
+    @cached_property
+    def rows(self) -> Observations:
+        """Given that they are in the tail.
+
+        A row whose interval holds the start counts by the chance that it lies beyond it.
+        """
+        sample, start = self.sample, self.start
+        rows = sample.observations
+        count = sample.count_above(self.threshold + NOISE * abs(self.threshold))
+        if sample.stated is None or not sample.stated.in_interval.any():
+            rows = rows[:count]
+            return rows if sample.stated is None and not sample.rounding else rows.above(start)
+        beyond = np.arange(sample.n) < count
+        beyond = np.where(sample.stated.in_interval, rows.lower >= start, beyond)
+        share = (beyond & (rows.upper > start)).astype(float)
+        if (across := _across(sample.stated, start)).any():
+            sf = sample.product_limit.sf
+            further = sf(rows.upper[across])
+            within = np.maximum(sf(rows.lower[across]) - further, 1e-300)
+            share[across] = np.clip((sf(start) - further) / within, 0, 1)
+        return replace(rows, weight=rows.weight * share)[share > 1e-9].above(start)
+
+    @cached_property
+    def count(self) -> float:
+        return len(self.rows) if self.sample.stated is None else float(self.rows.weight.sum())
+
+    @property
+    def past_peaks(self) -> FloatArray:
+        past = self.sample.past
+        return np.empty(0) if past is None else past.peaks[past.peaks > self.start]
+
+    @cached_property
+    def terms(self) -> Terms:
+        """For the tail's own law. The history's quiet years bear on φ too, so `rate` has them."""
+        terms = Terms.of(self.rows, self.start)
+        return terms + Terms.of(Observations.of(self.past_peaks)) if self.sample.history else terms
+
+    @cached_property
+    def rate(self) -> Rate:
+        sample, rate = self.sample, Rate(self.count, self.sample.size)
+        if sample.stated is not None and {*sample.row_options} - {"weights", "history"}:
+            rate = self._estimated_rate()
+        if (past := sample.past) is None:
+            return rate
+        level, count = max(past.level, self.start), len(self.past_peaks)
+        return rate._replace(past_size=past.size, past_level=level, past_count=count)
+
+    def _estimated_rate(self) -> Rate:
+        curve, ceilings = self.sample.product_limit, self.rows.ceiling
+        ceiling = np.inf
+        if ceilings.min(initial=np.inf) < np.inf:
+            ceiling = float(np.quantile(ceilings, 0.5, method="lower"))
+        missed = float(curve.sf(ceiling)) if ceiling < np.inf else 0.0
+        # A band's mass is at its upper edge, which the start may be.
+        chance = (float(curve.sf(self.start)) - missed) / (1 - missed)
+        total = float(curve.effective_size(self.start)) if chance < 1 else self.count
+        return Rate(chance * total, total, ceiling)
+
+    @property
+    def warnings(self) -> list[CodedWarning]:
+        """How rows that are not known exactly enter the likelihood."""
+        found = [self.sample.rounding.warning] if self.sample.rounding else []
+        if self.sample.stated is not None and self.rate.count < min(5, self.count / 10):
+            text = (
+                "Few rows could be recorded near the lowest recorded_above, so the chance of "
+                "reaching the tail is poorly known, and every quantile with it. Leave those rows "
+                "out, and the answers are for the law above the next recorded_above."
+            )
+            found.append(CodedWarning("few-at-risk", text))
+        return found
+
+
+def _across(rows: Observations, level: float) -> Any:
+    return (rows.lower < level) & (rows.upper > level) & (rows.upper < np.inf)
+
+
+def choose_threshold(sample: Sample, k: Any, threshold: Any, least: int) -> float:
+    """On the models' scale: a threshold as it is given, or for k the (k+1)-th largest value."""
+    if k is not None and threshold is not None:
+        raise InputError("Give k or threshold, not both.")
+    if k is None:
+        chosen = float(sample.scale.to_model(check_number("threshold", threshold)))
+        if Exceedances.above(sample, chosen).count < least:
+            sample.resolve_k(threshold=threshold, least=min(least, sample.n - 1))
+        return chosen
+    if sample.size == sample.n:
+        sample.resolve_k(check_number("k", k), least=least)
+    elif check_count("k", k, least=least) >= sample.size:
+        raise InputError(f"k must be less than the rows' total weight, {sample.size:.15g}.")
+    return float(sample.values[sample.rows_for(k)])
+
+
+def exceedances(sample: Sample, threshold: float) -> Exceedances:
+    """With any rounding that is too fine to matter above this threshold left out."""
+    return Exceedances.above(sample.rounded_for(sample.count_above(threshold)), threshold)
+
+
+def tie_warnings(beyond: Exceedances, k: Any) -> list[CodedWarning]:
+    if k is None or not (tied := int(k - beyond.count)) > 0 or beyond.sample.stated is not None:
+        return []
+    text = (
+        f"{tied} of the {k} largest values equal the threshold, so k is {beyond.count}, not {k}: "
+        "only those beyond it are used."
+    )
+    return [CodedWarning("tied-threshold", text)]

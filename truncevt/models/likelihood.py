@@ -1,0 +1,257 @@
+"""The one likelihood, of any law over any observations.
+
+A row of weight w, known to lie in (a, b] and recordable only in (l, r], adds
+
+    w·[log(S(a) − S(b)) − log(S(l) − S(r))],
+
+with log f(x) as the first term if it is exact. So the whole is three weighted sums: of log
+densities, of log survivals, and of the log masses of intervals. stan/functions/likelihood.stan is
+the same in Stan.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from truncevt.arrays import BoolArray, FloatArray, IntArray, Real, log_between, run_starts
+from truncevt.data import Observations, Sample
+from truncevt.inference.compress import compress_excesses, compress_pairs
+
+# An interval this narrow, against its distance from the ends of the data, is as good as a point.
+NARROW = 1e-3
+# Fewer terms of a kind than this cost less to sum than to compress.
+FEW_TERMS = 300
+
+
+class Law(Protocol):
+    """What the likelihood asks of a distribution."""
+
+    def logpdf(self, x: Any) -> FloatArray: ...
+
+    def logsf(self, x: Any) -> FloatArray: ...
+
+
+class Points(NamedTuple):
+    """`row` is the observation behind each term, until terms are merged."""
+
+    at: FloatArray
+    weight: FloatArray
+    row: IntArray | None = None
+
+    def where(self, kept: BoolArray) -> "Points":
+        return Points(self.at[kept], self.weight[kept])
+
+
+class Intervals(NamedTuple):
+    lower: FloatArray
+    upper: FloatArray
+    weight: FloatArray
+    row: IntArray | None = None
+
+    def where(self, kept: BoolArray) -> "Intervals":
+        return Intervals(self.lower[kept], self.upper[kept], self.weight[kept])
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The three sums, with their terms along the last axis.
+
+    A weight is negative where the term is the chance that a row could be recorded. `constant` is
+    the part of the log likelihood that no parameter changes.
+    """
+
+    exact: Points
+    survival: Points
+    intervals: Intervals
+    constant: Any = 0.0
+
+    @classmethod
+    def of(cls, rows: Observations, start: Real = -np.inf) -> "Terms":
+        """For a law that begins at `start`, so that its survival there is 1."""
+        exact, open_ended = rows.exact, rows.ceiling == np.inf
+        points = np.flatnonzero(exact)
+        censored = np.flatnonzero(rows.censored & (rows.lower > start))
+        floors = np.flatnonzero(open_ended & (rows.floor > start))
+        between, windows = np.flatnonzero(~exact & ~rows.censored), np.flatnonzero(~open_ended)
+
+        def signed(plus: IntArray, minus: IntArray) -> tuple[FloatArray, IntArray]:
+            return np.append(rows.weight[plus], -rows.weight[minus]), np.append(plus, minus)
+
+        return cls(
+            Points(rows.lower[points], rows.weight[points], points),
+            Points(np.append(rows.lower[censored], rows.floor[floors]), *signed(censored, floors)),
+            Intervals(
+                np.append(rows.lower[between], rows.floor[windows]),
+                np.append(rows.upper[between], rows.ceiling[windows]),
+                *signed(between, windows),
+            ),
+        )
+
+    @classmethod
+    def of_sample(cls, sample: Sample) -> "Terms":
+        """For a law of all the values, those of the history included."""
+        terms, past = cls.of(sample.observations), sample.past
+        return terms if past is None else terms + cls.of(past.rows)
+
+    @classmethod
+    def stack(cls, each: Sequence["Terms"]) -> "Terms":
+        """With a leading axis that lists them. The shorter are padded with terms of no weight."""
+        return cls(
+            _stacked([terms.exact for terms in each]),
+            _stacked([terms.survival for terms in each]),
+            _stacked([terms.intervals for terms in each]),
+            np.array([terms.constant for terms in each]),
+        )
+
+    @property
+    def _kinds(self) -> tuple[Points, Points, Intervals]:
+        return self.exact, self.survival, self.intervals
+
+    def take(self, places: IntArray | int) -> "Terms":
+        """Some of a stack."""
+        exact, survival, cells = (_taken(kind, places) for kind in self._kinds)
+        return Terms(exact, survival, cells, self.constant[places])
+
+    def __add__(self, other: "Terms") -> "Terms":
+        exact, survival, cells = map(_joined, self._kinds, other._kinds)
+        return Terms(exact, survival, cells, self.constant + other.constant)
+
+    def log_likelihood(self, law: Law) -> FloatArray:
+        """The law's parameters need a last axis of length 1, to broadcast against the terms."""
+        total, cells = self.constant, self.intervals
+        if self.exact.at.size:
+            total = total + _weighted_sum(law.logpdf(self.exact.at), self.exact.weight)
+        if self.survival.at.size:
+            total = total + _weighted_sum(law.logsf(self.survival.at), self.survival.weight)
+        if cells.weight.size:
+            log_mass = log_between(law.logsf(cells.lower), law.logsf(cells.upper))
+            total = total + _weighted_sum(log_mass, cells.weight)
+        return total
+
+    @property
+    def largest(self) -> float:
+        """The highest level that some value is known to reach."""
+        bounds = self.exact.at, self.survival.at, self.intervals.lower
+        return float(max(levels.max(initial=-np.inf) for levels in bounds))
+
+    @property
+    def smallest(self) -> float:
+        """The lowest level that some value is known not to pass."""
+        bounds = self.exact.at, self.intervals.upper
+        return float(min(levels.min(initial=np.inf) for levels in bounds))
+
+    def map(self, change: Callable[[FloatArray], FloatArray]) -> "Terms":
+        """With every level on another rising axis. The densities are then those on that axis."""
+        exact, survival, cells = self._kinds
+        return replace(
+            self,
+            exact=exact._replace(at=change(exact.at)),
+            survival=survival._replace(at=change(survival.at)),
+            intervals=cells._replace(lower=change(cells.lower), upper=change(cells.upper)),
+        )
+
+    def standardised(self, origin: float, unit: float) -> "Terms":
+        """For the law of (x − origin)/unit, with the same log likelihood."""
+        constant = self.constant - self.exact.weight.sum() * np.log(unit)
+        return replace(self.map(lambda x: (x - origin) / unit), constant=constant)
+
+    def above(self, start: float) -> "Terms":
+        """For the law above `start`, if no interval reaches across it and no row has a ceiling."""
+        exact, survival, cells = self._kinds
+        middles = cells.lower / 2 + cells.upper / 2
+        kept = exact.where(exact.at > start), survival.where(survival.at > start)
+        cells = cells.where(middles > start)
+        return Terms(*kept, cells._replace(lower=np.maximum(cells.lower, start)))
+
+    def compressed(self, thresholds: ArrayLike, *, narrow: float = NARROW, **rule: Any) -> "Terms":
+        """Few terms with the same sums, for a law that starts at any of the `thresholds`.
+
+        `rule` goes to `compress_excesses`.
+        """
+        edges, top = np.atleast_1d(np.asarray(thresholds, dtype=float)), self.largest
+        cells = _merged(self.intervals)
+        width, middle = cells.upper - cells.lower, cells.lower / 2 + cells.upper / 2
+        # Such a cell's mass is its width times the density, and a difference would lose digits.
+        thin = (cells.weight > 0) & (width <= narrow * np.minimum(middle - edges[0], top - middle))
+        exact = _joined(self.exact, Points(middle[thin], cells.weight[thin]))
+        return Terms(
+            _fewer_points(exact, edges, top, rule),
+            _fewer_points(self.survival, edges, top, rule),
+            _fewer_intervals(cells.where(~thin), edges[0], top, narrow),
+            self.constant + cells.weight[thin] @ np.log(width[thin]),
+        )
+
+    def stan_data(self) -> dict[str, Any]:
+        """For stan/blocks/terms.stan."""
+        exact, survival, cells = self._kinds
+        bounds = np.concatenate([survival.at, cells.lower, cells.upper])
+        return {
+            "n_exact": len(exact.at),
+            "exact": np.array(exact.at),
+            "exact_weight": np.array(exact.weight),
+            "n_survived": len(survival.at),
+            "n_interval": len(cells.weight),
+            "bounds": np.clip(bounds, -1e100, 1e100),
+            "survived_weight": np.array(survival.weight),
+            "interval_weight": np.array(cells.weight),
+        }
+
+
+def _weighted_sum(terms: FloatArray, weights: FloatArray) -> FloatArray:
+    with np.errstate(invalid="ignore"):
+        return np.vecdot(terms if weights.all() else np.where(weights != 0, terms, 0), weights)
+
+
+def _joined(*kinds: Any) -> Any:
+    return type(kinds[0])(*map(np.concatenate, zip(*(kind[:-1] for kind in kinds), strict=True)))
+
+
+def _stacked(kinds: Sequence[Any]) -> Any:
+    table = np.zeros((len(kinds[0]) - 1, len(kinds), max(len(kind.weight) for kind in kinds)))
+    for place, kind in enumerate(kinds):
+        table[:, place, : len(kind.weight)] = kind[:-1]
+    return type(kinds[0])(*table)
+
+
+def _taken(kind: Any, places: IntArray | int) -> Any:
+    return type(kind)(*(column[places] for column in kind[:-1]))
+
+
+def _merged(cells: Intervals) -> Intervals:
+    starts = run_starts(cells.lower, cells.upper, cells.weight > 0)
+    return Intervals(
+        cells.lower[starts], cells.upper[starts], np.add.reduceat(cells.weight, starts)
+    )
+
+
+def _fewer_points(points: Points, edges: FloatArray, top: float, rule: dict[str, Any]) -> Points:
+    if len(points.at) < FEW_TERMS:
+        return points
+    parts = []
+    for sign in 1, -1:
+        at, weight, _ = points.where(sign * points.weight > 0)
+        order = slice(None, None, -1) if (at[1:] <= at[:-1]).all() else np.argsort(at)
+        nodes, masses = compress_excesses(at[order], sign * weight[order], edges, top, **rule)
+        parts.append(Points(nodes, sign * masses))
+    return _joined(*parts)
+
+
+def _fewer_intervals(cells: Intervals, start: float, top: float, narrow: float) -> Intervals:
+    """Intervals that each row sets for itself, by their place and the log of their width."""
+    if len(cells.weight) < 2 / narrow:
+        return cells
+    inside = (cells.lower >= start) & (cells.lower < top)
+    parts = [cells.where(~inside)]
+    for sign in 1, -1:
+        lower, upper, weight, _ = cells.where(inside & (sign * cells.weight > 0))
+        if len(weight):
+            with np.errstate(divide="ignore"):
+                place = np.maximum(np.log((lower - start) / (top - lower)), -40)
+            pairs = np.array([place, np.log(upper - lower)])
+            (place, log_width), weight = compress_pairs(pairs, sign * weight, 3 * narrow**0.4)
+            lower = start + (top - start) / (1 + np.exp(-place))
+            parts.append(Intervals(lower, lower + np.exp(log_width), sign * weight))
+    return _joined(*parts)

@@ -1,0 +1,45 @@
+"""The `truncation` option, which means the same in every model."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from truncevt.data import Sample
+from truncevt.errors import InputError, check_choice, check_number
+
+WORDS = ("none", "max", "unknown", "auto")
+
+
+class Truncation(NamedTuple):
+    """`kind` is one of `WORDS`, or "known". `endpoint` is on the models' scale.
+
+    It is infinite for "none", and where it is unknown it is the least that it can be.
+    """
+
+    kind: str
+    endpoint: float
+
+
+def check_truncation(truncation: Any, words: Iterable[str] = WORDS) -> str | float:
+    if isinstance(truncation, str):
+        return check_choice("truncation (it may also be a number)", truncation, words)
+    return check_number("truncation", truncation)
+
+
+def largest_value(sample: Sample) -> float:
+    """The largest that was recorded, in the history too."""
+    past = sample.past
+    return float(max([sample.values[0], *(() if past is None else past.peaks)]))
+
+
+def resolve_truncation(truncation: Any, sample: Sample, words: Iterable[str] = WORDS) -> Truncation:
+    asked, largest = check_truncation(truncation, words), largest_value(sample)
+    if isinstance(asked, str):
+        return Truncation(asked, np.inf if asked == "none" else largest)
+    if (endpoint := float(sample.scale.to_model(asked))) < largest:
+        raise InputError(
+            f"The data pass the endpoint {asked:g}. The nearest valid value is "
+            f"{float(sample.scale.to_user(largest))!r}."
+        )
+    return Truncation("max" if endpoint == largest else "known", endpoint)

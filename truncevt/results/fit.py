@@ -1,0 +1,261 @@
+"""The one result: a model, its data and their uncertainty."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from truncevt.arrays import FloatArray
+from truncevt.data import Sample
+from truncevt.engines.chains import Chains, to_arviz
+from truncevt.errors import InputError, check_choice, check_number, check_probability
+from truncevt.results import tables
+from truncevt.results.estimate import Estimate
+from truncevt.results.uncertainty import Draws, Uncertainty
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Parameters that are points on the data's axis, and so are shown on the user's scale.
+LOCATIONS = ("threshold", "lower_threshold", "endpoint")
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Fit:
+    """What every fit answers, however it was fitted.
+
+    Each question takes a number or an array, and a `level` for its interval; the default is the
+    fit's own. It is a function of a distribution, which `uncertainty` turns into an `Estimate`.
+
+    Attributes
+    ----------
+    description
+        The model, in words.
+    warnings
+        Sentences, each with a stable `code`.
+    loglik
+        The highest log likelihood found, in the data's units; None for an average of models.
+    degrees_of_freedom
+        The number of parameters that `loglik` was maximised over; None for a posterior.
+    """
+
+    sample: Sample
+    uncertainty: Uncertainty
+    level: float
+    description: str
+    warnings: list[str] = field(default_factory=list)
+    loglik: float | None = None
+    degrees_of_freedom: int | None = None
+
+    # The questions on the models' scale, for a subclass to guard or to widen.
+
+    def _isf(self, p: float, level: float) -> Estimate:
+        return self.uncertainty.answer(lambda law: law.isf(p), level)
+
+    def _sf(self, y: float, level: float) -> Estimate:
+        return Estimate(*np.exp(self.uncertainty.answer(lambda law: law.logsf(y), level)).tolist())
+
+    def _tail_mean(self, p: float, level: float) -> Estimate:
+        """This one is on the user's scale already, since a mean does not carry over."""
+        to_user = self.sample.scale.to_user
+        return self.uncertainty.answer(lambda law: law.tail_mean(p, to_user), level)
+
+    def _parameter(self, name: str, level: float) -> Estimate:
+        return self.uncertainty.parameter(name, level)
+
+    def _endpoint(self, level: float) -> Estimate:
+        return Estimate(*np.maximum(self._isf(0.0, level), self.sample.values[0]).tolist())
+
+    @property
+    def _reach(self) -> float:
+        """The greatest chance of being passed for which the fit has a level."""
+        return 1.0
+
+    def _to_user(self, estimate: Estimate) -> Estimate:
+        return Estimate(*map(float, self.sample.scale.interval_to_user(*estimate)))
+
+    def _checked_level(self, level: float | None) -> float:
+        return self.level if level is None else check_probability("level", level)
+
+    def _at_each(
+        self, points: ArrayLike, level: float | None, answer: Callable[[Any, float], Estimate]
+    ) -> Estimate:
+        level, asked = self._checked_level(level), np.array(points, dtype=object)
+        if not asked.ndim:
+            return answer(asked.item(), level)
+        found = np.array([answer(point, level) for point in asked.flat], dtype=float)
+        return Estimate(*found.reshape(-1, 3).T.reshape(3, *asked.shape))
+
+    def _values_a_year(self, per_year: float | None) -> float:
+        rate = self.sample.per_year if per_year is None else per_year
+        return 1.0 if rate is None else check_number("per_year", rate, above=0)
+
+    def quantile(self, q: ArrayLike, *, level: float | None = None) -> Estimate:
+        """The value that is not exceeded with probability q."""
+        chance = self.sample.scale.tail_probability
+        return self._at_each(q, level, lambda q, level: self._to_user(self._isf(chance(q), level)))
+
+    def exceedance(self, x: ArrayLike, *, level: float | None = None) -> Estimate:
+        """The probability of a value above x (below x, if the lower tail is studied)."""
+
+        def answer(x: Any, level: float) -> Estimate:
+            return self._sf(float(self.sample.scale.to_model(check_number("x", x))), level)
+
+        return self._at_each(x, level, answer)
+
+    def return_level(
+        self, period: ArrayLike, *, per_year: float | None = None, level: float | None = None
+    ) -> Estimate:
+        """The value passed once in `period` on average.
+
+        The period is in years if the data have dates or `per_year` is given, else in values.
+        """
+        rate = self._values_a_year(per_year)
+
+        def answer(period: Any, level: float) -> Estimate:
+            if (count := check_number("period", period) * rate) <= 1:
+                raise InputError(
+                    f"A return period must span more than one value; {period:g} does not."
+                )
+            return self._to_user(self._isf(1 / count, level))
+
+        return self._at_each(period, level, answer)
+
+    def return_period(
+        self, x: ArrayLike, *, per_year: float | None = None, level: float | None = None
+    ) -> Estimate:
+        """The mean wait for a value beyond x: the inverse of `return_level`, in its units."""
+        chances = np.array(self.exceedance(x, level=level))
+        with np.errstate(divide="ignore", over="ignore"):
+            periods = 1 / (chances * self._values_a_year(per_year))
+        value, longest, shortest = periods if periods.ndim > 1 else periods.tolist()
+        return Estimate(value, shortest, longest)
+
+    def expected_shortfall(self, q: ArrayLike, *, level: float | None = None) -> Estimate:
+        """The mean of the values beyond the q-quantile; infinite where the tail has no mean."""
+        chance = self.sample.scale.tail_probability
+        return self._at_each(q, level, lambda q, level: self._tail_mean(chance(q), level))
+
+    def estimate(self, name: str, *, level: float | None = None) -> Estimate:
+        """Any parameter that `summary` lists, or the endpoint."""
+        level, names = self._checked_level(level), self.uncertainty.names
+        if check_choice("parameter", name, dict.fromkeys([*names, "endpoint"])) not in names:
+            return self._to_user(self._endpoint(level))
+        found = self._parameter(name, level)
+        return self._to_user(found) if name in LOCATIONS else found
+
+    @property
+    def xi(self) -> Estimate:
+        """The extreme value index."""
+        return self.estimate("xi")
+
+    @property
+    def endpoint(self) -> Estimate:
+        """The furthest possible value, by truncation or a negative ξ; often infinite."""
+        return self._to_user(self._endpoint(self.level))
+
+    @property
+    def n(self) -> int:
+        """The number of values, each counted as often as its weight says."""
+        return round(self.sample.size)
+
+    @property
+    def method(self) -> str:
+        """ "ml" or "bayes"."""
+        return "bayes" if isinstance(self.uncertainty, Draws) else "ml"
+
+    @property
+    def _chains(self) -> Chains | None:
+        return self.uncertainty.chains if isinstance(self.uncertainty, Draws) else None
+
+    @property
+    def engine(self) -> str | None:
+        """ "cmdstan", "stanli" or "quadrature"; None for a fit by likelihood."""
+        return self._chains.engine if self._chains else {"bayes": "quadrature"}.get(self.method)
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        """Stan's worst `r_hat` and `ess`, and its `divergences`; empty if it did not run."""
+        return self._chains.diagnostics(self._chains.draws) if self._chains else {}
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's criterion, for fits by likelihood to the same rows; None for a posterior."""
+        if self.loglik is None or self.degrees_of_freedom is None:
+            return None
+        return 2 * (self.degrees_of_freedom - self.loglik)
+
+    @property
+    def covariance(self) -> "pd.DataFrame":
+        """Of the parameters: the inverse of the observed information, or the posterior's."""
+        import pandas as pd
+
+        names = self.uncertainty.names
+        return pd.DataFrame(self.uncertainty.covariance, names, names)
+
+    @property
+    def se(self) -> dict[str, float]:
+        """Each parameter's standard error, or its posterior standard deviation."""
+        errors = np.sqrt(np.diag(self.uncertainty.covariance)).tolist()
+        return dict(zip(self.uncertainty.names, errors, strict=True))
+
+    @property
+    def posterior(self) -> Draws:
+        if not isinstance(self.uncertainty, Draws):
+            raise InputError("A likelihood fit has no draws. Use method='bayes'.")
+        return self.uncertainty
+
+    def _user_draws(self) -> dict[str, FloatArray]:
+        return {
+            name: self.sample.scale.to_user(draws) if name in LOCATIONS else draws
+            for name, draws in self.posterior.parameters.items()
+        }
+
+    def to_arviz(self) -> Any:
+        """A posterior's draws and divergences, by chain, in ArviZ's container."""
+        draws = {name: self.posterior.by_chain(v) for name, v in self._user_draws().items()}
+        return to_arviz(draws, self._chains.divergent if self._chains else None)
+
+    def summary(self, *, level: float | None = None) -> "pd.DataFrame":
+        """A row for each parameter: estimate, lower and upper.
+
+        A fit by likelihood adds se. A posterior adds mean, sd, median and mode, and from Stan ess
+        and r_hat.
+        """
+        return tables.summary(self, self._checked_level(level))
+
+    def to_frame(
+        self,
+        *,
+        quantiles: Any = None,
+        exceedances: Any = (),
+        return_periods: Any = None,
+        level: float | None = None,
+    ) -> "pd.DataFrame":
+        """A table of answers: quantity, at, estimate, lower, upper.
+
+        By default it has a few far quantiles and, where years are known, a few return levels.
+        """
+        return tables.answers(self, quantiles, exceedances, return_periods, level)
+
+    def _default_quantiles(self) -> list[float]:
+        last = max(int(np.ceil(np.log10(self.n))), 3)
+        chances = [10.0**-power for power in range(max(last - 3, 2), last + 1)]
+        chances = [p for p in chances if p <= self._reach]
+        return chances if self.sample.scale.lower else [1 - p for p in chances]
+
+    def _quantile_questions(self) -> list[str]:
+        """The methods that `to_frame` calls at each quantile."""
+        return ["quantile", "expected_shortfall"]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record that every fit shares, and then the model's own fields."""
+        return tables.record(self)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.description}; xi {self.xi}>"
+
+    def _repr_html_(self) -> str:
+        return tables.html(self.description, self.warnings, self.summary().reset_index())

@@ -1,0 +1,80 @@
+"""A fit as tables, as a record for JSON, and as HTML for a notebook."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from truncevt.errors import CodedWarning, as_list, code_of, warn
+from truncevt.results.estimate import readable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from truncevt.results.fit import Fit
+
+_PERIODS = (10, 100, 1000)
+
+
+def summary(fit: "Fit", level: float) -> "pd.DataFrame":
+    import pandas as pd
+
+    draws, rows = fit._user_draws() if fit.method == "bayes" else {}, {}
+    for name in fit.uncertainty.names:
+        value, lower, upper = fit.estimate(name, level=level)
+        more = fit.posterior.describe(name, draws[name], level) if draws else {"se": fit.se[name]}
+        rows[name] = {"estimate": value} | more | {"lower": lower, "upper": upper}
+        if draws:
+            rows[name]["median"] = value
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+
+def answers(
+    fit: "Fit", quantiles: Any, exceedances: Any, return_periods: Any, level: float | None
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    quantiles = fit._default_quantiles() if quantiles is None else as_list(quantiles)
+    if return_periods is None:
+        rate = fit.sample.per_year or 0
+        return_periods = [years for years in _PERIODS if years * rate * fit._reach > 1]
+    if (return_periods := as_list(return_periods)) and fit.sample.per_year is None:
+        text = "Without dates or per_year, a return period counts values and not years."
+        warn([CodedWarning("no-time-scale", text)])
+    asked = dict.fromkeys(fit._quantile_questions(), quantiles)
+    asked |= {"return_level": return_periods, "exceedance": as_list(exceedances)}
+    rows = [
+        (name, at, *getattr(fit, name)(at, level=level)) for name in asked for at in asked[name]
+    ]
+    return pd.DataFrame(rows, columns=["quantity", "at", "estimate", "lower", "upper"])
+
+
+def warning_fields(warnings: Iterable[str]) -> dict[str, list[str]]:
+    warnings = list(warnings)
+    return {"warnings": warnings, "warning_codes": [code_of(text) for text in warnings]}
+
+
+def record(fit: "Fit") -> dict[str, Any]:
+    return {
+        "model": fit.description,
+        "method": fit.method,
+        "engine": fit.engine,
+        "n": fit.n,
+        "per_year": fit.sample.per_year,
+        "level": fit.level,
+        "xi": fit.xi.to_dict(),
+        "endpoint": fit.endpoint.to_dict(),
+        "parameters": {name: fit.estimate(name).to_dict() for name in fit.uncertainty.names},
+        "loglik": fit.loglik,
+        "aic": fit.aic,
+        "diagnostics": fit.diagnostics,
+        "notes": list(fit.sample.notes),
+        **warning_fields(fit.warnings),
+    }
+
+
+def html(caption: str, warnings: Iterable[str], table: "pd.DataFrame") -> str:
+    """Every cell is escaped, so a user's text stays text."""
+    items = "".join(f"<li>{escape(text)}</li>" for text in warnings)
+    exact = {"at": "{:.12g}".format} if "at" in table else None
+    body = table.to_html(index=False, float_format=readable, formatters=exact, border=0)
+    return f"<p>{escape(caption)}</p><ul>{items}</ul>{body}"
