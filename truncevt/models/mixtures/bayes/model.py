@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, log_expit
+from scipy.special import log_expit
 
 from truncevt.arrays import FloatArray, IntArray, log1mexp
+from truncevt.inference.compress import compress_excesses
 from truncevt.models.mixtures.bayes.bulks import Bulk, Columns
 from truncevt.models.mixtures.spec import MixtureSpec
-from truncevt.models.tail.nodes import binned, gauss_nodes
 from truncevt.models.tail.priors import KINDS, Prior
 
 NONE, KNOWN, UNKNOWN = range(3)
@@ -22,23 +22,17 @@ def tail_columns(ascending: FloatArray, u: FloatArray, censored: int) -> Columns
     """Weighted nodes for the excesses over each threshold. The largest is kept as it is."""
     distinct, place = np.unique(u, return_inverse=True)
     longest = ascending[-1] - distinct
-    below_top = int(np.searchsorted(ascending, ascending[-1]))
-    first = np.searchsorted(ascending, distinct, side="right")
-    excesses = [ascending[i:below_top] - level for i, level in zip(first, distinct, strict=True)]
-    # The terms are flat near an excess of 0, so a shift spares the nodes that would go there.
-    shift = np.array([e[len(e) // 4] / 4 for e in excesses])
-    axes = [
-        np.log(e + c) - np.log(ascending[-1] - ascending[i:below_top])
-        for e, c, i in zip(excesses, shift, first, strict=True)
+    exact = ascending[: len(ascending) - censored]
+    tails = [exact[np.searchsorted(exact, level, side="right") :] for level in distinct]
+    rules = [
+        compress_excesses(x, np.ones(len(x)), level, ascending[-1], width=6.0, order=8)
+        for x, level in zip(tails, distinct, strict=True)
     ]
-    nodes, weights = gauss_nodes([binned(axis) for axis in axes])
-    at_top = np.full(len(distinct), len(ascending) - below_top - censored)
-    columns = {
-        "beyond": len(ascending) - first,
-        "longest": longest,
-        "excess": np.vstack([expit(nodes) * (longest + shift) - shift, longest]),
-        "weight": np.vstack([weights, at_top]),
-    }
+    excess, weight = np.zeros((2, max(len(nodes) for nodes, _ in rules), len(distinct)))
+    for c, (nodes, masses) in enumerate(rules):
+        excess[: len(nodes), c], weight[: len(nodes), c] = nodes - distinct[c], masses
+    beyond = len(ascending) - np.searchsorted(ascending, distinct, side="right")
+    columns = {"beyond": beyond, "longest": longest, "excess": excess, "weight": weight}
     return {name: column[..., place].astype(float) for name, column in columns.items()}
 
 
