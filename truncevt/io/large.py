@@ -14,6 +14,7 @@ from truncevt.arrays import FloatArray, IntArray
 from truncevt.io.cells import MISSING, Kind, is_missing, kind_of, parse_number, tidy
 from truncevt.io.decoding import as_lines
 from truncevt.io.grid import Top, read_footer
+from truncevt.io.historic import CODES, DATES
 from truncevt.io.layout import HEAD
 from truncevt.io.names import distinct, folded
 from truncevt.io.numbers import is_measure
@@ -144,7 +145,7 @@ def _column_types(
     types: list[Any] = []
     for at, cells in enumerate(columns):
         name = folded(names[at] or at + 1)
-        if not cells or name in labels:
+        if not cells or name in labels or name in (CODES, DATES):
             types.append(object)
         elif all(map(plain.fullmatch, cells)) and _settled(cells, mark, sep, settings.decimal):
             types.append(float)

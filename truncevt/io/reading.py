@@ -9,13 +9,14 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from truncevt.data.values import DROPPED, NOTES, counted
+from truncevt.data.values import DROPPED, HISTORY, NOTES, counted
 from truncevt.errors import InputError, warn
 from truncevt.io.cells import Kind, as_text
 from truncevt.io.date_parts import join_dates
 from truncevt.io.dates import to_dates
 from truncevt.io.decoding import to_utf8
 from truncevt.io.delimited import read_delimited
+from truncevt.io.historic import pooling_note, take_history
 from truncevt.io.names import find_name, find_parts, folded, listed
 from truncevt.io.netcdf import NETCDF, read_netcdf
 from truncevt.io.numbers import to_numbers
@@ -39,7 +40,8 @@ def read(
 ) -> pd.Series:
     """One column of numbers from a table, a workbook, or a Parquet, JSON, NetCDF, R or Stata file.
 
-    What was skipped is issued as a warning, and travels with the result into the report.
+    What was skipped is issued as a warning, and travels with the result into the report. So do
+    the historic floods in a USGS file of annual peaks, which fits take as their `history`.
 
     Parameters
     ----------
@@ -90,11 +92,12 @@ def read_column(
         dates = ",".join(map(str, dates)) or None
     wanted = tuple(str(name) for name in (column, dates) if name is not None)
     settings = Settings.checked(options, wanted, all_columns=False)
-    table = open_table(source, settings)
-    when = table.dated_by if dates is None else find_name("column", dates, table.names)
+    table = _open(source, settings)
+    if dates is not None:
+        table.dated_by = find_name("column", dates, table.names)
     if column is None:
         parts = [at for at, name in enumerate(table.names) if folded(name) in settings.needed]
-        at = _only_numeric(table, [when, *parts])
+        at = _only_numeric(table, [table.dated_by, *parts])
     else:
         at = find_name("column", column, table.names)
     values = to_numbers(table, at, settings.decimal)
@@ -103,12 +106,15 @@ def read_column(
         values = values[~sums]
     if np.isnan(values[0]) and np.isnan(values).all():
         raise InputError(f"Column {table.names[at]!r} holds no numbers: every value is missing.")
+    values, history = take_history(table, at, values, settings.date_order)
     index = None
-    if when is not None:
+    if (when := table.dated_by) is not None:
         index = pd.DatetimeIndex(to_dates(table, when, settings.date_order), name=table.names[when])
     name = table.names[at] if table.header[at] else None
     series = pd.Series(values, index=index, name=name, copy=not values.flags.writeable)
     series.attrs[NOTES] = tuple(table.notes)
+    if history is not None:
+        series.attrs[HISTORY] = history
     return series
 
 
@@ -166,6 +172,12 @@ def _names(names: Iterable[str]) -> list[str]:
 
 def open_table(source: Any, settings: Settings) -> RawTable:
     """The named columns of a file or a data frame, before they are given types."""
+    table = _open(source, settings)
+    table.notes += pooling_note(table)
+    return table
+
+
+def _open(source: Any, settings: Settings) -> RawTable:
     table = from_frame(source) if isinstance(source, pd.DataFrame) else _parse(source, settings)
     if not len(table.rows) or not table.columns:
         raise InputError("The file has no rows of data.")

@@ -34,7 +34,7 @@ class RawTable:
     na
         What the user says means missing. It applies once a column is taken as numbers or dates.
     dated_by
-        The column that the file itself marks as the time of each row.
+        The column with the time of each row, if the file or the user names one.
     decimal_points
         Whether the file's layout shows that a point is its decimal mark.
     """
