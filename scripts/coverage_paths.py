@@ -1,10 +1,11 @@
 """How often the classical 95% intervals cover the truth, and the truncation tests reject.
 
-Usage: python scripts/coverage_paths.py [SAMPLES]
+Usage: python scripts/coverage_paths.py [SAMPLES] [censored]
 """
 
 import sys
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,17 @@ CASES = {
     "GPD, ξ = −0.3": ["moment", "generalized-hill", "gpd-pwm", "gpd-ml", "truncated-gpd-ml"],
     "GPD, ξ = 0.2": ["gpd-pwm"],
 }
+DIVIDED = ["censored-moment", "censored-generalized-hill", "censored-gpd-ml"]
+# A law, how its limits are drawn, and the estimators. Random limits censor 30% of the tail.
+CENSORED: dict[str, tuple[str, Callable[..., np.ndarray], list[str]]] = {
+    "Pareto, random limits": ("Pareto", Pareto(7 / 6).rvs, ["censored-hill", "gpd-ml", *DIVIDED]),
+    "GPD, ξ = −0.3, random limits": ("GPD, ξ = −0.3", GPD(-0.7, 7 / 3, 5.0).rvs, DIVIDED),
+    "Pareto, limits of 3, 10 and 30": (
+        "Pareto",
+        lambda n, rng: rng.choice([3.0, 10.0, 30.0], n),
+        ["censored-hill", "gpd-ml", "censored-moment"],
+    ),
+}
 
 
 def shares(frame: pd.DataFrame, column: str) -> str:
@@ -41,12 +53,16 @@ def shares(frame: pd.DataFrame, column: str) -> str:
 
 
 def coverage(name: str, samples: int) -> None:
-    (law, xi), rng = LAWS[name], np.random.default_rng(1)
+    parent, draw_limits, estimators = CENSORED.get(name) or (name, None, CASES[name])
+    (law, xi), rng = LAWS[parent], np.random.default_rng(1)
     truth = {"xi": xi, f"q{Q}": law.ppf(Q), "endpoint": law.isf(0.0)}
-    frame = pd.concat(
-        te.compare(law.rvs(N, rng), CASES[name], k=K, quantiles=Q).to_frame()
-        for _ in range(samples)
-    )
+
+    def estimates() -> pd.DataFrame:
+        x, limits = law.rvs(N, rng), draw_limits(N, rng) if draw_limits else None
+        x = x if limits is None else np.minimum(x, limits)
+        return te.compare(x, estimators, k=K, quantiles=Q, limit=limits).to_frame()
+
+    frame = pd.concat(estimates() for _ in range(samples))
     frame["exists"] = frame["lower"].notna()
     frame["covers"] = frame["quantity"].map(truth).between(frame["lower"], frame["upper"])
     for estimator, own in frame.groupby("estimator", sort=False):
@@ -70,8 +86,10 @@ def main() -> None:
     print(f"n = {N}, k = {' / '.join(map(str, K))}, {samples} samples\n")
     print(f"| Law | Estimator | ξ | Quantile {Q} | Endpoint | Has an interval |")
     print("|---|---|---|---|---|---|")
-    for name in CASES:
+    for name in CENSORED if "censored" in sys.argv else [*CASES, *CENSORED]:
         coverage(name, samples)
+    if "censored" in sys.argv:
+        return
     print("\n| Law | `aban` | `beirlant` | `gpd` |\n|---|---|---|---|")
     for name in ("Pareto", "Pareto cut at 0.99", "GPD, ξ = −0.3"):
         rejections(name, samples)

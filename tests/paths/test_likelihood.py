@@ -31,8 +31,8 @@ def maximise(loglik, start):
 def test_nodes_stand_for_the_excesses(xi, digits):
     x = np.sort(GPD(xi).rvs(100_000, random_state=1).round(digits))[::-1]
     k = np.array([5, 300, 301, 301, 350, 9000, 99_999])
-    for nodes in batches(x, k, skip=1):
-        for own, excess, weight in zip(k[nodes.rows], nodes.excess, nodes.weight, strict=True):
+    for rows, (nodes,) in batches(x, k, np.arange(len(x)) > 0):
+        for own, excess, weight in zip(k[rows], nodes.excess, nodes.weight, strict=True):
             assert len(excess) < 1000
             for tau in (1e4, 1, -0.9999 / max(x[0] - x[own], 1e-9)):
                 exact = np.log1p(tau * (x[1:own] - x[own])).sum()

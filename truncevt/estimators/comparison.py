@@ -10,7 +10,9 @@ from truncevt.arrays import IntArray
 from truncevt.data import DataOptions, Sample, prepare
 from truncevt.engines import ENGINES, STAN_ENGINES
 from truncevt.errors import (
+    CodedWarning,
     InputError,
+    as_list,
     check_choice,
     check_count,
     check_keywords,
@@ -18,7 +20,17 @@ from truncevt.errors import (
     check_probability,
     warn,
 )
-from truncevt.estimators.table import BAYESIAN, DEFAULT, Estimator, Estimators, resolve
+from truncevt.estimators.table import (
+    BAYESIAN,
+    DEFAULT,
+    DEFAULT_IF_CENSORED,
+    ESTIMATORS,
+    Estimator,
+    Estimators,
+    resolve,
+)
+from truncevt.paths.builder import UNNAMED
+from truncevt.paths.rows import CENSORING
 from truncevt.paths.second_order import resolve_rho
 from truncevt.results import Options, Paths
 
@@ -26,17 +38,31 @@ STAN_K = 60
 SMALLEST_STAN_K = 5
 
 
-def _numbers(given: Any) -> list[Any]:
-    return [] if given is None else np.ravel(np.array(given, dtype=object)).tolist()
-
-
 def _rho(sample: Sample, rho: float | str) -> tuple[float, list[str]]:
     value = resolve_rho(rho, sample)
     if not isinstance(rho, str) or -10 < value < -0.2:
         return value, []
-    return value, [
+    text = (
         f"rho is estimated at {value:.3g}, where the EPD is barely identified. Compare with rho=-1."
-    ]
+    )
+    return value, [CodedWarning("extreme-rho", text)]
+
+
+def _for_rows(
+    functions: dict[str, Estimator], sample: Sample
+) -> tuple[dict[str, Estimator], list[str]]:
+    """The estimators to run on rows that are not all plain values, with any warnings."""
+    if CENSORING in sample.row_options and functions == resolve(DEFAULT):
+        text = f"For censored rows the default estimators are {', '.join(DEFAULT_IF_CENSORED)}."
+        return resolve(DEFAULT_IF_CENSORED), [CodedWarning("censored-default", text)]
+    own = [label for label, f in functions.items() if f not in ESTIMATORS.values()]
+    if not own or not sample.row_options:
+        return functions, []
+    text = (
+        f"{', '.join(own)} must itself allow for {', '.join(sample.row_options)}: sample.values "
+        "holds only the recorded numbers, and sample.recorded the rest."
+    )
+    return functions, [CodedWarning("rows-left-to-estimator", text)]
 
 
 def _stan_k(sample: Sample) -> IntArray:
@@ -52,7 +78,9 @@ class _Progress:
     def __init__(self, report: Callable[[int, int], None] | None, total: int) -> None:
         self.report, self.total, self.done = report, total, 0
 
-    def run(self, function: Estimator, sample: Sample, k: IntArray, options: Options) -> Paths:
+    def run(
+        self, label: str, function: Estimator, sample: Sample, k: IntArray, options: Options
+    ) -> Paths:
         goal = self.done + len(k)
 
         def advance(count: int) -> None:
@@ -61,9 +89,13 @@ class _Progress:
                 self.report(self.done, self.total)
 
         advance(0)
-        paths = function(sample, k, replace(options, progress=advance))
+        try:
+            paths = function(sample, k, replace(options, progress=advance))
+        except InputError as error:
+            error.args = (str(error).replace(UNNAMED, label, 1),)
+            raise
         advance(len(k))
-        return paths
+        return _checked(label, paths)
 
 
 def _checked(label: str, paths: object) -> Paths:
@@ -76,7 +108,7 @@ def _checked(label: str, paths: object) -> Paths:
     first = paths.curves[0]
     if np.isnan(first.estimate).all():
         reason = f": {first.note[-1]}" if first.note[-1] else ""
-        message = f"{label} has no estimate at any of these k{reason}."
+        message = CodedWarning("no-estimate", f"{label} has no estimate at any of these k{reason}.")
         paths = replace(paths, warnings=[*paths.warnings, message])
     return paths.named(label)
 
@@ -106,6 +138,7 @@ def compare(
         The data.
     estimators
         Names, or functions `(sample, k, options) -> Paths`; a mapping also gives their labels.
+        With rows censored at several values, the default is censored-hill, epd-ml and gpd-ml.
     k, threshold
         One or several of either, or `k="all"`. The default is every k for up to 2,500 values and
         about 300 on a log scale for more. A Stan engine defaults to about 60.
@@ -137,14 +170,15 @@ def compare(
         level=check_probability("level", level),
         trim=check_count("trim", trim, least=0),
         quantiles=tuple(
-            check_probability("A quantile's probability", q) for q in _numbers(quantiles)
+            check_probability("A quantile's probability", q) for q in as_list(quantiles)
         ),
-        exceedances=tuple(check_number("An exceedance level", y) for y in _numbers(exceedances)),
+        exceedances=tuple(check_number("An exceedance level", y) for y in as_list(exceedances)),
         prior=prior,
         engine=check_choice("engine", engine, ENGINES),
         seed=None if seed is None else check_count("seed", seed, least=0),
     )
-    sample = prepare(x, **data)
+    sample = prepare(x, **data).repeated()
+    functions, row_warnings = _for_rows(functions, sample)
     rho, rho_warnings = _rho(sample, rho)
     options = replace(options, rho=rho)
     ks = dict.fromkeys(functions, sample.resolve_k(k, threshold))
@@ -152,10 +186,12 @@ def compare(
         ks |= {label: _stan_k(sample) for label, f in functions.items() if f in BAYESIAN.values()}
     counter = _Progress(progress, sum(map(len, ks.values())))
     paths = Paths.join(
-        _checked(label, counter.run(function, sample, ks[label], options))
+        counter.run(label, function, sample, ks[label], options)
         for label, function in functions.items()
     )
-    messages = list(dict.fromkeys([*sample.warnings, *rho_warnings, *paths.warnings]))
+    messages = list(
+        dict.fromkeys([*sample.warnings, *row_warnings, *rho_warnings, *paths.warnings])
+    )
     warn(messages)
     return replace(paths, level=options.level, warnings=messages)
 

@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 from truncevt.arrays import IntArray
 from truncevt.data import Sample
-from truncevt.errors import InputError, check_choice
-from truncevt.paths import likelihood, moments, pareto
+from truncevt.errors import InputError, as_list, check_choice
+from truncevt.paths import censored, likelihood, moments, pareto
 from truncevt.results import Options, Paths
 
 Estimator: TypeAlias = Callable[[Sample, IntArray, Options], Paths]
@@ -36,9 +36,15 @@ ESTIMATORS: dict[str, Estimator] = {
     "gpd-ml": likelihood.gpd_ml,
     "truncated-gpd-ml": likelihood.truncated_gpd_ml,
     "gpd-pwm": moments.gpd_pwm,
+    "censored-hill": censored.censored_hill,
+    "censored-moment": censored.censored_moment,
+    "censored-generalized-hill": censored.censored_generalized_hill,
+    "censored-gpd-ml": censored.censored_gpd_ml,
     **BAYESIAN,
 }
 DEFAULT = ("hill", "truncated-hill", "moment", "bayes-truncated-epd")
+# These hold under any limits, fixed or random.
+DEFAULT_IF_CENSORED = ("censored-hill", "epd-ml", "gpd-ml")
 
 
 def _function(estimator: str | Estimator) -> Estimator:
@@ -60,9 +66,7 @@ def resolve(estimators: Estimators) -> dict[str, Estimator]:
         found = {str(label): _function(item) for label, item in estimators.items()}
     else:
         found = {}
-        if isinstance(estimators, str) or not isinstance(estimators, Iterable):
-            estimators = [estimators]
-        for item in estimators:
+        for item in as_list(estimators):
             function, label, copy = _function(item), _name(item), 1
             while found.setdefault(label, function) is not function:
                 copy += 1

@@ -7,7 +7,17 @@ import numpy as np
 from truncevt.arrays import BoolArray, FloatArray, IntArray
 from truncevt.data import Sample
 from truncevt.data.values import counted
-from truncevt.paths.region import Band, SlicedRegion
+from truncevt.errors import CodedWarning, InputError
+from truncevt.paths.region import Band, SlicedRegion, TailFraction
+from truncevt.paths.rows import (
+    CENSORING,
+    GENERAL_FITS,
+    check_rows,
+    exact_count,
+    floor_option,
+    lowest_threshold,
+    pile_ignored,
+)
 from truncevt.results import Options, Paths
 from truncevt.results.estimate import normal_multiplier
 from truncevt.results.paths import Notes
@@ -17,33 +27,39 @@ ALL_TIED = "the values above the threshold are tied"
 TIES = "some of the k values are tied with the threshold"
 TIES_LEFT_OUT = "values tied with the threshold are left out"
 BELOW = "below the threshold, where the tail model is extrapolated backwards"
+CENSORED_ESTIMATORS = "hill, epd-ml, gpd-ml and the censored- estimators"
+UNNAMED = "This estimator"  # `compare` puts the label in its place.
 UNDEFINED = "the fitted tail does not give this quantity"
 
 
 def rounding_warnings(sample: Sample) -> list[str]:
-    if not sample.step:
+    if not (sample.rounding or sample.step):
         return []
-    return [
-        f"The classical estimators and tests take values rounded to {sample.step:g} as exact, so "
-        "they rise and fall with the ties at each threshold. analyze allows for rounding."
-    ]
+    rounded = f"values rounded to {sample.step:g}" if sample.step else "rounded values"
+    text = (
+        f"The classical estimators and tests take {rounded} as exact, so they rise and fall with "
+        "the ties at each threshold. analyze allows for rounding."
+    )
+    return [CodedWarning("rounding-ignored", text)]
 
 
-def _censoring_warning(sample: Sample, allowed_for: bool) -> str:
-    pile = f"the {counted(sample.censored, 'value')} piled up at the extreme"
+def _pile_warning(sample: Sample, allowed_for: bool) -> str:
     if allowed_for:
-        return f"hill, epd-ml and gpd-ml take {pile} as censored."
-    return (
-        f"Classical estimators other than hill, epd-ml and gpd-ml take {pile} as exact. "
-        "If those are censored, these estimators find too light a tail or a false truncation."
+        pile = f"the {counted(sample.censored, 'value')} piled up at the extreme"
+        return CodedWarning("censored", f"{CENSORED_ESTIMATORS} take {pile} as censored.")
+    return pile_ignored(
+        sample,
+        f"Classical estimators other than {CENSORED_ESTIMATORS} take",
+        "If those are censored, these estimators find too light a tail or a false truncation.",
     )
 
 
 class PathBuilder:
     """A row for each k. A row that is refused becomes NaN, with the reason as its note.
 
-    `parameters` names the quantities that are always reported; `positive` says that the model
-    needs a positive threshold. `bands` holds each quantity's estimate, lower and upper limit.
+    `parameters` names the quantities that are always reported, and `bands` holds the estimate and
+    the limits of each. `positive` says that the model needs a positive threshold; `censoring` and
+    `deductibles` that the estimator allows for those above the threshold.
     """
 
     def __init__(
@@ -55,29 +71,67 @@ class PathBuilder:
         *,
         least: int = 1,
         positive: bool = True,
-        allows_censoring: bool = False,
+        censoring: bool = False,
+        deductibles: bool = False,
     ) -> None:
         self.sample, self.k, self.level = sample, k, options.level
         self.z = normal_multiplier(options.level)
         self.threshold, self.maximum = sample.values[k], float(sample.values[0])
         self.tail_probabilities = options.tail_probabilities(sample)
         self.exceedance_levels = options.exceedance_levels(sample)
-        parents = (
-            [f"parent_{name}" for name in self.tail_probabilities] if "odds" in parameters else []
-        )
+        parents = [f"parent_{name}" for name in self.tail_probabilities if "odds" in parameters]
         names = [*parameters, *self.tail_probabilities, *parents, *self.exceedance_levels]
         self.bands = {name: np.full((3, len(k)), np.nan) for name in names}
         self.estimable = np.ones(len(k), dtype=bool)
         self.warnings = rounding_warnings(sample)
         self._noted: list[tuple[str | None, BoolArray | IntArray, str]] = []
         self._refusals: list[tuple[BoolArray, str]] = []
-        if sample.censored:
-            self.warnings.append(_censoring_warning(sample, allows_censoring))
-            least += sample.censored if allows_censoring else 0
-        self.refuse(k < least, f"this estimator needs k of at least {least}")
+        censored_rows = CENSORING in sample.row_options
+        self.uses_product_limit = censored_rows or lowest_threshold(sample) > sample.values[-1]
+        if sample.censored and not censored_rows:
+            self.warnings.append(_pile_warning(sample, censoring))
+        fewest = least + censoring * sample.censored
+        self.refuse(k < fewest, f"this estimator needs k of at least {fewest}")
+        if sample.stated is not None or sample.history:
+            self._allow_for_rows(least, censoring, deductibles)
         if positive:
             self.refuse(self.threshold <= 0, NOT_POSITIVE)
         self.refuse(self.threshold == self.maximum, ALL_TIED)
+
+    def _allow_for_rows(self, least: int, censoring: bool, deductibles: bool) -> None:
+        sample, instead = self.sample, GENERAL_FITS
+        if CENSORING in sample.row_options and not censoring:
+            instead = f"hill, gpd-ml, epd-ml or a censored- estimator; or {GENERAL_FITS}"
+        allowed = ["at_most", floor_option(sample), *([CENSORING] if censoring else [])]
+        check_rows(sample, UNNAMED, instead, allowed)
+        if censoring:
+            too_few = exact_count(sample, self.k) < least
+            self.refuse(
+                too_few, f"this estimator needs {least} or more values that are not censored"
+            )
+        lowest = lowest_threshold(sample, deductibles=deductibles)
+        if (too_low := self.threshold < lowest).any():
+            is_interval = lowest == lowest_threshold(sample, deductibles=True)
+            option = "at_most" if is_interval else floor_option(sample)
+            problem = f"cannot allow for {option} beyond the threshold"
+            edge = f"{float(sample.scale.to_user(np.array(lowest))):.6g}"
+            remedy = f"Use {'' if is_interval else 'hill, '}{GENERAL_FITS}."
+            if too_low.all():
+                raise InputError(f"{UNNAMED} {problem}, and here that reaches {edge}. {remedy}")
+            self.refuse(too_low, f"this estimator {problem}")
+            text = f"Estimators that {problem} give nothing at thresholds short of {edge}. {remedy}"
+            self.warnings.append(CodedWarning("thresholds-left-out", text))
+
+    def tail_fraction(
+        self, rows: slice | IntArray, plain: TailFraction | None = None
+    ) -> TailFraction:
+        """The chance of passing each threshold; for complete data, `plain` or (k+1)/(n+1)."""
+        if not self.uses_product_limit:
+            count = self.k[rows] + 1.0
+            return plain or TailFraction(count / (self.sample.n + 1), count)
+        estimate, threshold = self.sample.product_limit, self.threshold[rows]
+        value = estimate.sf(threshold)
+        return TailFraction(value, value * estimate.effective_size(threshold))
 
     def refuse(self, rows: BoolArray | IntArray, reason: str) -> None:
         """The first reason given for a row is the one that it keeps."""

@@ -6,8 +6,9 @@ import numpy as np
 
 from truncevt.arrays import FloatArray
 from truncevt.data import DataOptions, Sample, prepare
-from truncevt.errors import InputError, check_choice, check_count, warn
+from truncevt.errors import CodedWarning, InputError, check_choice, check_count, warn
 from truncevt.paths.builder import rounding_warnings
+from truncevt.paths.rows import complete_sample, pile_ignored
 from truncevt.paths.second_order import positive_count, rho, second_order_k
 from truncevt.paths.spacings import log_spacings, running_mean, running_variance
 
@@ -99,7 +100,7 @@ def choose_k(
     check_choice("method", method, METHODS)
     resamples = check_count("resamples", resamples)
     seed = None if seed is None else check_count("seed", seed, least=0)
-    sample = prepare(x, least=LEAST_VALUES, **data)
+    sample = complete_sample(prepare(x, least=LEAST_VALUES, **data), "choose_k")
     values = sample.values[: positive_count(sample, LEAST_VALUES, "Choosing k")]
     with np.errstate(all="ignore"):
         if method == "double-bootstrap":
@@ -112,11 +113,12 @@ def choose_k(
     k = round(np.clip(best, smallest, len(values) - 1))
     messages = [*sample.warnings, *rounding_warnings(sample)]
     if best <= smallest:
-        messages.append(
+        text = (
             f"The {method} rule finds no Pareto tail that is longer than k = {k}, the least it "
             "allows. The tail may be light or truncated; analyze allows for both."
         )
+        messages.append(CodedWarning("no-pareto-tail", text))
     if sample.censored:
-        messages.append("The choice of k takes the values piled up at the extreme as exact.")
+        messages.append(pile_ignored(sample, "The choice of k takes"))
     warn(messages)
     return k

@@ -3,6 +3,7 @@
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray
+from truncevt.paths.nodes import ExcessNodes
 from truncevt.paths.profile import HazardSums, ShapeProfile, highest_peak
 
 
@@ -12,23 +13,19 @@ def gpd_tau(theta: FloatArray) -> FloatArray:
 
 
 def gpd_profile(
-    scaled: FloatArray,
-    weight: FloatArray,
-    median: FloatArray,
-    *,
-    truncated: bool = False,
-    censored: int = 0,
+    exact: ExcessNodes, censored: ExcessNodes, median: FloatArray, *, truncated: bool = False
 ) -> ShapeProfile:
     """The likelihood of rows of excesses. They and their median are scaled by the largest."""
 
     def sums(theta: FloatArray, rows: IntArray) -> HazardSums:
         tau = gpd_tau(theta)
-        logs = np.vecdot(weight[rows], np.log1p(tau[:, None] * scaled[rows]))
-        return HazardSums(total=logs / tau, log_jacobian=-logs, largest=np.log1p(tau) / tau)
+        logs, censored_logs = (nodes.sum_log1p(tau, rows) for nodes in (exact, censored))
+        total = (logs + censored_logs) / tau
+        return HazardSums(total, log_jacobian=-logs, largest=np.log1p(tau) / tau)
 
     # A GPD has ξ/σ × median = 2^ξ − 1, so the search reaches a ξ of about 20.
     highest = np.minimum(14 - np.log(median), 650)
-    return ShapeProfile(sums, scaled.shape[1], weight.sum(axis=1), highest, truncated, censored)
+    return ShapeProfile(sums, exact.excess.shape[1], exact.weight.sum(axis=1), highest, truncated)
 
 
 @np.errstate(all="ignore")
@@ -41,7 +38,9 @@ def fit_gpd_rows(excesses: FloatArray, censored: int = 0) -> tuple[FloatArray, .
     ordered = np.sort(excesses, axis=1)
     largest, count = ordered[:, -1], ordered.shape[1] - censored
     scaled = ordered[:, :count] / largest[:, None]
-    profile = gpd_profile(scaled, np.ones_like(scaled), scaled[:, count // 2], censored=censored)
+    ones = np.ones_like(scaled)
+    at_maximum = ExcessNodes(ones[:, :1], censored * ones[:, :1])
+    profile = gpd_profile(ExcessNodes(scaled, ones), at_maximum, scaled[:, count // 2])
     grid, logliks = profile.scan()
     index, found = highest_peak(logliks, at_bound=False)
     best = profile.at(profile.refine(grid, index))

@@ -16,13 +16,20 @@ from truncevt.paths.gpd import gpd_profile, gpd_tau
 from truncevt.paths.nodes import ExcessNodes, batches
 from truncevt.paths.pareto import NO_ROOT, pareto_xi, trimmed_means
 from truncevt.paths.profile import HazardSums, ShapeProfile, highest_peak, uphill_peak
-from truncevt.paths.region import LargestUsed, ScaledHazard, SlicedRegion, epd_hazard, gpd_hazard
+from truncevt.paths.region import (
+    LargestUsed,
+    ScaledHazard,
+    SlicedRegion,
+    TailFraction,
+    epd_hazard,
+    gpd_hazard,
+)
+from truncevt.paths.rows import exact_count
 from truncevt.results import Options, Paths
 
 UNBOUNDED = "the likelihood has no maximum with xi above -1"
 COLLAPSES = "ties with the threshold make the likelihood unbounded"
 RIDGE = "the likelihood rises along a flat ridge, to no finite maximum"
-TOO_MANY_TIES = "too many of the k values are tied with the threshold"
 _TRUNCATED = ["odds", "endpoint"]
 
 
@@ -44,57 +51,63 @@ def _fit_profile(
     peak = profile.refine(grid, find_peak(logliks))
     slices, radius = profile.slices(grid, logliks, peak, builder.z)
     n, truncation = builder.sample.n, None
-    tail_fraction = (exceedances + 1) / (n + 1)
+    fraction = exceedances / n if profile.truncated else (exceedances + 1) / (n + 1)
+    tail_fraction = builder.tail_fraction(rows, TailFraction(fraction, exceedances + 1.0))
     if profile.truncated:
         decay_at_peak = slices.rate[0] * slices.largest[0]
         builder.refuse(rows[decay_at_peak < 2 * FLAT], RIDGE)
-        tail_fraction = exceedances / n
         truncation = LargestUsed(builder.maximum, rank=1, spacings=exceedances + 0.0)
-    region = SlicedRegion(
-        tail=lambda score: tail_at(slices.theta[:, None], profile.rates(slices, score)),
-        radius=radius[:, None],
-        tail_fraction=tail_fraction,
-        count=exceedances + 1.0,
-        truncation=truncation,
-    )
-    builder.put_region(rows, region)
+
+    def tail(score: FloatArray) -> ScaledHazard:
+        return tail_at(slices.theta[:, None], profile.rates(slices, score))
+
+    builder.put_region(rows, SlicedRegion(tail, radius[:, None], tail_fraction, truncation))
 
 
 def _batches(
-    builder: PathBuilder, values: FloatArray, counts: IntArray, skip: int, options: Options
-) -> Iterator[tuple[ExcessNodes, IntArray]]:
-    """Batches of nodes, with their rows. The `skip` largest values enter no density."""
+    builder: PathBuilder, values: FloatArray, counts: IntArray, truncated: bool, options: Options
+) -> Iterator[tuple[IntArray, list[ExcessNodes]]]:
+    """Batches of rows, with nodes for their exact and for their censored excesses."""
+    censored = builder.sample.recorded.censored & (not truncated)
+    exact = ~censored
+    exact[0] &= not truncated
     rows = np.flatnonzero(builder.estimable)
-    for nodes in batches(values, counts[rows], skip):
-        yield nodes, rows[nodes.rows]
+    for batch, nodes in batches(values, counts[rows], exact, censored):
+        yield rows[batch], nodes
         if options.progress:
-            options.progress(len(nodes.excess))
+            options.progress(len(rows[batch]))
+
+
+def _start(
+    sample: Sample, k: IntArray, options: Options, names: list[str], truncated: bool, positive: bool
+) -> tuple[PathBuilder, IntArray]:
+    """The builder, and the number of values that are strictly above each threshold."""
+    builder = PathBuilder(
+        sample, k, options, names, least=3 + truncated, positive=positive, censoring=not truncated
+    )
+    above = sample.strictly_above(k)
+    densities = above - 1 if truncated else exact_count(sample, above)
+    builder.refuse(densities < 3, "too many of the k values are tied with the threshold")
+    return builder, above
 
 
 @np.errstate(all="ignore")
 def _gpd(sample: Sample, k: IntArray, options: Options, truncated: bool) -> Paths:
     names = ["xi", "sigma", *(_TRUNCATED if truncated else ["endpoint"])]
-    builder = PathBuilder(
-        sample,
-        k,
-        options,
-        names,
-        least=3 + truncated,
-        positive=False,
-        allows_censoring=not truncated,
-    )
-    censored = 0 if truncated else sample.censored
-    skip, above = truncated + censored, sample.strictly_above(k)
-    builder.refuse(above < 3 + skip, TOO_MANY_TIES)
+    builder, above = _start(sample, k, options, names, truncated, positive=False)
     count = k if truncated else above
     builder.note_ties(TIES if truncated else TIES_LEFT_OUT)
 
-    def fit(nodes: ExcessNodes, rows: IntArray) -> None:
+    def fit(rows: IntArray, nodes: list[ExcessNodes]) -> None:
         threshold = builder.threshold[rows]
         largest = builder.maximum - threshold
-        median = (sample.values[(above[rows] + skip) // 2] - threshold) / largest
-        scaled = np.minimum(nodes.excess / largest[:, None], 1)
-        profile = gpd_profile(scaled, nodes.weight, median, truncated=truncated, censored=censored)
+        middle = (above[rows] + (1 if truncated else sample.censored)) // 2
+        median = (sample.values[middle] - threshold) / largest
+        exact, censored = (
+            ExcessNodes(np.minimum(excess / largest[:, None], 1), weight)
+            for excess, weight in nodes
+        )
+        profile = gpd_profile(exact, censored, median, truncated=truncated)
 
         def tail_at(theta: FloatArray, rate: FloatArray) -> ScaledHazard:
             tau = gpd_tau(theta)
@@ -115,8 +128,8 @@ def _gpd(sample: Sample, k: IntArray, options: Options, truncated: bool) -> Path
             builder, rows, profile, find_peak=find_peak, tail_at=tail_at, exceedances=count[rows]
         )
 
-    for nodes, rows in _batches(builder, sample.values, count, skip, options):
-        fit(nodes, rows)
+    for rows, nodes in _batches(builder, sample.values, count, truncated, options):
+        fit(rows, nodes)
     xi, lower, _ = builder.bands["xi"]
     builder.refuse(xi <= -1, UNBOUNDED)
     np.maximum(lower, -1, out=lower)
@@ -124,37 +137,32 @@ def _gpd(sample: Sample, k: IntArray, options: Options, truncated: bool) -> Path
 
 
 def _epd_profile(
-    nodes: ExcessNodes, tau: FloatArray, largest: FloatArray, truncated: bool, censored: int
+    nodes: list[ExcessNodes], tau: FloatArray, largest: FloatArray, truncated: bool
 ) -> ShapeProfile:
     """The likelihood of rows of log-excesses log y, with hazard log y + log(1 + δ(1 − y^τ))."""
-    logs, weight = nodes.excess, nodes.weight
-    sum_of_logs, bound = np.vecdot(weight, logs), np.maximum(-1, 1 / tau)
-    term, largest_term = -np.expm1(tau[:, None] * logs), -np.expm1(tau * largest)
-    derivative_term = term - tau[:, None] * (1 - term)
+    sum_of_logs, bound = np.vecdot(*nodes[0]) + np.vecdot(*nodes[1]), np.maximum(-1, 1 / tau)
+    exact, censored = (
+        ExcessNodes(-np.expm1(tau[:, None] * logs), weight) for logs, weight in nodes
+    )
+    derivative = ExcessNodes(exact.excess - tau[:, None] * (1 - exact.excess), exact.weight)
 
     def sums(theta: FloatArray, rows: IntArray) -> HazardSums:
-        delta, own = -bound[rows] * np.expm1(theta), weight[rows]
-        second_order = np.vecdot(own, np.log1p(delta[:, None] * term[rows]))
-        derivatives = np.vecdot(own, np.log1p(delta[:, None] * derivative_term[rows]))
+        delta = -bound[rows] * np.expm1(theta)
+        second_order = exact.sum_log1p(delta, rows)
         return HazardSums(
-            total=sum_of_logs[rows] + second_order,
-            log_jacobian=derivatives - second_order,
-            largest=largest[rows] + np.log1p(delta * largest_term[rows]),
+            total=sum_of_logs[rows] + second_order + censored.sum_log1p(delta, rows),
+            log_jacobian=derivative.sum_log1p(delta, rows) - second_order,
+            largest=largest[rows] + np.log1p(-delta * np.expm1(tau[rows] * largest[rows])),
         )
 
     highest = np.full(len(tau), 12.0)
-    return ShapeProfile(sums, logs.shape[1], weight.sum(axis=1), highest, truncated, censored)
+    return ShapeProfile(sums, exact.excess.shape[1], exact.weight.sum(axis=1), highest, truncated)
 
 
 @np.errstate(all="ignore")
 def _epd(sample: Sample, k: IntArray, options: Options, truncated: bool) -> Paths:
     names = ["xi", "delta", *(_TRUNCATED if truncated else [])]
-    builder = PathBuilder(
-        sample, k, options, names, least=3 + truncated, allows_censoring=not truncated
-    )
-    censored = 0 if truncated else sample.censored
-    skip, above = truncated + censored, sample.strictly_above(k)
-    builder.refuse(above < 3 + skip, TOO_MANY_TIES)
+    builder, above = _start(sample, k, options, names, truncated, positive=True)
     builder.note_ties(TIES_LEFT_OUT)
     mean, largest = trimmed_means(sample, above, 0)
     if truncated:
@@ -165,7 +173,7 @@ def _epd(sample: Sample, k: IntArray, options: Options, truncated: bool) -> Path
         taus = options.rho / pareto_xi(sample, k)
     bounds = np.maximum(-1, 1 / taus)
 
-    def fit(nodes: ExcessNodes, rows: IntArray) -> None:
+    def fit(rows: IntArray, nodes: list[ExcessNodes]) -> None:
         def tail_at(theta: FloatArray, rate: FloatArray) -> ScaledHazard:
             delta = -bounds[rows] * np.expm1(theta)
             hazard = epd_hazard(builder.threshold[rows], delta, taus[rows])
@@ -176,13 +184,14 @@ def _epd(sample: Sample, k: IntArray, options: Options, truncated: bool) -> Path
             builder.refuse(rows[~found], RIDGE)
             return index
 
-        profile = _epd_profile(nodes, taus[rows], largest[rows], truncated, censored)
+        profile = _epd_profile(nodes, taus[rows], largest[rows], truncated)
         _fit_profile(
             builder, rows, profile, find_peak=find_peak, tail_at=tail_at, exceedances=above[rows]
         )
 
-    for nodes, rows in _batches(builder, np.log(sample.values[: k[-1] + 1]), above, skip, options):
-        fit(nodes, rows)
+    logs = np.log(sample.values[: k[-1] + 1])
+    for rows, nodes in _batches(builder, logs, above, truncated, options):
+        fit(rows, nodes)
     builder.note(builder.bands["delta"][0] < bounds * (1 - 1e-6), "delta is at its lower bound")
     return builder.build()
 

@@ -13,18 +13,16 @@ from truncevt.paths.region import NormalGPD, ScaledHazard, SlicedRegion, epd_haz
 from truncevt.paths.spacings import hill_path, running_mean, running_variance
 from truncevt.results import Options, Paths
 
-_GPD = ["xi", "sigma", "endpoint"]
+GPD_PARAMETERS = ["xi", "sigma", "endpoint"]
 
 
-def _normal_paths(builder: PathBuilder, estimates: Callable[[slice], NormalGPD]) -> Paths:
+def normal_paths(builder: PathBuilder, estimates: Callable[[slice], NormalGPD]) -> Paths:
     builder.note_ties()
     for rows in builder.chunks():
         fit, threshold = estimates(rows), builder.threshold[rows]
         builder.put(rows, fit.bands(threshold, builder.maximum, builder.z))
         if builder.tail_probabilities or builder.exceedance_levels:
-            builder.put_answers(
-                rows, fit.region(threshold, builder.k[rows] + 0.0, builder.sample.n, builder.z)
-            )
+            builder.put_answers(rows, fit.region(threshold, builder.tail_fraction(rows), builder.z))
     ends_early = builder.bands["endpoint"][0] == builder.maximum
     for name in ("endpoint", *builder.tail_probabilities, *builder.exceedance_levels):
         builder.note(ends_early, "the fitted tail ends before the largest value", name)
@@ -62,10 +60,8 @@ def _hill_plus(
     )
 
 
-@np.errstate(all="ignore")
-def moment(sample: Sample, k: IntArray, options: Options) -> Paths:
-    """The moment estimator, for ξ of either sign (Dekkers, Einmahl and de Haan, 1989)."""
-    builder = PathBuilder(sample, k, options, _GPD, least=2)
+def moment_estimates(builder: PathBuilder) -> Callable[[slice], NormalGPD]:
+    sample, k = builder.sample, builder.k
     path = hill_path(sample, k[-1])
     hill, variance = path[k - 1], running_variance(path)[k - 1]
     builder.refuse(variance == 0, ALL_TIED)
@@ -78,13 +74,11 @@ def moment(sample: Sample, k: IntArray, options: Options) -> Paths:
         xi = hill[rows] + 0.5 - 0.5 * hill[rows] ** 2 / variance[rows]
         return _hill_plus(builder, rows, hill[rows], xi, covariances, 3 / k[rows])
 
-    return _normal_paths(builder, estimates)
+    return estimates
 
 
-@np.errstate(all="ignore")
-def generalized_hill(sample: Sample, k: IntArray, options: Options) -> Paths:
-    """The slope of the generalised quantile plot (Beirlant, Vynckier and Teugels, 1996)."""
-    builder = PathBuilder(sample, k, options, _GPD)
+def generalized_hill_estimates(builder: PathBuilder) -> Callable[[slice], NormalGPD]:
+    sample, k = builder.sample, builder.k
     builder.refuse(k == sample.n - 1, "this estimator needs two values below the k largest")
     builder.refuse(k + 1 >= sample.n_positive, "the value below the threshold is not positive")
     builder.refuse(
@@ -106,13 +100,27 @@ def generalized_hill(sample: Sample, k: IntArray, options: Options) -> Paths:
         downward_bias = (0.5 + hill[rows]) * np.log1p(k[rows]) / k[rows]
         return _hill_plus(builder, rows, hill[rows], xi[rows], covariances, downward_bias)
 
-    return _normal_paths(builder, estimates)
+    return estimates
+
+
+@np.errstate(all="ignore")
+def moment(sample: Sample, k: IntArray, options: Options) -> Paths:
+    """The moment estimator, for ξ of either sign (Dekkers, Einmahl and de Haan, 1989)."""
+    builder = PathBuilder(sample, k, options, GPD_PARAMETERS, least=2)
+    return normal_paths(builder, moment_estimates(builder))
+
+
+@np.errstate(all="ignore")
+def generalized_hill(sample: Sample, k: IntArray, options: Options) -> Paths:
+    """The slope of the generalised quantile plot (Beirlant, Vynckier and Teugels, 1996)."""
+    builder = PathBuilder(sample, k, options, GPD_PARAMETERS)
+    return normal_paths(builder, generalized_hill_estimates(builder))
 
 
 @np.errstate(all="ignore")
 def gpd_pwm(sample: Sample, k: IntArray, options: Options) -> Paths:
     """The GPD from unbiased probability-weighted moments (Hosking and Wallis, 1987)."""
-    builder = PathBuilder(sample, k, options, _GPD, least=2, positive=False)
+    builder = PathBuilder(sample, k, options, GPD_PARAMETERS, least=2, positive=False)
     spacings = -np.diff(sample.values[: k[-1] + 1])
     mean = running_mean(spacings)[k - 1]
     weighted = running_mean(spacings * np.arange(len(spacings)))[k - 1] / (k - 1)
@@ -134,7 +142,7 @@ def gpd_pwm(sample: Sample, k: IntArray, options: Options) -> Paths:
             (g - 2) * (2 - 6 * g + 7 * g * g - 2 * g**3) / divisor,
         )
 
-    paths = _normal_paths(builder, estimates)
+    paths = normal_paths(builder, estimates)
     for curve in paths.curves:
         curve.lower[xi >= 0.5] = curve.upper[xi >= 0.5] = np.nan
     return paths
@@ -170,7 +178,7 @@ def epd_linear(sample: Sample, k: IntArray, options: Options) -> Paths:
             xis = hill[rows] / gamma_ratio(k[rows] + 0.0, score) - rho_ratio * deltas
             return ScaledHazard(hazard, 1 / np.maximum(xis, 1e-9), {})
 
-        return SlicedRegion(tail, radius, (k[rows] + 1) / (sample.n + 1), k[rows] + 1.0)
+        return SlicedRegion(tail, radius, builder.tail_fraction(rows))
 
     for rows in builder.chunks():
         builder.put_answers(rows, region(rows))

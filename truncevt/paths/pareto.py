@@ -8,6 +8,7 @@ from truncevt.errors import InputError
 from truncevt.paths.builder import ALL_TIED, PathBuilder
 from truncevt.paths.exponential import FLAT, gamma_ratio, truncated_decay, truncated_variance
 from truncevt.paths.region import LargestUsed, ScaledHazard, SlicedRegion, pareto_hazard
+from truncevt.paths.rows import exact_count, hidden_log_excess
 from truncevt.paths.spacings import hill_path, log_spacings, running_mean
 from truncevt.results import Options, Paths
 
@@ -19,26 +20,30 @@ def _pareto(threshold: FloatArray, rate: FloatArray) -> ScaledHazard:
 
 
 def pareto_xi(sample: Sample, k: IntArray) -> FloatArray:
-    """The Pareto likelihood's maximum: Hill's estimate, allowing for censored values."""
-    xi = hill_path(sample, k[-1])[k - 1]
-    return xi * k / (k - sample.censored) if sample.censored else xi
+    """The Pareto likelihood's maximum: Hill's estimate, allowing for censoring and deductibles."""
+    mean = hill_path(sample, k[-1])[k - 1]
+    if sample.stated is not None:
+        mean -= hidden_log_excess(sample, sample.values[k]) / k
+    elif not sample.censored:
+        return mean
+    return mean * k / exact_count(sample, k)
 
 
 @np.errstate(all="ignore")
-def hill(sample: Sample, k: IntArray, options: Options) -> Paths:
+def hill(sample: Sample, k: IntArray, options: Options, *, product_limit: bool = False) -> Paths:
     """The mean log-excess over the (k+1)-th largest value (Hill, 1975)."""
-    builder = PathBuilder(sample, k, options, ["xi"], allows_censoring=True)
+    builder = PathBuilder(sample, k, options, ["xi"], censoring=True, deductibles=True)
+    builder.uses_product_limit |= product_limit
     builder.note_ties()
     xi = pareto_xi(sample, k)
 
     def region(rows: slice) -> SlicedRegion:
-        count, spacings = k[rows] - float(sample.censored), k[rows] + 1.0
-        return SlicedRegion(
-            lambda score: _pareto(builder.threshold[rows], gamma_ratio(count, score) / xi[rows]),
-            builder.z,
-            spacings / (sample.n + 1),
-            spacings,
-        )
+        count = exact_count(sample, k[rows]) + 0.0
+
+        def tail(score: FloatArray) -> ScaledHazard:
+            return _pareto(builder.threshold[rows], gamma_ratio(count, score) / xi[rows])
+
+        return SlicedRegion(tail, builder.z, builder.tail_fraction(rows))
 
     for rows in builder.chunks():
         builder.put_region(rows, region(rows))
@@ -87,7 +92,7 @@ def truncated_hill(sample: Sample, k: IntArray, options: Options) -> Paths:
             return _pareto(builder.threshold[rows], moved / log_range[rows])
 
         truncation = LargestUsed(largest_used, rank=trim + 1, spacings=spacings)
-        return SlicedRegion(tail, builder.z, spacings / (sample.n + 1), spacings, truncation)
+        return SlicedRegion(tail, builder.z, builder.tail_fraction(rows), truncation)
 
     for rows in builder.chunks():
         builder.put_region(rows, region(rows))
@@ -106,7 +111,7 @@ def _published_exceedance(
         band[:, unknown] = np.nan
         builder.note(unknown, "this estimator gives no probability beyond the values it uses", name)
         return
-    xi, tail_fraction = builder.bands["xi"][0], (builder.k + 1) / (builder.sample.n + 1)
+    xi, tail_fraction = builder.bands["xi"][0], builder.tail_fraction(slice(None)).value
     hazard = pareto_hazard(builder.threshold).at(level)
     value[:] = (
         tail_fraction

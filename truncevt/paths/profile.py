@@ -42,8 +42,8 @@ class ProfilePoint(NamedTuple):
 class ShapeProfile:
     """A profile likelihood a row, from `sums(θ, rows)` over `width` terms, up to θ = `highest`.
 
-    `count` values enter by their density. The largest value is the point of truncation if
-    `truncated`; `censored` more values are known only to reach it.
+    `count` values enter by their density; censored ones add only to the cumulative hazard. The
+    largest value is the point of truncation if `truncated`.
     """
 
     sums: Callable[[FloatArray, IntArray], HazardSums]
@@ -51,7 +51,6 @@ class ShapeProfile:
     count: FloatArray
     highest: FloatArray
     truncated: bool = False
-    censored: int = 0
 
     def at(self, u: FloatArray, rows: IntArray | None = None) -> ProfilePoint:
         u, rows = np.broadcast_arrays(u, np.arange(len(self.count)) if rows is None else rows)
@@ -67,7 +66,7 @@ class ShapeProfile:
             rate = decay / largest
             loglik = count * np.log(rate / -np.expm1(-decay)) - rate * total
         else:
-            rate = count / (total + self.censored * largest)
+            rate = count / total
             loglik = count * (np.log(rate) - 1)
         return ProfilePoint(theta, rate, largest, loglik + log_jacobian)
 
@@ -128,7 +127,7 @@ class ShapeProfile:
         return np.maximum(rate * largest + score * se, FLAT) / largest
 
 
-def peaks(logliks: FloatArray, *, at_bound: bool) -> BoolArray:
+def _peaks(logliks: FloatArray, *, at_bound: bool) -> BoolArray:
     """The grid's local maxima. The far end never counts; the bound does if `at_bound`."""
     rises = np.diff(logliks, axis=0) > 0
     edge = np.ones_like(rises[:1])
@@ -137,13 +136,13 @@ def peaks(logliks: FloatArray, *, at_bound: bool) -> BoolArray:
 
 def highest_peak(logliks: FloatArray, *, at_bound: bool) -> tuple[IntArray, BoolArray]:
     """Each row's best local maximum, and whether it has one."""
-    found = peaks(logliks, at_bound=at_bound)
+    found = _peaks(logliks, at_bound=at_bound)
     return np.where(found, logliks, -np.inf).argmax(axis=0), found.sum(axis=0) > 0
 
 
 def uphill_peak(logliks: FloatArray) -> tuple[IntArray, BoolArray]:
     """The local maximum that a climb from θ = 0 reaches, and whether it reaches one."""
-    found = peaks(logliks, at_bound=True)
+    found = _peaks(logliks, at_bound=True)
     right, left = found[_STEPS:], found[_STEPS::-1]
     climbs_right = logliks[_STEPS + 1] > logliks[_STEPS]
     index = _STEPS + np.where(climbs_right, right.argmax(axis=0), -left.argmax(axis=0))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, Real, expm1_over, log1p_over
+from truncevt.arrays import FloatArray, IntArray, Real, expm1_over, log1p_over
 from truncevt.distributions import EPD
 from truncevt.paths.exponential import FLAT, gamma_ratio
 
@@ -62,6 +62,16 @@ class ScaledHazard(NamedTuple):
     hazard: CumulativeHazard
     rate: Real
     parameters: Mapping[str, FloatArray]
+
+
+class TailFraction(NamedTuple):
+    """The chance of passing the threshold, as precise as if `passed` complete values had."""
+
+    value: FloatArray
+    passed: FloatArray
+
+    def moved(self, score: FloatArray) -> FloatArray:
+        return self.value * gamma_ratio(self.passed, score * np.sqrt(1 - self.value))
 
 
 class LargestUsed(NamedTuple):
@@ -118,14 +128,12 @@ def _band(values: FloatArray) -> Band:
 class SlicedRegion:
     """Confidence regions at some k, as slices within which only the rate varies.
 
-    `tail(score)` is the tail in each slice with its rate moved by a normal score, which is at most
-    `radius`. `tail_fraction` is the chance of passing the threshold, estimated from `count` values.
+    `tail(score)` is the tail in each slice, with its rate moved by a normal score up to `radius`.
     """
 
     tail: Callable[[FloatArray], ScaledHazard]
     radius: Real
-    tail_fraction: FloatArray
-    count: FloatArray
+    tail_fraction: TailFraction
     truncation: LargestUsed | None = None
 
     def parameters(self, maximum: float) -> dict[str, Band]:
@@ -136,7 +144,7 @@ class SlicedRegion:
         values = dict(tail.parameters)
         if used := self.truncation:
             beyond, below = used.split(tail, gap_score)
-            values["odds"] = self.tail_fraction * beyond / below
+            values["odds"] = self.tail_fraction.value * beyond / below
             if used.rank > 1:
                 beyond, _ = LargestUsed(maximum, 1, used.spacings).split(tail, gap_score)
             values["endpoint"] = tail.hazard.inverse(np.log(beyond) / -tail.rate)
@@ -157,8 +165,7 @@ class SlicedRegion:
         directions = _SPHERE if self.truncation else _CIRCLE
         rate_score, fraction_score, gap_score = directions * self.radius
         hazard, rate, _ = tail = self.tail(rate_score)
-        binomial_score = fraction_score * np.sqrt(1 - self.tail_fraction)
-        fraction = self.tail_fraction * gamma_ratio(self.count, binomial_score)
+        fraction = self.tail_fraction.moved(fraction_score)
         beyond, below = self.truncation.split(tail, gap_score) if self.truncation else (0.0, 1.0)
         bands = {}
         for name, p in tail_probabilities.items():
@@ -189,6 +196,21 @@ class NormalGPD(NamedTuple):
     def _bias_shift(self, half: FloatArray) -> FloatArray:
         return np.minimum(self.downward_bias, half / 2)
 
+    def uncensored(self, share: FloatArray, k: IntArray) -> "NormalGPD":
+        """The GPD before random censoring, which left this share of the k values exact.
+
+        ξ and σ are divided by the share, whose estimate is binomial and independent of theirs.
+        """
+        xi, var_log_share = self.xi / share, (1 - share) / (share * k)
+        return NormalGPD(
+            xi,
+            self.sigma / share,
+            var_xi=self.var_xi / share**2 + xi**2 * var_log_share,
+            var_log_sigma=self.var_log_sigma + var_log_share,
+            covariance=self.covariance / share + xi * var_log_share,
+            downward_bias=self.downward_bias / share,
+        )
+
     def bands(self, threshold: FloatArray, maximum: float, z: float) -> dict[str, Band]:
         xi, sigma = self.xi, self.sigma
         half, factor = z * np.sqrt(self.var_xi), np.exp(z * np.sqrt(self.var_log_sigma))
@@ -205,7 +227,7 @@ class NormalGPD(NamedTuple):
             "endpoint": (value, lower, upper),
         }
 
-    def region(self, threshold: FloatArray, k: FloatArray, n: int, z: float) -> SlicedRegion:
+    def region(self, threshold: FloatArray, tail_fraction: TailFraction, z: float) -> SlicedRegion:
         xi_score, radius = normal_slices(z)
         se = np.sqrt(self.var_xi)
         slope = self.covariance / se
@@ -216,7 +238,7 @@ class NormalGPD(NamedTuple):
             sigma = self.sigma * np.exp(xi_score * slope + score * conditional_se)
             return ScaledHazard(gpd_hazard(threshold, sigma, xi), 1.0, {})
 
-        return SlicedRegion(tail, radius, (k + 1) / (n + 1), k + 1)
+        return SlicedRegion(tail, radius, tail_fraction)
 
 
 def normal_slices(z: float) -> tuple[FloatArray, FloatArray]:

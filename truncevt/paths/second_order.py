@@ -6,6 +6,7 @@ import numpy as np
 
 from truncevt.data import DataOptions, Sample, prepare
 from truncevt.errors import InputError, check_number
+from truncevt.paths.rows import complete_sample
 
 LEAST_VALUES = 5
 
@@ -42,7 +43,8 @@ def rho(x: Any, *, k: int | None = None, tuning: float = 0.0, **data: Unpack[Dat
     >>> te.rho(te.datasets.danish()["loss"]) < 0
     True
     """
-    sample = prepare(x, least=LEAST_VALUES, **data)
+    instead = "a fixed rho, such as -1"
+    sample = complete_sample(prepare(x, least=LEAST_VALUES, **data), "The estimate of rho", instead)
     tuning = check_number("tuning", tuning)
     count = positive_count(sample, LEAST_VALUES, "Estimating rho")
     chosen = sample.resolve_k(second_order_k(count) if k is None else k)

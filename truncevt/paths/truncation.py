@@ -9,12 +9,12 @@ import numpy as np
 
 from truncevt.arrays import BoolArray, FloatArray, IntArray, log1p_over
 from truncevt.data import DataOptions, Sample, prepare
-from truncevt.data.values import counted
-from truncevt.errors import InputError, check_choice, check_probability, warn
+from truncevt.errors import CodedWarning, InputError, as_list, check_choice, check_probability, warn
 from truncevt.paths.builder import ALL_TIED, NOT_POSITIVE, rounding_warnings
 from truncevt.paths.likelihood import truncated_gpd_ml
 from truncevt.paths.nodes import power_means
 from truncevt.paths.pareto import trimmed_means
+from truncevt.paths.rows import complete_sample, pile_ignored
 from truncevt.results import Options
 from truncevt.results.paths import Notes
 
@@ -173,10 +173,9 @@ def truncation_test(
     ['aban', 'beirlant', 'gpd']
     """
     alpha = check_probability("alpha", alpha)
-    asked = [tests] if isinstance(tests, str) else tests
-    if not (names := [check_choice("test", name, TESTS) for name in asked]):
+    if not (names := [check_choice("test", name, TESTS) for name in as_list(tests)]):
         raise InputError(f"Name at least one test. Choose from: {', '.join(TESTS)}.")
-    sample = prepare(x, **data)
+    sample = complete_sample(prepare(x, **data), "truncation_test")
     ks = sample.resolve_k(k, threshold)
     with np.errstate(all="ignore"):
         outcomes = {name: TESTS[name](sample, ks) for name in names}
@@ -185,12 +184,10 @@ def truncation_test(
     reading = _reading(ks[read], p_values, alpha, sample.censored)
     messages = [*sample.warnings, *rounding_warnings(sample)]
     if sample.censored:
-        messages.append(
-            f"The tests take the {counted(sample.censored, 'value')} piled up at the extreme as "
-            "exact. If those are censored, the tests find a false truncation."
-        )
+        consequence = "If those are censored, the tests find a false truncation."
+        messages.append(pile_ignored(sample, "The tests take", consequence))
     if names == ["gpd"] and (outcomes["gpd"].p_value < alpha).any():
-        messages.append(GPD_CAUTION)
+        messages.append(CodedWarning("test-over-rejects", GPD_CAUTION))
     warn(messages)
     thresholds = sample.scale.to_user(sample.values[ks])
     return TruncationTest(ks, thresholds, outcomes, alpha, reading, messages)

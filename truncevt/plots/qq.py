@@ -8,24 +8,30 @@ from matplotlib.axes import Axes
 from truncevt.data import DataOptions, Sample, prepare
 from truncevt.errors import InputError, check_count, check_probability
 from truncevt.paths import qq
+from truncevt.paths.pareto import hill
+from truncevt.paths.rows import complete_sample
 from truncevt.paths.second_order import positive_count
-from truncevt.paths.spacings import hill_path
 from truncevt.plots import style
 from truncevt.plots.paths import thinned
+from truncevt.results import Options
 from truncevt.results.estimate import normal_multiplier
 
 
 def _quantile_plot(
-    sample: Sample, ax: Axes | None, odds: float, k: int | None, xi: float, label: str
+    sample: Sample, ax: Axes | None, k: int | None, xi: float, label: str, odds: float | None = None
 ) -> Axes:
-    ax = style.axes(ax)
+    ax, truncated, odds = style.axes(ax), odds is not None, odds or 0.0
     model, logs = qq.pareto_points(sample, odds)
     rows = thinned(len(logs))
     ax.plot(model[rows], logs[rows], **style.POINTS)
     if k is not None:
-        ends = model[[k, 0]]
-        ax.plot(ends, logs[k] + xi * (ends - model[k]), label=label, **style.line(0))
+        threshold, rank = sample.values[k], (k + 1) / (sample.n + 1)
+        start = -np.log(odds + (sample.product_limit.sf(threshold) if sample.row_options else rank))
+        ends = np.array([start, np.append(model, start).max()])
+        ax.plot(ends, np.log(threshold) + xi * (ends - start), label=label, **style.line(0))
         ax.legend(frameon=False, loc="lower right", fontsize="small")
+    chance = "product-limit survival" if sample.row_options else "rank/(n + 1)"
+    ax.set_xlabel(f"−log({'odds + ' if truncated else ''}{chance})")
     name = style.plain_text(sample.name or "value")
     if sample.scale.lower:
         name = f"−{name}"
@@ -40,17 +46,16 @@ def plot_pareto_qq(
 ) -> Axes:
     """Draw the Pareto quantile plot, whose right end is a line of slope ξ for a heavy tail.
 
-    Truncation bends that end down. With `k`, Hill's line is drawn too.
+    Truncation bends that end down. With `k`, Hill's line is drawn too. Incomplete rows are
+    placed by the product-limit estimate, and censored ones are not drawn.
     """
-    sample, xi = prepare(x, **data), np.nan
+    sample, xi = qq.plain_or_repeated(prepare(x, **data), "The Pareto QQ plot"), np.nan
     count = positive_count(sample, 3, "A Pareto QQ plot")
     if k is not None:
         if (k := check_count("k", k)) >= count:
             raise InputError(f"k must leave a positive threshold; here it is at most {count - 1}.")
-        xi = hill_path(sample, k)[-1]
-    ax = _quantile_plot(sample, ax, 0.0, k, xi, f"Hill at k = {k}: ξ = {xi:.3g}")
-    ax.set_xlabel("−log(rank/(n + 1))")
-    return ax
+        xi = hill(sample, np.array([k]), Options()).curves[0].estimate[0]
+    return _quantile_plot(sample, ax, k, xi, f"Hill at k = {k}: ξ = {xi:.3g}")
 
 
 def plot_truncated_qq(
@@ -65,13 +70,11 @@ def plot_truncated_qq(
 
     The truncation odds are truncated Hill's at `k`, or at the k that gives the straightest plot.
     """
-    sample = prepare(x, **data)
+    sample = complete_sample(prepare(x, **data), "The truncated QQ plot", "plot_pareto_qq")
     k = None if k is None else check_count("k", k)
     fit = qq.straightest_fit(sample, k, check_count("trim", trim, least=0))
     label = f"truncated Hill at k = {fit.k}\nξ = {fit.xi:.3g}, odds = {fit.odds:.3g}"
-    ax = _quantile_plot(sample, ax, fit.odds, fit.k, fit.xi, label)
-    ax.set_xlabel("−log(odds + rank/(n + 1))")
-    return ax
+    return _quantile_plot(sample, ax, fit.k, fit.xi, label, fit.odds)
 
 
 def plot_mean_excess(
@@ -80,12 +83,12 @@ def plot_mean_excess(
     """Draw the mean excess over each value. A GPD tail gives a line of slope ξ/(1 − ξ).
 
     The normal band at `level`, which None leaves out, starts at k = 5 and holds for ξ < 1/2.
+    Incomplete rows give the product-limit estimate's mean excess, up to the largest value.
     """
     z = None if level is None else normal_multiplier(check_probability("level", level))
-    sample, ax = prepare(x, **data), style.axes(ax)
-    rows = thinned(sample.n - 1)
-    means, errors = (column[rows] for column in qq.mean_excesses(sample))
-    thresholds = sample.values[rows + 1]
+    sample, ax = qq.plain_or_repeated(prepare(x, **data), "The mean-excess plot"), style.axes(ax)
+    columns = qq.mean_excesses(sample)
+    thresholds, means, errors = (column[thinned(len(column))] for column in columns)
     if sample.scale.log_base is None:
         thresholds, unit = sample.scale.to_user(thresholds), ""
     else:
@@ -94,5 +97,6 @@ def plot_mean_excess(
     if z is not None:
         lower, upper = np.maximum(means - z * errors, 0), means + z * errors
         ax.fill_between(thresholds[4:], lower[4:], upper[4:], **style.band(0))
-    ax.set(xlabel=f"threshold{unit}", ylabel=f"mean excess{unit}")
+    how = "\n(product-limit, up to the largest value)" if sample.row_options else ""
+    ax.set(xlabel=f"threshold{unit}", ylabel=f"mean excess{unit}{how}")
     return ax

@@ -47,7 +47,8 @@ def run(
             "--estimators",
             "-e",
             help="Any of hill, truncated-hill, moment, generalized-hill, epd-linear, epd-ml, "
-            "truncated-epd-ml, gpd-ml, truncated-gpd-ml, gpd-pwm, and bayes- or bayes-truncated- "
+            "truncated-epd-ml, gpd-ml, truncated-gpd-ml, gpd-pwm; censored- before hill, "
+            "moment, generalized-hill or gpd-ml; and bayes- or bayes-truncated- "
             "before pareto, epd or gpd.",
         ),
     ] = "hill,truncated-hill,moment,bayes-truncated-epd",
