@@ -106,7 +106,7 @@ def test_names_neither_steer_files_nor_collide_nor_become_formulas(cli, tmp_path
 
     odd = frame([*NAMES, "..", "/etc/x", "C:\\x", "a\0b", "é" * 500, "名"], 3)
     sources = find_sources(odd, Selection(["loss"], ["site"], None, {}))
-    stems = [task.payload[2] for task in _tasks(sources, 0)]
+    stems = [task.payload[3] for task in _tasks(sources, 0)]
     assert len(set(stems)) == len(NAMES) + 6
     assert all(re.fullmatch(r"reports/\d{4}[a-z0-9-]{0,41}", stem) for stem in stems)
 
@@ -139,7 +139,7 @@ def test_a_mixture_row_is_its_fit():
         "mixture", {"bulk": "gamma", "threshold": 8, "exceedances": 12}, False
     )
     fitting.check()
-    (row,) = fitting((x, 1, "")).record["rows"]
+    (row,) = fitting((x, {}, 1, "")).record["rows"]
     direct = te.fit_mixture(x, bulk="gamma", threshold=8)
     assert (row["loglik"], row["p12"]) == (direct.loglik, direct.exceedance(12).value)
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from truncevt import __version__
+from truncevt.cli.source import DataCommand
 from truncevt.errors import EngineError, InputError, TailWarning
 
 COMMANDS = ("analyze", "compare", "test", "fit", "mixture", "regress", "batch", "study", "doctor")
@@ -21,7 +22,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in COMMANDS:
-    app.command(_name)(importlib.import_module(f"truncevt.cli.commands.{_name}").run)
+    _module = importlib.import_module(f"truncevt.cli.commands.{_name}")
+    app.command(_name, cls=DataCommand)(_module.run)
 
 
 def _show_version(asked: bool) -> None:

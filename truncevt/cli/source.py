@@ -9,13 +9,15 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
+from truncevt.cli.options import numbers
 from truncevt.errors import InputError, check_choice
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from truncevt.data import Sample
+    from truncevt.data import History, Sample
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,18 +73,79 @@ class TableSource:
         return {name: getattr(self, name) for name in ReadOptions.__annotations__}
 
 
+def _per_row(text: str) -> Any:
+    return Option(metavar="COLUMN|NUMBER", help=text)
+
+
 @dataclasses.dataclass(frozen=True)
-class Source(TableSource):
+class RowSource(TableSource):
+    """A table, and what is known of each row.
+
+    A field, here or in a subclass, that has the name of a data option is passed on as that option.
+    """
+
+    limit: Annotated[str | None, _per_row("A value that reaches this may have been larger.")] = None
+    censored: Annotated[
+        bool | None,
+        Option(
+            "--censored/--not-censored",
+            help="Whether the extreme value is a limit; by default a pile there decides. Or "
+            "--censored COLUMN, which says so of each row: 1 or 0, true or false, yes or no.",
+        ),
+    ] = None
+    censored_column: Annotated[str | None, Option(hidden=True)] = None
+    at_most: Annotated[str | None, _per_row("The true value is between the row's and this.")] = None
+    recorded_above: Annotated[
+        str | None, _per_row("A smaller value would have gone unrecorded, as under a deductible.")
+    ] = None
+    recorded_below: Annotated[
+        str | None, _per_row("A larger value would have gone unrecorded.")
+    ] = None
+    weights: Annotated[str | None, _per_row("How many times the row counts.")] = None
+    step: Annotated[
+        float | None, Option(help="The unit of rounding, or 0 for none; found unless given.")
+    ] = None
+
+    def data_options(self) -> dict[str, Any]:
+        """Those that were given. A per-row one is still text: a column's name, or a number."""
+        from truncevt.data import DATA_OPTIONS
+
+        given = {name: getattr(self, name, None) for name in DATA_OPTIONS}
+        if self.censored_column is not None:
+            if self.censored is not None:
+                raise InputError("Give one of --censored COLUMN, --censored and --not-censored.")
+            given["censored"] = self.censored_column
+        if given["history"] is not None:
+            given["history"] = _history(given["history"])
+        return {name: value for name, value in given.items() if value is not None}
+
+    def table_with_options(
+        self, response: str, columns: Iterable[str] | None = None, *, text: Iterable[str] = ()
+    ) -> tuple["pd.DataFrame", dict[str, Any]]:
+        """As `table`, and the data options, where a per-row one is an array or a number."""
+        from truncevt.data.values import NOTES
+        from truncevt.io.row_options import given_as_text, read_table_with_options
+
+        given = self.data_options()
+        frame, found = read_table_with_options(
+            self._data(), response, columns, given_as_text(given), text=text, **self._reading()
+        )
+        _tell(frame.attrs[NOTES])
+        return frame, given | found
+
+
+@dataclasses.dataclass(frozen=True)
+class Source(RowSource):
     """One column of a file or an example."""
 
     column: Annotated[str | None, Option("--column", "-c", help="The column to study.")] = None
     tail: Annotated[str, Option(help="The tail to study: upper or lower.")] = "upper"
     log_base: Annotated[float | None, Option(help="The values are logarithms to this base.")] = None
-    censored: Annotated[
-        bool | None,
+    history: Annotated[
+        str | None,
         Option(
-            "--censored/--not-censored",
-            help="Whether the extreme value is a limit. By default a pile there decides.",
+            metavar="YEARS:LEVEL:PEAKS",
+            help="In so many further years only these peaks passed the level: 150:900:1210,980.",
         ),
     ] = None
     dates: Annotated[
@@ -103,21 +166,54 @@ class Source(TableSource):
     ] = None
     per_year: Annotated[float | None, Option(help="Values a year, if there are no dates.")] = None
 
+    def values(self) -> tuple["pd.Series", dict[str, Any]]:
+        """The column in the file's order, and its data options as a fit takes them."""
+        from truncevt.io.row_options import given_as_text, read_with_options
+
+        given = self.data_options()
+        dates = given.pop("dates", None)
+        values, found = read_with_options(
+            self._data(), self.column, given_as_text(given), dates=dates, **self._reading()
+        )
+        return values, given | found
+
     def sample(self) -> "Sample":
         from truncevt.data import prepare
-        from truncevt.io.reading import read_column
 
-        sample = prepare(
-            read_column(self._data(), self.column, dates=self.dates, **self._reading()),
-            tail=self.tail,
-            log_base=self.log_base,
-            censored=self.censored,
-            decluster=self.decluster,
-            decluster_threshold=self.decluster_threshold,
-            per_year=self.per_year,
-        )
+        values, options = self.values()
+        sample = prepare(values, **options)
         _tell(sample.notes)
         return sample
+
+
+def _history(text: str) -> "History":
+    from truncevt.data import History
+
+    parts = [numbers("--history", part) for part in text.split(":")]
+    if len(parts) not in (2, 3) or len(parts[0]) != 1 or len(parts[1]) != 1:
+        raise InputError(
+            "--history takes YEARS:LEVEL:PEAKS, such as 150:900:1210,980, or 150:900 if nothing "
+            f"passed the level; not {text!r}."
+        )
+    return History(parts[0][0], parts[1][0], parts[2] if len(parts) == 3 else ())
+
+
+def _names_a_column(word: str) -> bool:
+    path = os.path.expanduser(word)
+    return not word.startswith("-") and (os.path.isdir(path) or not os.path.exists(path))
+
+
+class DataCommand(TyperCommand):
+    """Lets `--censored` stand alone or take a column. An option or a file after it is no column."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words = list(args)
+        for at, word in enumerate(args[: args.index("--")] if "--" in args else args):
+            flag, equals, column = word.partition("=")
+            followed = at + 1 < len(args) and _names_a_column(args[at + 1])
+            if flag == "--censored" and (equals or followed):
+                words[at] = f"--censored-column{equals}{column}"
+        return super().parse_args(ctx, words)
 
 
 def _tell(notes: Iterable[str]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from truncevt.arrays import BoolArray, FloatArray
 from truncevt.data.observations import Observations
 from truncevt.data.scale import Scale
-from truncevt.data.values import one_column, to_floats
+from truncevt.data.values import FILE_ROW, one_column, to_floats
 from truncevt.errors import InputError, check_number
 
 ROW_OPTIONS = ("limit", "censored", "at_most", "recorded_above", "recorded_below", "weights")
@@ -36,7 +36,8 @@ class _Rows:
             return
         at = int(rows[0])
         label = at if self.labels is None else self.labels[at]
-        where = f"Row {at + 1} (index {label})"
+        in_file = getattr(self.labels, "name", None) == FILE_ROW
+        where = f"Row {label} of the file" if in_file else f"Row {at + 1} (index {label})"
         others = f" {rows.size - 1:,} more rows do too." if rows.size > 1 else ""
         raise InputError(f"{where} {problem(at)}.{others} {remedy}")
 

@@ -16,6 +16,8 @@ from truncevt.errors import InputError
 NOTES = "truncevt.notes"
 DROPPED = "truncevt.dropped"
 HISTORY = "truncevt.history"
+# The name of an index that holds each row's number in its file.
+FILE_ROW = "truncevt.row"
 
 _MISSING_TYPES = {"NoneType", "NAType", "NaTType", "MaskedConstant"}
 _REFUSALS = {

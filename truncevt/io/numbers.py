@@ -37,8 +37,8 @@ def is_measure(word: str) -> bool:
     return any(word.lower() in measure for measure in _MEASURES)
 
 
-def to_numbers(table: RawTable, at: int, decimal: str | None) -> FloatArray:
-    """NaN where a value is missing. Anything else that is not a finite number is refused."""
+def to_numbers(table: RawTable, at: int, decimal: str | None, *, finite: bool = True) -> FloatArray:
+    """NaN where a value is missing. Anything else that is not a (finite) number is refused."""
     cells = table.columns[at]
     if cells.dtype.kind == "M":
         raise InputError(f"Column {table.names[at]!r} holds dates. Choose another with --column.")
@@ -48,7 +48,7 @@ def to_numbers(table: RawTable, at: int, decimal: str | None) -> FloatArray:
         with np.errstate(over="ignore"):
             codes = np.array(table.na.numbers, np.float32 if cells.dtype == np.float32 else float)
         values = np.where(np.isin(values, codes), np.nan, values)
-    if (infinite := np.isinf(values)).any():
+    if finite and (infinite := np.isinf(values)).any():
         raise InputError(
             f"{_cell(table, at, int(infinite.argmax()))}, which is infinite. "
             "Correct it, or leave it empty to mark it as missing."

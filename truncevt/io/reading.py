@@ -90,9 +90,17 @@ def read_column(
     """As `read`, but silent, and with each missing value in its place."""
     if isinstance(dates, list | tuple):
         dates = ",".join(map(str, dates)) or None
-    wanted = tuple(str(name) for name in (column, dates) if name is not None)
-    settings = Settings.checked(options, wanted, all_columns=False)
-    table = _open(source, settings)
+    settings = column_settings([column, dates], options)
+    return take_column(parse_table(source, settings), column, dates, settings)
+
+
+def column_settings(names: Iterable[Any], options: ReadOptions) -> Settings:
+    wanted = tuple(str(name) for name in names if name is not None)
+    return Settings.checked(options, wanted, all_columns=False)
+
+
+def take_column(table: RawTable, column: str | None, dates: Any, settings: Settings) -> pd.Series:
+    """The rows that are left out of the values are taken out of `table` too."""
     if dates is not None:
         table.dated_by = find_name("column", dates, table.names)
     if column is None:
@@ -136,11 +144,26 @@ def read_table(
     text, numeric = _names(text), _names(numeric)
     asked = list(dict.fromkeys([*_names(columns or ()), *text, *numeric]))
     settings = Settings.checked(options, asked, text, all_columns=columns is None)
-    table = open_table(source, settings)
+    named = None if columns is None else asked
+    return take_table(open_table(source, settings), named, text, numeric, settings)
+
+
+def take_table(
+    table: RawTable,
+    columns: list[str] | None,
+    text: list[str],
+    numeric: list[str],
+    settings: Settings,
+    *,
+    without: Iterable[int] = (),
+) -> pd.DataFrame:
+    """`without` are the columns that "all" does not include. Totals leave `table` too."""
+    asked = [*(columns or ()), *text, *numeric]
     chosen = {name: find_name("column", name, table.names) for name in asked}
     if columns is None:
         spelling = {at: name for name, at in chosen.items()}
-        chosen = {spelling.get(at, table.names[at]): at for at in _in_use(table)} | chosen
+        others = sorted(set(_in_use(table)) - set(without))
+        chosen = {spelling.get(at, table.names[at]): at for at in others} | chosen
     kinds = {name: _kind(table, at) for name, at in chosen.items()}
     kinds |= dict.fromkeys(numeric, Kind.NUMBER) | dict.fromkeys(text, Kind.TEXT)
 
@@ -172,12 +195,13 @@ def _names(names: Iterable[str]) -> list[str]:
 
 def open_table(source: Any, settings: Settings) -> RawTable:
     """The named columns of a file or a data frame, before they are given types."""
-    table = _open(source, settings)
+    table = parse_table(source, settings)
     table.notes += pooling_note(table)
     return table
 
 
-def _open(source: Any, settings: Settings) -> RawTable:
+def parse_table(source: Any, settings: Settings) -> RawTable:
+    """As `open_table`, for `take_column`, which sets historic rows apart."""
     table = from_frame(source) if isinstance(source, pd.DataFrame) else _parse(source, settings)
     if not len(table.rows) or not table.columns:
         raise InputError("The file has no rows of data.")

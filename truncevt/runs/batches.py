@@ -13,6 +13,7 @@ import numpy as np
 from truncevt.data import DataOptions
 from truncevt.errors import (
     InputError,
+    as_list,
     check_choice,
     check_count,
     check_number,
@@ -20,6 +21,7 @@ from truncevt.errors import (
     warn,
 )
 from truncevt.io.options import ReadOptions, Settings
+from truncevt.io.row_options import given_as_text
 from truncevt.runs import tables
 from truncevt.runs.finished import Batch
 from truncevt.runs.fits import COMMANDS, QUESTIONS, Fitting
@@ -80,6 +82,7 @@ def batch(
         Called with the share of the work that is done.
     **options
         The command's own, those of `read`, and `quantiles`, `exceedances` and `return_periods`.
+        A per-row data option, such as `limit`, is the name of a column or a number.
 
     Examples
     --------
@@ -93,9 +96,8 @@ def batch(
     if reports and output is None:
         raise InputError("Reports need a folder: give output.")
     fitting, reading = _sort_options(command, options, reports)
-    selection = Selection(
-        _names(column), _names(by), None if dates is None else str(dates), reading
-    )
+    dates = ",".join(_names(dates)) or None
+    selection = Selection(_names(column), _names(by), dates, reading, given_as_text(fitting.data))
     if both := set(selection.columns) & set(selection.by):
         raise InputError(f"{min(both)!r} cannot be both the column to study and the one in by.")
     sources = find_sources(data, selection)
@@ -128,10 +130,7 @@ def batch(
 
 
 def _names(given: Any) -> list[str]:
-    if given is None:
-        return []
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return list(dict.fromkeys(map(str, given if several else [given])))
+    return list(dict.fromkeys(map(str, as_list(given))))
 
 
 def _sort_options(command: str, options: dict[str, Any], reports: bool) -> tuple[Fitting, Any]:
@@ -181,6 +180,7 @@ def _tasks(sources: list[Source], seed: int) -> Iterator[Task]:
                 slug = _slug(series.group or f"{os.path.splitext(file)[0]} {series.column}")
                 payload = (
                     series.values.rename(tables.series_name(label | {"source": file})),
+                    series.options,
                     seed_for(seed, file, series.column, series.group),
                     f"reports/{position + 1:04d}-{slug}".rstrip("-"),
                 )

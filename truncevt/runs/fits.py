@@ -129,13 +129,14 @@ class Fitting:
                 plt.close("all")
             return Page(name, path.read_bytes())
 
-    def __call__(self, payload: tuple[Any, int, str]) -> Outcome:
-        values, seed, stem = payload
+    def __call__(self, payload: tuple[Any, Mapping[str, Any], int, str]) -> Outcome:
+        values, of_table, seed, stem = payload
+        data: Any = {**self.data, **of_table}
         # Some doubts arise only when a quantile is asked for, and are issued but not kept.
         with doubts() as issued:
-            result = self._fit(values, seed, **self.data)
+            result = self._fit(values, seed, **data)
             rows = self._rows(result)
-        sample = getattr(result, "sample", None) or prepare(values, **self.data)
+        sample = getattr(result, "sample", None) or prepare(values, **data)
         page = self._page(result, stem) if self.reports else None
         about = {
             "n": sample.n,

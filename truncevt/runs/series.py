@@ -4,8 +4,9 @@ import hashlib
 import io
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,13 +15,21 @@ import pandas as pd
 
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data.values import NOTES
-from truncevt.errors import InputError
+from truncevt.errors import InputError, as_list
 from truncevt.io.cells import as_text
 from truncevt.io.dates import to_dates
-from truncevt.io.names import find_name, listed
+from truncevt.io.names import find_name, folded, listed
 from truncevt.io.numbers import to_numbers
 from truncevt.io.options import ReadOptions, Settings
-from truncevt.io.reading import open_table, read_column
+from truncevt.io.reading import open_table
+from truncevt.io.row_options import (
+    by_file_row,
+    column_names,
+    option_column,
+    read_with_options,
+    settle,
+    with_blank_weights,
+)
 from truncevt.io.structured import from_frame
 from truncevt.io.table import RawTable, cell_array, skipped
 from truncevt.io.totals import sums_among
@@ -28,26 +37,34 @@ from truncevt.io.unpacking import load
 
 
 class Series(NamedTuple):
-    """One group of one column, or why it cannot be read. `share` is its part of its source."""
+    """One group of one column, or why it cannot be read.
+
+    `share` is its part of its source, and `options` the data options that come from the table.
+    """
 
     column: str
     group: str
     values: "pd.Series | InputError"
     share: float
+    options: Mapping[str, Any] = {}
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The columns to study, those that group the rows, and how to read a file."""
+    """The columns to study, those that group the rows, and how to read a file.
+
+    `per_row` are the data options that were given as text: a column's name, or a number.
+    """
 
     columns: list[str]
     by: list[str]
     dates: str | None
     reading: ReadOptions
+    per_row: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
-        return [*self.columns, *self.by, *([] if self.dates is None else [self.dates])]
+        return [*self.columns, *self.by, *as_list(self.dates), *column_names(self.per_row)]
 
     @property
     def settings(self) -> Settings:
@@ -78,25 +95,49 @@ def _subset(table: RawTable, rows: IntArray) -> RawTable:
 
 
 def _numbers(
-    table: RawTable, at: int, groups: list[IntArray], decimal: str | None
+    table: RawTable, groups: list[IntArray], read: Callable[[RawTable], FloatArray]
 ) -> tuple[FloatArray, dict[int, InputError]]:
     """A column's numbers, and the groups whose cells are not all numbers."""
     try:
-        return to_numbers(table, at, decimal), {}
+        return read(table), {}
     except InputError:
         if len(groups) == 1:
             raise
-    faults, sound = {}, np.ones(len(table.rows), dtype=bool)
+    faults, sound = {}, np.zeros(len(table.rows), dtype=bool)
     for index, rows in enumerate(groups):
         try:
-            to_numbers(_subset(table, rows), at, decimal)
+            read(_subset(table, rows))
+            sound[rows] = True
         except InputError as error:
-            faults[index], sound[rows] = error, False
+            faults[index] = error
     # The others are read together, so that all take the same decimal mark.
     values = np.full(len(sound), np.nan)
     if sound.any():
-        values[sound] = to_numbers(_subset(table, np.flatnonzero(sound)), at, decimal)
+        values[sound] = read(_subset(table, np.flatnonzero(sound)))
     return values, faults
+
+
+def _option_columns(
+    table: RawTable, columns: dict[str, int], groups: list[IntArray], decimal: str | None
+) -> tuple[dict[str, FloatArray], dict[int, InputError]]:
+    """Each option's numbers, and the groups in which some cannot be read."""
+    found, faults = {}, dict[int, InputError]()
+    for name, at in columns.items():
+        read = partial(option_column, name=name, at=at, decimal=decimal)
+        found[name], more = _numbers(table, groups, read)
+        faults = more | faults
+    return found, faults
+
+
+def _part(
+    whole: pd.Series, columns: dict[str, FloatArray], rows: IntArray
+) -> tuple[pd.Series, dict[str, Any]]:
+    """Some rows of the values, with the same rows of the options' columns."""
+    values = whole.iloc[rows]
+    options, notes = with_blank_weights(values, {name: c[rows] for name, c in columns.items()})
+    if notes:
+        values.attrs[NOTES] = (*values.attrs.get(NOTES, ()), *notes)
+    return values, options
 
 
 def _split_table(table: RawTable, selection: Selection) -> Iterator[Series]:
@@ -108,29 +149,51 @@ def _split_table(table: RawTable, selection: Selection) -> Iterator[Series]:
         codes, distinct = pd.factorize(table.columns[position(name)])
         labels.append(cell_array([*map(as_text, pd.Index(distinct, dtype=object)), ""])[codes])
     groups = _groups(labels, len(table.rows))
+    members = [rows for _, rows in groups]
+    of_options, numbers, said = settle(selection.per_row, table.names, selection.columns)
     for column in selection.columns:
         try:
             at, decimal = position(column), selection.settings.decimal
-            values, faults = _numbers(table, at, [rows for _, rows in groups], decimal)
+            values, faults = _numbers(table, members, partial(to_numbers, at=at, decimal=decimal))
             sums = sums_among(table, values)
             # A gap in the column hides the subtotals after it from a search of the whole.
             for _, rows in groups if faults else ():
                 sums[rows] |= sums_among(_subset(table, rows), values[rows])
+            columns, unread = _option_columns(table, of_options, members, decimal)
+            faults = unread | faults
             index = pd.RangeIndex(len(values))
             if selection.dates is not None:
-                dated = _subset(table, np.flatnonzero(~sums))
-                days = to_dates(dated, position(selection.dates), selection.settings.date_order)
+                kept = _subset(table, np.flatnonzero(~sums))
+                days = to_dates(kept, position(selection.dates), selection.settings.date_order)
                 index = pd.DatetimeIndex(days[np.maximum(np.cumsum(~sums) - 1, 0)])
         except InputError as error:
             yield Series(column, "", error, 1 / len(selection.columns))
             continue
         whole = pd.Series(values, index)
         totals = [skipped("totals row", table.rows[sums].tolist())] if sums.any() else []
-        whole.attrs[NOTES] = (*table.notes, *totals)
+        whole.attrs[NOTES] = (*table.notes, *totals, *said)
         share = 1 / len(groups) / len(selection.columns)
         for number, (name, rows) in enumerate(groups):
             if (rows := rows[~sums[rows]]).size:
-                yield Series(column, name, faults.get(number) or whole.iloc[rows], share)
+                part, options = _part(whole, columns, rows)
+                part, options = by_file_row(part, options | numbers, table.rows[rows])
+                yield Series(column, name, faults.get(number) or part, share, options)
+
+
+def _split_file(file: io.BytesIO, selection: Selection) -> Iterator[Series]:
+    """A file that is one series is read as a single command reads it, with its own history."""
+    if selection.by or len(selection.columns) > 1:
+        yield from _split_table(open_table(file, selection.settings), selection)
+        return
+    column = next(iter(selection.columns), None)
+    try:
+        values, options = read_with_options(
+            file, column, selection.per_row, dates=selection.dates, **selection.reading
+        )
+    except InputError as error:
+        yield Series(column or "", "", error, 1)
+    else:
+        yield Series(column or str(values.name or ""), "", values, 1, options)
 
 
 def _hash(content: bytes) -> str:
@@ -160,20 +223,12 @@ class FileSource:
         return content.encode() if isinstance(content, str) else content
 
     def series(self) -> Iterator[Series]:
-        selection, reading = self.selection, self.selection.reading
         if self._piped is None and not os.path.isfile(os.path.expanduser(self._path)):
             raise self._changed()
         try:
             content = self._load() if self._piped is None else self._piped
             if _hash(content) == self.fingerprint:
-                if selection.columns:
-                    table = open_table(io.BytesIO(content), selection.settings)
-                    yield from _split_table(table, selection)
-                else:
-                    values = read_column(
-                        io.BytesIO(content), None, dates=selection.dates, **reading
-                    )
-                    yield Series(str(values.name or ""), "", values, 1)
+                yield from _split_file(io.BytesIO(content), self.selection)
                 return
         except InputError as error:
             yield Series("", "", error, 1)
@@ -202,7 +257,7 @@ class FrameSource:
             numeric = [
                 name
                 for name, kind in zip(names, frame.dtypes, strict=True)
-                if kind.kind in "iuf" and name not in selection.names
+                if kind.kind in "iuf" and folded(name) not in map(folded, selection.names)
             ]
             if len(numeric) != 1:
                 raise InputError(f"Give the column to study. Choose from: {listed(names)}.")
@@ -211,10 +266,16 @@ class FrameSource:
             raise InputError(f"Several columns are called {repeated[0]!r}. Rename all but one.")
         self.selection = selection
         self._columns = {n: frame.iloc[:, find_name("column", n, names)] for n in selection.names}
+        of_options, self._numbers, _ = settle(selection.per_row, names, selection.columns)
+        self._options = {name: frame.iloc[:, at] for name, at in of_options.items()}
         self._index = frame.index if selection.dates is None else self._dates(selection.dates)
         dated = isinstance(self._index, pd.DatetimeIndex | pd.PeriodIndex)
         content = hashlib.sha256()
-        for cells in [*self._columns.values(), *([self._index] if dated else [])]:
+        for cells in [
+            *self._columns.values(),
+            *self._options.values(),
+            *([self._index] if dated else []),
+        ]:
             content.update(_cell_bytes(cells))
         self.fingerprint = f"sha256:{content.hexdigest()}"
 
@@ -226,10 +287,16 @@ class FrameSource:
     def series(self) -> Iterator[Series]:
         columns = self.selection.columns
         groups = _groups([self._columns[name] for name in self.selection.by], len(self._index))
+        table = from_frame(pd.DataFrame({n: c.array for n, c in self._options.items()}))
+        positions = {name: at for at, name in enumerate(self._options)}
+        found, faults = _option_columns(table, positions, [rows for _, rows in groups], None)
+        share = 1 / len(groups) / len(columns)
         for column in columns:
             whole = self._columns[column].set_axis(self._index)
-            for name, rows in groups:
-                yield Series(column, name, whole.iloc[rows], 1 / len(groups) / len(columns))
+            for number, (name, rows) in enumerate(groups):
+                part, options = _part(whole, found, rows)
+                options |= self._numbers
+                yield Series(column, name, faults.get(number) or part, share, options)
 
 
 def _cell_bytes(cells: Any) -> bytes:

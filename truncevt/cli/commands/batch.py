@@ -28,10 +28,8 @@ class Sources(Source):
     ] = None  # type: ignore[assignment]
 
     def keywords(self) -> dict[str, Any]:
-        given = dataclasses.asdict(self)
-        del given["example"]
-        files = given.pop("file")
-        return given | {"data": files if files and self.example is None else self._data()}
+        data = self.file if self.file and self.example is None else self._data()
+        return {"data": data, "column": self.column} | self._reading() | self.data_options()
 
 
 def _value(text: str) -> Any:
