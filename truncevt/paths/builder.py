@@ -1,6 +1,7 @@
 """Collect an estimator's numbers and notes across k, and build its `Paths`."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -84,8 +85,9 @@ class PathBuilder:
         self.bands = {name: np.full((3, len(k)), np.nan) for name in names}
         self.estimable = np.ones(len(k), dtype=bool)
         self.warnings = rounding_warnings(sample)
-        self._noted: list[tuple[str | None, BoolArray | IntArray, str]] = []
-        self._refusals: list[tuple[BoolArray, str]] = []
+        self._row_notes = np.empty(len(k), dtype=object)
+        self._row_notes.fill("")
+        self._quantity_notes: list[tuple[str, BoolArray, str]] = []
         censored_rows = CENSORING in sample.row_options
         self.uses_product_limit = censored_rows or lowest_threshold(sample) > sample.values[-1]
         if sample.censored and not censored_rows:
@@ -106,9 +108,7 @@ class PathBuilder:
         check_rows(sample, UNNAMED, instead, allowed)
         if censoring:
             too_few = exact_count(sample, self.k) < least
-            self.refuse(
-                too_few, f"this estimator needs {least} or more values that are not censored"
-            )
+            self.refuse(too_few, "too many of the k values are censored")
         lowest = lowest_threshold(sample, deductibles=deductibles)
         if (too_low := self.threshold < lowest).any():
             is_interval = lowest == lowest_threshold(sample, deductibles=True)
@@ -135,16 +135,16 @@ class PathBuilder:
 
     def refuse(self, rows: BoolArray | IntArray, reason: str) -> None:
         """The first reason given for a row is the one that it keeps."""
-        chosen = np.zeros(len(self.k), dtype=bool)
-        chosen[rows] = True
-        chosen &= self.estimable
-        if chosen.any():
-            self.estimable &= ~chosen
-            self._refusals.append((chosen, reason))
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        self._row_notes[rows[self.estimable[rows]]] = reason
+        self.estimable[rows] = False
 
-    def note(self, rows: BoolArray | IntArray, note: str, quantity: str | None = None) -> None:
+    def note(self, rows: BoolArray, note: str, quantity: str | None = None) -> None:
         """A note on estimates that stand, of one quantity or of all."""
-        self._noted.append((quantity, rows, note))
+        if quantity is None:
+            self._row_notes[rows & self.estimable] = note
+        else:
+            self._quantity_notes.append((quantity, rows, note))
 
     def note_ties(self, note: str = TIES) -> None:
         self.note(self.sample.values[self.k - 1] == self.threshold, note)
@@ -167,38 +167,29 @@ class PathBuilder:
         self.put(rows, region.parameters(self.maximum))
         self.put_answers(rows, region)
 
-    def _notes(self, name: str, band: FloatArray, shared: Notes) -> Notes:
-        own: list[tuple[BoolArray | IntArray, str]] = [
-            (np.isnan(band[0]) & self.estimable, UNDEFINED)
-        ]
+    def _notes(self, name: str, estimate: FloatArray) -> Notes:
+        own = [(np.isnan(estimate), UNDEFINED)]
         if name in self.exceedance_levels:
             own.append((self.exceedance_levels[name] < self.threshold, BELOW))
         elif name.removeprefix("parent_") in self.tail_probabilities:
-            own.append((band[0] < self.threshold, BELOW))
-        own += [(rows, note) for quantity, rows, note in self._noted if quantity == name]
-        if not any(self.estimable[rows].any() for rows, _ in own):
-            return shared
-        notes = shared.copy()
+            own.append((estimate < self.threshold, BELOW))
+        own += [(rows, note) for quantity, rows, note in self._quantity_notes if quantity == name]
+        notes = self._row_notes
         for rows, note in own:
-            notes[rows] = note
-        return np.where(self.estimable, notes, shared)
+            if (noted := rows & self.estimable).any():
+                notes = np.where(noted, np.array(note, dtype=object), notes)
+        return notes
 
     def build(self) -> Paths:
         self.refuse(np.isnan(self.bands["xi"][0]), "the estimate could not be computed")
-        shared = np.empty(len(self.k), dtype=object)
-        shared.fill("")
-        for quantity, rows, note in self._noted:
-            if quantity is None:
-                shared[rows] = note
-        for refused, reason in self._refusals:
-            shared[refused] = reason
-        refused_rows = np.flatnonzero(~self.estimable)
+        refused = np.flatnonzero(~self.estimable)
         for name, band in self.bands.items():
-            band[:, refused_rows] = np.nan
+            band[:, refused] = np.nan
             if name in self.exceedance_levels:
                 band[:, ~(band[0] <= 1)] = np.nan
-        notes = {name: self._notes(name, band, shared) for name, band in self.bands.items()}
+        notes = {name: self._notes(name, band[0]) for name, band in self.bands.items()}
         bands = {name: tuple(band) for name, band in self.bands.items()}
-        paths = Paths.build(self.sample, self.k, bands, level=self.level, note=shared, notes=notes)
-        paths.warnings.extend(self.warnings)
-        return paths
+        paths = Paths.build(
+            self.sample, self.k, bands, level=self.level, note=self._row_notes, notes=notes
+        )
+        return replace(paths, warnings=self.warnings)

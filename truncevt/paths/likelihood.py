@@ -33,11 +33,10 @@ RIDGE = "the likelihood rises along a flat ridge, to no finite maximum"
 _TRUNCATED = ["odds", "endpoint"]
 
 
-def _fit_profile(
+def _put_profile_intervals(
     builder: PathBuilder,
     rows: IntArray,
     profile: ShapeProfile,
-    *,
     find_peak: Callable[[FloatArray], IntArray],
     tail_at: Callable[[FloatArray, FloatArray], ScaledHazard],
     exceedances: IntArray,
@@ -124,9 +123,7 @@ def _gpd(sample: Sample, k: IntArray, options: Options, truncated: bool) -> Path
             builder.refuse(rows[~found], UNBOUNDED)
             return index
 
-        _fit_profile(
-            builder, rows, profile, find_peak=find_peak, tail_at=tail_at, exceedances=count[rows]
-        )
+        _put_profile_intervals(builder, rows, profile, find_peak, tail_at, count[rows])
 
     for rows, nodes in _batches(builder, sample.values, count, truncated, options):
         fit(rows, nodes)
@@ -185,9 +182,7 @@ def _epd(sample: Sample, k: IntArray, options: Options, truncated: bool) -> Path
             return index
 
         profile = _epd_profile(nodes, taus[rows], largest[rows], truncated)
-        _fit_profile(
-            builder, rows, profile, find_peak=find_peak, tail_at=tail_at, exceedances=above[rows]
-        )
+        _put_profile_intervals(builder, rows, profile, find_peak, tail_at, above[rows])
 
     logs = np.log(sample.values[: k[-1] + 1])
     for rows, nodes in _batches(builder, logs, above, truncated, options):

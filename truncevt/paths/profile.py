@@ -107,13 +107,11 @@ class ShapeProfile:
         above = np.where(outside & (grid > peak), grid, np.inf).min(axis=0)
         limits = np.clip([below, above], grid[0], grid[-1])
 
-        def root_deviance_less_z(u: FloatArray, rows: IntArray) -> FloatArray:
+        def z_beyond(u: FloatArray, rows: IntArray) -> FloatArray:
             return np.sqrt(2 * np.maximum(best[rows] - self.at(u, rows).loglik, 0)) - z
 
         bracket = np.minimum(limits, peak), np.maximum(limits, peak)
-        found = find_root(
-            root_deviance_less_z, bracket, args=(rows,), tolerances={"fatol": 1e-6}, maxiter=40
-        )
+        found = find_root(z_beyond, bracket, args=(rows,), tolerances={"fatol": 1e-6}, maxiter=40)
         ends = np.where(found.success, found.x, limits)
         points = self.at(np.vstack([peak, *(peak + (end - peak) * _SLICES for end in ends)]))
         return points, np.sqrt(np.clip(z * z - 2 * (best - points.loglik), 0, z * z))
