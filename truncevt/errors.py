@@ -5,7 +5,9 @@ import inspect
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 from typing import Any
 
@@ -50,8 +52,28 @@ class TailWarning(UserWarning):
         return code_of(self.args[0] if self.args else "")
 
 
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect what this thread passes to `warn`, in place of issuing it.
+
+    `warnings.catch_warnings` would change the filters of every thread, and perhaps for good.
+    """
+    messages: list[str] = []
+    token = _held.set(messages)
+    try:
+        yield messages
+    finally:
+        _held.reset(token)
+
+
 def warn(messages: Iterable[str]) -> None:
     """Issue each message as a `TailWarning` from the first caller outside the package."""
+    if (held := _held.get()) is not None:
+        held.extend(message for message in messages if message not in held)
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

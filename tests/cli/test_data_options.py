@@ -28,7 +28,7 @@ def book(tmp_path):
 
 
 def test_every_data_option_has_a_flag(cli):
-    for command in "analyze", "compare", "test", "fit", "mixture", "batch":
+    for command in "analyze", "compare", "test", "fit", "maxima", "peaks", "mixture", "batch":
         shown = cli(command, "--help").out
         assert [n for n in DATA_OPTIONS if f"--{n.replace('_', '-')}" not in shown] == []
 

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 import pytest
 
-from truncevt.cli.output import check_output, print_table
+from truncevt.cli.output import check_output, print_table, write_output
 from truncevt.errors import InputError
 
 
@@ -62,3 +62,22 @@ def test_a_narrow_terminal_breaks_no_number(shown, monkeypatch):
 def test_a_json_file_is_pointed_to_its_option(tmp_path):
     with pytest.raises(InputError, match="--json >"):
         check_output(tmp_path / "answer.json")
+
+
+def test_long_notes_become_footnotes(shown):
+    long = "The likelihood has no maximum at this k."
+    rows = shown(k=[1, 2, 3, 4], note=[long, "", "too few", long])
+    assert rows == [["1", "[1]"], ["2"], ["3", "too", "few"], ["4", "[1]"], ["[1]", *long.split()]]
+    assert shown(k=[1], note=[""]) == [["1"]]
+
+
+def test_a_picture_that_fails_leaves_the_old_one(tmp_path):
+    from matplotlib.figure import Figure
+
+    (path := tmp_path / "a.svg").write_text("old")
+    figure = Figure()
+    figure.text(0, 0, "fine")
+    figure.canvas.mpl_connect("draw_event", lambda _: len(list(tmp_path.iterdir())) == 1 or 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        write_output(path, table=pd.DataFrame, picture=lambda: figure)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

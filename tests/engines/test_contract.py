@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from truncevt import engines
 from truncevt.engines import Sampling, with_cmdstan
-from truncevt.engines.chains import to_arviz
+from truncevt.engines.chains import to_arviz, without_slashes
 from truncevt.errors import EngineError, InputError
 
 PROGRAM = Path(__file__).with_name("normal.stan")
@@ -142,6 +142,14 @@ def test_to_arviz(engine):
     assert_array_equal(data.posterior["grid"], chains.draws["grid"])
     assert data.posterior["mu"].dims == ("chain", "draw")
     assert_array_equal(data.sample_stats["diverging"], chains.divergent)
+
+
+def test_names_with_a_slash_suit_the_tree_of_arviz_1():
+    xarray = pytest.importorskip("xarray")
+    draws = without_slashes({"m/s": np.zeros(2), "m_s": np.ones(2), "a/b": np.ones(2)})
+    tree = xarray.DataTree(xarray.Dataset({name: ("draw", v) for name, v in draws.items()}))
+    assert list(tree.data_vars) == ["m_s_", "m_s", "a_b"]
+    assert not tree["m_s_"].any()
 
 
 def test_choice_of_engine():

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from truncevt.engines import Chains
-from truncevt.engines.diagnostics import ess, r_hat
+from truncevt.engines.diagnostics import ess, r_hat, tail_ess
 
 
 def autoregression(phi, chains=4, draws=1000):
@@ -27,6 +27,17 @@ def test_matches_arviz(name):
     arviz = pytest.importorskip("arviz")
     assert r_hat(RUNS[name]) == pytest.approx(float(arviz.rhat(RUNS[name])), abs=1e-4)
     assert ess(RUNS[name]) == pytest.approx(float(arviz.ess(RUNS[name])), rel=0.02)
+    expected = float(arviz.ess(RUNS[name], method="tail"))
+    assert tail_ess(RUNS[name]) == pytest.approx(expected, rel=0.05)
+
+
+def test_draws_that_mix_in_the_middle_but_stick_in_a_tail_are_said():
+    draws = autoregression(0)
+    draws[:, 400:450] += 5
+    chains = Chains("stanli", {"x": draws}, np.zeros(draws.shape, bool), np.ones(draws.shape, int))
+    found = chains.diagnostics(["x"])
+    assert found["tail_ess"] < 100 < found["ess"]
+    assert f"only {found['tail_ess']:.0f} independent" in chains.warnings(["x"])[-1]
 
 
 def test_ess_of_an_autoregression():

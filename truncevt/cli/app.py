@@ -12,7 +12,19 @@ from truncevt import __version__
 from truncevt.cli.source import DataCommand
 from truncevt.errors import EngineError, InputError, TailWarning
 
-COMMANDS = ("analyze", "compare", "test", "fit", "mixture", "regress", "batch", "study", "doctor")
+COMMANDS = (
+    "analyze",
+    "compare",
+    "test",
+    "fit",
+    "maxima",
+    "peaks",
+    "mixture",
+    "regress",
+    "batch",
+    "study",
+    "doctor",
+)
 
 app = typer.Typer(
     help="How heavy is the tail, is it cut off, and how large can the next value be.",

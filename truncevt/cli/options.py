@@ -14,6 +14,15 @@ Output = Annotated[
 Level = Annotated[float, Option(help="The intervals' level.")]
 Seed = Annotated[int | None, Option(help="Makes the result repeatable.")]
 Engine = Annotated[str, Option(help="auto, quadrature, stan, cmdstan or stanli.")]
+StanEngine = Annotated[str, Option(help="For --method bayes: auto, stan, cmdstan or stanli.")]
+Block = Annotated[
+    str | None,
+    Option(help="year, month, or a number of values. Without it, the values are the maxima."),
+]
+PointProcess = Annotated[
+    bool,
+    Option("--point-process", help="Fit peaks with the parameters of the annual maximum."),
+]
 Quantiles = Annotated[
     str | None,
     Option("--quantiles", "--quantile", "-q", help="Probabilities of not exceeding: 0.99,0.999."),
@@ -50,6 +59,14 @@ def questions(
     return {
         name: numbers(f"--{name.replace('_', '-')}", text) for name, text in given.items() if text
     }
+
+
+def block(text: str | None) -> int | str | None:
+    """--block: a word, or a length."""
+    try:
+        return None if text is None else int(text)
+    except ValueError:
+        return text
 
 
 def number_or_word(text: str) -> float | str:

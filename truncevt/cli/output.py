@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping
+import textwrap
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,31 +13,19 @@ from truncevt.errors import InputError, check_choice
 if TYPE_CHECKING:
     import pandas as pd
 
+TABLES = (".csv", ".xlsx")
 PICTURES = (".png", ".pdf", ".svg")
 _CENTRES = ("estimate", "value", "mean", "median", "mode")
 _RESULTS = (*_CENTRES, "statistic")
 _NARROWEST_TEXT = 12
-
-
-def plain(value: Any) -> Any:
-    """As strict JSON has it: NaN is null, and infinities are "inf" and "-inf"."""
-    if hasattr(value, "columns"):
-        value = value.to_dict("records")
-    elif hasattr(value, "to_dict"):
-        value = value.to_dict()
-    elif hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value
+_LONGEST_NOTE = 24
+WIDTH = 88
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(plain(value), indent=2, allow_nan=False, default=str))
+    from truncevt.results.tables import for_json
+
+    print(json.dumps(for_json(value), indent=2, allow_nan=False, default=str))
 
 
 def _number(number: float, digits: int = 4) -> str:
@@ -83,6 +72,22 @@ def _texts(frame: "pd.DataFrame") -> list[list[str]]:
     return texts
 
 
+def _with_footnotes(frame: "pd.DataFrame") -> tuple["pd.DataFrame", list[str]]:
+    """A long note becomes a mark, with its text below the table. Empty notes need no column."""
+    if "note" not in frame:
+        return frame, []
+    notes = frame["note"].astype(object).fillna("")
+    if not notes.any():
+        return frame.drop(columns="note"), []
+    long = [note for note in notes.unique() if len(note) > _LONGEST_NOTE]
+    marks = {note: f"[{number}]" for number, note in enumerate(long, 1)}
+    below = [
+        textwrap.fill(f"{mark} {note}", WIDTH, subsequent_indent=" " * (len(mark) + 1))
+        for note, mark in marks.items()
+    ]
+    return frame.assign(note=[marks.get(note, note) for note in notes]), below
+
+
 def print_table(frame: "pd.DataFrame", title: str | None = None) -> None:
     """Text from the user's file is never read as markup, and no number is broken across lines."""
     from rich import box
@@ -90,6 +95,7 @@ def print_table(frame: "pd.DataFrame", title: str | None = None) -> None:
     from rich.table import Table
     from rich.text import Text
 
+    frame, footnotes = _with_footnotes(frame)
     table, texts = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False), _texts(frame)
     needed = 0
     for (name, kind), cells in zip(frame.dtypes.items(), texts, strict=True):
@@ -104,10 +110,10 @@ def print_table(frame: "pd.DataFrame", title: str | None = None) -> None:
     if title:
         print(title)
     console.print(table)
-    print()
+    print(*footnotes, "", sep="\n")
 
 
-def check_output(path: Path | None, suffixes: tuple[str, ...] = (".csv", *PICTURES)) -> None:
+def check_output(path: Path | None, suffixes: tuple[str, ...] = (*TABLES, *PICTURES)) -> None:
     """Refuse an output path before the work starts."""
     if path is None:
         return
@@ -128,20 +134,22 @@ def write_output(
     """Write what the suffix asks for. `picture` returns a matplotlib figure or axes."""
     if path is None:
         return
+    from truncevt.io import replacing, write_csv, write_xlsx
+
+    suffix = path.suffix.lower()
     try:
-        if path.suffix.lower() in PICTURES:
+        if suffix in PICTURES:
             import matplotlib
 
             matplotlib.use("Agg")
-            picture().figure.savefig(path, dpi=150, bbox_inches="tight")
-        elif path.suffix.lower() == ".html" and page is not None:
+            with replacing(path) as partial:
+                picture().figure.savefig(partial, dpi=150, bbox_inches="tight")
+        elif suffix == ".html" and page is not None:
             page(path)
         else:
-            from truncevt.io import write_csv
-
-            write_csv(table(), path)
+            (write_xlsx if suffix == ".xlsx" else write_csv)(table(), path)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
 
 
 @contextmanager

@@ -55,7 +55,7 @@ class TableSource:
         from truncevt.io import read_table
 
         frame = read_table(self._data(), columns, text=text, numeric=numeric, **self._reading())
-        _tell(frame.attrs[NOTES])
+        tell(frame.attrs[NOTES])
         return frame
 
     def _data(self) -> Any:
@@ -130,7 +130,7 @@ class RowSource(TableSource):
         frame, found = read_table_with_options(
             self._data(), response, columns, given_as_text(given), text=text, **self._reading()
         )
-        _tell(frame.attrs[NOTES])
+        tell(frame.attrs[NOTES])
         return frame, given | found
 
 
@@ -182,7 +182,7 @@ class Source(RowSource):
 
         values, options = self.values()
         sample = prepare(values, **options)
-        _tell(sample.notes)
+        tell(sample.notes)
         return sample
 
 
@@ -216,7 +216,7 @@ class DataCommand(TyperCommand):
         return super().parse_args(ctx, words)
 
 
-def _tell(notes: Iterable[str]) -> None:
+def tell(notes: Iterable[str]) -> None:
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
 

@@ -1,7 +1,15 @@
 """Run a Stan program. Nothing here knows of tails, and no engine is loaded until it runs."""
 
 from truncevt.engines.chains import Chains, Sampling
-from truncevt.engines.choice import ENGINES, STAN_ENGINES, cores, resolve, sample, statuses
+from truncevt.engines.choice import (
+    ENGINES,
+    STAN_ENGINES,
+    cores,
+    or_quadrature,
+    resolve,
+    sample,
+    statuses,
+)
 from truncevt.engines.sources import stan_folder
 
 __all__ = [
@@ -10,6 +18,7 @@ __all__ = [
     "Chains",
     "Sampling",
     "cores",
+    "or_quadrature",
     "resolve",
     "sample",
     "stan_folder",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from truncevt.arrays import BoolArray, FloatArray, IntArray
-from truncevt.engines.diagnostics import ess, r_hat
+from truncevt.engines.diagnostics import ess, r_hat, tail_ess
 from truncevt.errors import InputError, check_count, check_probability, coded
 
 MAX_DEPTH = 10
@@ -56,7 +56,7 @@ class Chains:
         return self.draws[name].reshape(-1, *self.draws[name].shape[2:])
 
     def diagnostics(self, names: Iterable[str]) -> dict[str, float]:
-        """The worst R-hat and effective sample size over some variables, and the divergences."""
+        """The worst R-hat and bulk and tail effective sample sizes, and the divergences."""
         columns = [
             column
             for name in names
@@ -66,6 +66,7 @@ class Chains:
         return {
             "r_hat": max((r_hat(column) for column in columns), default=np.inf),
             "ess": min((ess(column) for column in columns), default=0.0),
+            "tail_ess": min((s for s in map(tail_ess, columns) if not np.isnan(s)), default=0.0),
             "divergences": self.divergences,
         }
 
@@ -83,14 +84,25 @@ class Chains:
                 f"Stan's chains do not agree (R-hat {found['r_hat']:.3f}; it should be under "
                 f"{GOOD_R_HAT}). Raise warmup and draws before relying on this fit."
             )
-        if found["ess"] < GOOD_ESS:
+        if (worth := min(found["ess"], found["tail_ess"])) < GOOD_ESS:
             messages["low-ess"] = (
-                f"Stan's draws are worth only {found['ess']:.0f} independent ones ({GOOD_ESS} are "
+                f"Stan's draws are worth only {worth:.0f} independent ones ({GOOD_ESS} are "
                 "wanted), so the ends of the intervals are noisy. Raise draws."
             )
         if (deep := int((self.tree_depth >= MAX_DEPTH).sum())) > 0.05 * total:
             messages["tree-depth"] = f"{deep} of Stan's {total} draws hit the limit on path length."
         return coded(messages)
+
+
+def without_slashes(draws: dict[str, FloatArray]) -> dict[str, FloatArray]:
+    """From version 1 ArviZ keeps draws in a tree, where "/" in a name would be a path."""
+    renamed: dict[str, FloatArray] = {}
+    for name, values in draws.items():
+        new = name.replace("/", "_")
+        while new != name and (new in draws or new in renamed):
+            new += "_"
+        renamed[new] = values
+    return renamed
 
 
 def to_arviz(draws: dict[str, FloatArray], divergent: BoolArray | None = None) -> Any:
@@ -99,8 +111,9 @@ def to_arviz(draws: dict[str, FloatArray], divergent: BoolArray | None = None) -
         import arviz
     except ImportError:
         raise InputError("to_arviz() needs ArviZ: run `pip install arviz`.") from None
-    groups: dict[str, Any] = {"posterior": draws}
+    legacy = arviz.__version__.startswith("0.")
+    groups: dict[str, Any] = {"posterior": draws if legacy else without_slashes(draws)}
     if divergent is not None:
         groups["sample_stats"] = {"diverging": divergent}
     from_dict: Any = arviz.from_dict
-    return from_dict(**groups) if arviz.__version__.startswith("0.") else from_dict(groups)
+    return from_dict(**groups) if legacy else from_dict(groups)

@@ -38,9 +38,19 @@ def r_hat(draws: FloatArray) -> float:
 
 def ess(draws: FloatArray) -> float:
     """Bulk effective sample size, for draws of shape (chains, draws)."""
-    if (draws == draws.flat[0]).all():
+    return _effective_size(_normal_scores(_split(draws)))
+
+
+def tail_ess(draws: FloatArray) -> float:
+    """The effective sample size for the 5% and 95% quantiles, whichever is less."""
+    ends = np.quantile(draws, [0.05, 0.95], method="lower")
+    low, high = (_effective_size(_split(1.0 * (draws <= end))) for end in ends)
+    return float(np.fmin(low, high))
+
+
+def _effective_size(scores: FloatArray) -> float:
+    if (scores == scores.flat[0]).all():
         return np.nan
-    scores = _normal_scores(_split(draws))
     length = scores.shape[1]
     spectrum = np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), 2 * length)
     covariance = np.fft.irfft(np.abs(spectrum) ** 2)[:, :length].mean(axis=0) / length

@@ -16,6 +16,14 @@ from truncevt.errors import EngineError
 _OLDEST = (2, 35)
 _OLDEST_FOR_CMDSTANPY_2 = (2, 37)
 _INSTALL = "Install one with `python -m cmdstanpy.install_cmdstan` (it needs a C++ compiler)"
+_COMPILING = (
+    "CmdStan is compiling this model, which it does only once. That takes about half a minute, "
+    "or a few minutes for the largest models; the engine 'stanli' starts at once."
+)
+
+
+class CompileError(EngineError):
+    """CmdStan is there, but it cannot build a program."""
 
 
 def _cmdstanpy() -> Any:
@@ -52,6 +60,14 @@ def cache_folder() -> Path:
     return Path(os.environ.get("TRUNCEVT_CACHE") or user_cache_path("truncevt"))
 
 
+def _cause(console: str) -> str:
+    """The line of a failed build's output that is most likely to say why it failed."""
+    lines = [line.strip() for line in console.splitlines() if line.strip()]
+    telling = r"error[: ]|no such file|not found|not recognized|denied|killed|\*\*\*"
+    found = [line for line in lines if re.search(telling, line, re.I)]
+    return (found or lines[-1:] or ["no reason was given"])[0][:300].rstrip(".")
+
+
 def executable(code: str) -> Path:
     """The compiled program, built first if no process has built it yet."""
     from filelock import FileLock
@@ -68,11 +84,17 @@ def executable(code: str) -> Path:
         # One lock for all programs: their builds share object files inside CmdStan's folder.
         with FileLock(cache_folder() / "compile.lock"):
             if not (done.exists() and program.exists()):
+                logging.getLogger("truncevt").warning(_COMPILING)
                 (folder / "model.stan").write_text(code, encoding="utf-8")
                 cmdstanpy.compile_stan_file(src=folder / "model.stan", force=True)
                 done.touch()
+    except (RuntimeError, ValueError) as error:
+        raise CompileError(
+            f"CmdStan could not compile the model ({_cause(str(error))}). It needs make and a C++ "
+            "compiler, and several GB of memory; the engine 'stanli' needs none of them."
+        ) from error
     except OSError as error:
-        raise EngineError(
+        raise CompileError(
             f"CmdStan could not compile into {folder} ({error}). Set TRUNCEVT_CACHE to a folder "
             "that you can write to, or use the engine 'stanli'."
         ) from error
@@ -86,12 +108,13 @@ def sample(
     inits: list[Mapping[str, Any]] | None,
     threads: int,
 ) -> Chains:
+    program = executable(code)
     # Runs that share a folder overwrite each other, and draws load lazily from it.
     with tempfile.TemporaryDirectory(prefix="truncevt-") as folder:
         try:
             fit = (
                 _cmdstanpy()
-                .CmdStanModel(exe_file=executable(code))
+                .CmdStanModel(exe_file=program)
                 .sample(
                     data=dict(data),
                     chains=sampling.chains,

@@ -26,7 +26,10 @@ def status() -> tuple[bool, str]:
             _THREAD.loaded_stanli = "stanli" not in sys.modules
             import stanli  # noqa: F401
     except (ImportError, OSError) as error:
-        return False, f"stanli does not load ({error}). Run `pip install 'stanli>=0.24,<0.25'`."
+        return False, (
+            f"stanli does not load ({error}). Run `pip install 'stanli>=0.24,<0.25'`; it has no "
+            "wheel for Windows on ARM or for Alpine Linux."
+        )
     return True, f"stanli {version('stanli')}"
 
 
@@ -35,6 +38,18 @@ def _compiled(code: str) -> str:
     import stanli
 
     return stanli.stan_to_mir(code)
+
+
+def accepts(code: str) -> bool:
+    """Whether stanli is here, and finds no fault in a program."""
+    if not status()[0]:
+        return False
+    try:
+        with _COMPILER:
+            _compiled(code)
+    except (RuntimeError, ValueError):
+        return False
+    return True
 
 
 def model(code: str, data: Mapping[str, Any]) -> Any:

@@ -1,8 +1,6 @@
 """Fill in the report's template and write it."""
 
-import warnings
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from truncevt import __version__
 from truncevt.analysis import Analysis
 from truncevt.analysis.verdict import chance, sentences
-from truncevt.errors import InputError, TailWarning
+from truncevt.errors import InputError, held_warnings
+from truncevt.io import replacing
 from truncevt.paths import truncation_test
 from truncevt.plots.analysis import plot_survival, plot_weights
 from truncevt.plots.posterior import plot_posterior
@@ -67,9 +66,8 @@ def write_report(
     questions: dict[str, Any],
 ) -> str:
     answers = analysis.to_frame(**questions)
-    with warnings.catch_warnings():
-        # The analysis has issued those about the data, and the page lists them.
-        warnings.simplefilter("ignore", TailWarning)
+    # The analysis has issued those about the data, and the page lists them.
+    with held_warnings():
         drawn, priors = _pictures(analysis), analysis.across_priors()
     loader = PackageLoader("truncevt.report", ".")
     environment = Environment(
@@ -96,7 +94,8 @@ def write_report(
     )
     if path is not None:
         try:
-            Path(path).write_text(page, encoding="utf-8", errors="replace")
+            with replacing(path) as partial:
+                partial.write_text(page, encoding="utf-8", errors="replace")
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}.") from error
     return page

@@ -177,7 +177,7 @@ class Fit:
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        """Stan's worst `r_hat` and `ess`, and its `divergences`; empty if it did not run."""
+        """Stan's worst `r_hat`, `ess` and `tail_ess`, and its `divergences`; else empty."""
         return self._chains.diagnostics(self._chains.draws) if self._chains else {}
 
     @property

@@ -1,6 +1,7 @@
 """A fit as tables, as a record for JSON, and as HTML for a notebook."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -70,6 +71,23 @@ def record(fit: "Fit") -> dict[str, Any]:
         "notes": list(fit.sample.notes),
         **warning_fields(fit.warnings),
     }
+
+
+def for_json(value: Any) -> Any:
+    """As strict JSON has it: NaN is null, and infinities are "inf" and "-inf"."""
+    if hasattr(value, "columns"):
+        value = value.to_dict("records")
+    elif hasattr(value, "to_dict"):
+        value = value.to_dict()
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): for_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [for_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
 
 
 def html(caption: str, warnings: Iterable[str], table: "pd.DataFrame") -> str:

@@ -4,14 +4,13 @@ import importlib
 import inspect
 import runpy
 import sys
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from truncevt import engines
-from truncevt.errors import InputError, check_choice
+from truncevt.errors import InputError, check_choice, held_warnings
 from truncevt.estimators import ESTIMATORS, resolve
 from truncevt.runs.trials import Entrant
 
@@ -62,7 +61,7 @@ def _check_options(entrant: Entrant) -> None:
     if not isinstance(options.get("truncation", ""), str):
         del options["truncation"]
     method = entrant.method if isinstance(entrant.method, str) else "hill"
-    with warnings.catch_warnings(action="ignore"):
+    with held_warnings():
         Entrant(entrant.label, method, options).rehearse()
 
 

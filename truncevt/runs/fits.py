@@ -1,9 +1,7 @@
 """A batch's task: one command on one series, as rows of a table."""
 
 import inspect
-import math
 import tempfile
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
@@ -16,9 +14,10 @@ import truncevt
 from truncevt import engines
 from truncevt.data import DataOptions, prepare
 from truncevt.distributions import Pareto
-from truncevt.errors import InputError, check_choice, check_count, check_probability
+from truncevt.errors import InputError, check_choice, check_count, check_probability, held_warnings
 from truncevt.estimators import ESTIMATORS, resolve
 from truncevt.results.options import label
+from truncevt.results.tables import for_json
 from truncevt.runs.compiling import analysis_programs, compile_ahead, estimator_programs
 from truncevt.runs.identity import describe
 from truncevt.runs.tasks import Outcome, Page, doubts
@@ -49,13 +48,6 @@ _PLAIN = {
 _ENDS = ("", "_lower", "_upper")
 # Whether these are valid depends on the series.
 _OF_THE_DATA = ("k", "threshold", "thresholds", "trim")
-
-
-def _json(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value
 
 
 @dataclass(frozen=True)
@@ -145,8 +137,7 @@ class Fitting:
             "seed": seed,
             **({"report": page.name} if page else {}),
         }
-        rows = [{name: _json(value) for name, value in row.items()} for row in rows]
-        return Outcome(record={"about": about, "rows": rows}, page=page)
+        return Outcome(record={"about": about, "rows": for_json(rows)}, page=page)
 
     def _rehearse(self, **changes: Any) -> Any:
         """Run on a small sample that suits every model."""
@@ -179,7 +170,7 @@ class Fitting:
         sampling = {field.name for field in fields(engines.Sampling)} & self.options.keys()
         engines.Sampling(**{name: self.options[name] for name in sampling})
         if self.command != "mixture":
-            with warnings.catch_warnings(action="ignore"):
+            with held_warnings():
                 self._rehearse(**({} if self.command == "test" else {"engine": "quadrature"}))
             return
         # A mixture can be slow even on a small sample, so check its model's description alone.

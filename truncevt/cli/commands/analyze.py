@@ -10,6 +10,7 @@ from typer import Context, Option
 from truncevt.cli import options
 from truncevt.cli.output import (
     PICTURES,
+    TABLES,
     check_output,
     print_json,
     print_table,
@@ -47,7 +48,7 @@ def run(
 
     from truncevt.analysis import analyze
 
-    check_output(output, (".html", ".csv", *PICTURES))
+    check_output(output, (".html", *TABLES, *PICTURES))
     sample, questions = source.sample(), options.questions(quantiles, exceedances, return_periods)
     with progress("Analysing"):
         result = analyze(

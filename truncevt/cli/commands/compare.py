@@ -31,7 +31,7 @@ def _print(frame: "pd.DataFrame", quantities: list[str], n: int, level: float) -
     for quantity in quantities:
         rows = shown[shown["quantity"] == quantity].drop(columns="quantity")
         title = f"{quantity}, with {100 * level:g}% intervals, from {n:,} values"
-        output.print_table(rows if rows["note"].any() else rows.drop(columns="note"), title)
+        output.print_table(rows, title)
     if others := [name for name in frame["quantity"].unique() if name not in quantities]:
         print(f"--quantity also shows: {', '.join(others)}.")
     if hint:
@@ -75,6 +75,7 @@ def run(
 ) -> None:
     """Compare estimators of the tail across k, the number of values above the threshold."""
     from truncevt.estimators import compare
+    from truncevt.results.tables import warning_fields
 
     output.check_output(out)
     across.check_against(against)
@@ -107,7 +108,7 @@ def run(
     )
     if json:
         output.print_json(
-            {"n": sample.n, "level": level, "paths": frame, "warnings": paths.warnings}
+            {"n": sample.n, "level": level, "paths": frame} | warning_fields(paths.warnings)
         )
     else:
         _print(frame, shown, sample.n, level)

@@ -21,11 +21,14 @@ def run(json: options.Json = False) -> None:
             except EngineError as error:
                 works, detail = False, str(error)
         found[name] = {"works": works, "detail": detail}
-    stan = next((name for name in ("cmdstan", "stanli") if engines.statuses()[name][0]), None)
+    stan = next((name for name in ("cmdstan", "stanli") if found[name]["works"]), None)
     if json:
         output.print_json({"version": __version__, "engines": found, "stan": stan})
         return
     print(f"truncevt {__version__}")
     for name, status in found.items():
         print(f"{name}: {'works' if status['works'] else 'not available'}. {status['detail']}")
-    print(f"--engine stan uses {stan}." if stan else "No Stan engine is installed.")
+    if stan:
+        print(f"--engine stan uses {stan}.")
+    else:
+        print("No Stan engine works. analyze, compare and fit use quadrature instead.")

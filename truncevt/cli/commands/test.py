@@ -24,6 +24,7 @@ def run(
 ) -> None:
     """Test whether the tail is truncated, with three tests across k."""
     from truncevt.paths import truncation_test
+    from truncevt.results.tables import warning_fields
 
     output.check_output(out)
     across.check_against(against)
@@ -39,12 +40,12 @@ def run(
     output.write_output(out, table=lambda: frame, picture=lambda: test.plot(against=against))
     if json:
         output.print_json(
-            {"n": sample.n, "tests": frame, "reading": test.reading, "warnings": test.warnings}
+            {"n": sample.n, "tests": frame, "reading": test.reading} | warning_fields(test.warnings)
         )
         return
     shown, hint = across.handful(frame, "test")
     title = f"Tests for truncation, from {sample.n:,} values"
-    output.print_table(shown if shown["note"].any() else shown.drop(columns="note"), title)
-    print(textwrap.fill(test.reading, 88))
+    output.print_table(shown, title)
+    print(textwrap.fill(test.reading, output.WIDTH))
     if hint:
         print(hint)

@@ -1,16 +1,15 @@
 """Several bulks on one sample, ranked by how well each fits the tail."""
 
-import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from truncevt.data import DataOptions, Sample, prepare
 from truncevt.errors import (
     InputError,
-    TailWarning,
     check_choice,
     check_keywords,
     check_probability,
+    held_warnings,
     warn,
 )
 from truncevt.models.mixtures.bands import tail_test
@@ -90,8 +89,7 @@ def rank_bulks(
     for bulk in names:
         own = {key: value for key, value in options.items() if BULK_OPTIONS.get(key, bulk) == bulk}
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", TailWarning)
+            with held_warnings():
                 rows.append({"bulk": bulk, **_row(fit_mixture(sample, bulk=bulk, **own), wanted)})
         except InputError as error:
             refusals.append(error)

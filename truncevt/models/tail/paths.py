@@ -111,7 +111,7 @@ class BayesEstimator:
             yield found, np.where(integral.doubtful, QUADRATURE_DOUBT, leaning(draws, len(batch)))
 
     def _sample(self, setup: Setup, k: IntArray, options: Options) -> Iterator[_Piece]:
-        engine = engines.resolve(options.engine)
+        engine = engines.resolve(options.engine, setup.family)
         root = np.random.SeedSequence(options.seed).entropy
 
         def one(own: int) -> _Piece:

@@ -47,7 +47,7 @@ def fit_bayes(
     prior: Any,
 ) -> MixturePosterior:
     """The posterior of a spliced model. `prior` is that of ξ, in each tail."""
-    engine = engines.resolve(engine)
+    engines.resolve(engine)
     if prior is None and (spec.bulk, spec.truncation) == ("lindsey", "none"):
         prior = "jeffreys"  # Cabras and Castellanos's model
     xi_prior = resolve_prior(prior, "gpd")

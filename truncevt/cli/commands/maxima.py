@@ -1,0 +1,50 @@
+"""truncevt maxima"""
+
+from typing import Annotated
+
+from typer import Option
+
+from truncevt.cli import fits, options, output
+from truncevt.cli.source import Source, tell, with_source
+
+
+@with_source
+def run(
+    source: Source,
+    block: options.Block = None,
+    method: Annotated[str, Option(help="ml (likelihood) or bayes (Stan).")] = "ml",
+    quantiles: options.Quantiles = None,
+    exceedances: options.Exceedances = None,
+    return_periods: options.ReturnPeriods = None,
+    level: options.Level = 0.95,
+    engine: options.StanEngine = "auto",
+    seed: options.Seed = None,
+    chains: options.Chains = 4,
+    warmup: options.Warmup = 1000,
+    draws: options.Draws = 1000,
+    adapt_delta: options.AdaptDelta = 0.95,
+    json: options.Json = False,
+    out: options.Output = None,
+) -> None:
+    """Fit the generalised extreme value distribution (GEV) to block maxima."""
+    from truncevt.models.extremes import fit_gev
+
+    output.check_output(out)
+    questions = options.questions(quantiles, exceedances, return_periods)
+    values, data = source.values()
+    with output.progress("Fitting"):
+        fit = fit_gev(
+            values,
+            block=options.block(block),
+            method=method,
+            level=level,
+            engine=engine,
+            seed=seed,
+            chains=chains,
+            warmup=warmup,
+            draws=draws,
+            adapt_delta=adapt_delta,
+            **data,
+        )
+    tell(fit.sample.notes)
+    fits.show(fit, questions, json=json, out=out)

@@ -1,0 +1,83 @@
+"""How every command prints and writes a fit."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from truncevt.cli import output
+from truncevt.errors import held_warnings, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from truncevt.results.fit import Fit
+
+
+def ask(fit: "Fit", questions: Mapping[str, Any]) -> tuple["pd.DataFrame", list[str]]:
+    """The table of answers, and the fit's warnings with those that the questions raised."""
+    with held_warnings() as raised:
+        answers = fit.to_frame(**questions)
+    raised = [text for text in raised if text not in fit.warnings]
+    warn(raised)
+    return answers, [*fit.warnings, *raised]
+
+
+def print_record(fit: "Fit", answers: "pd.DataFrame", warnings: list[str], **more: Any) -> None:
+    """The JSON that every fit shares, and `more` fields of a command's own."""
+    from truncevt.results.tables import warning_fields
+
+    output.print_json(fit.to_dict() | warning_fields(warnings) | {"answers": answers} | more)
+
+
+def print_heading(fit: "Fit", *lines: str) -> None:
+    """The model, how it was fitted, and any further lines."""
+    print(fit.description)
+    facts = [f"{fit.n:,} values"]
+    if fit.loglik is not None:
+        facts.append(f"log-likelihood {fit.loglik:.2f}")
+    if fit.aic is not None:
+        facts.append(f"AIC {fit.aic:.2f}")
+    if fit.engine:
+        facts.append(f"engine: {fit.engine}")
+    print("; ".join(facts))
+    if fit.diagnostics:
+        print(
+            "R-hat {r_hat:.3f}, effective sample size {ess:.0f} ({tail_ess:.0f} in the tails), "
+            "{divergences} divergences".format(**fit.diagnostics)
+        )
+    print(*lines, "", sep="\n")
+
+
+def _one_table(summary: "pd.DataFrame", answers: "pd.DataFrame") -> "pd.DataFrame":
+    """The answers as further parameters, with names such as "quantile 0.99"."""
+    import pandas as pd
+
+    names = answers["quantity"] + " " + answers["at"].astype(str)
+    asked = answers.assign(parameter=names, median=answers["estimate"])
+    return pd.concat([summary, asked[[name for name in summary.columns if name in asked]]])
+
+
+def show(
+    fit: "Fit",
+    questions: Mapping[str, Any],
+    *,
+    json: bool,
+    out: Path | None,
+    lines: tuple[str, ...] = (),
+    fields: Callable[[], dict[str, Any]] = dict,
+) -> None:
+    """Write the file, and print tables or JSON. `lines` and `fields` add to one and the other."""
+    summary, (answers, warnings) = fit.summary().reset_index(), ask(fit, questions)
+    output.write_output(
+        out,
+        table=lambda: _one_table(summary, answers) if questions else summary,
+        picture=fit.plot,  # type: ignore[attr-defined]
+    )
+    if json:
+        print_record(fit, answers, warnings, summary=summary, **fields())
+        return
+    print_heading(fit, *lines)
+    how = {"ml": "Maximum likelihood", "bayes": "Posterior medians"}.get(fit.method, "Estimates")
+    shown = summary.drop(columns="median", errors="ignore")
+    output.print_table(shown, f"{how}, with {100 * fit.level:g}% intervals")
+    output.print_table(answers)
