@@ -84,6 +84,10 @@ class Observations:
         """Whether the rows are a table of counts."""
         return self.weighted and not (self.weight != np.floor(self.weight)).any()
 
+    def holds(self, level: Real) -> BoolArray:
+        """The rows whose interval reaches across `level`, other than censored ones."""
+        return (self.lower < level) & (self.upper > level) & (self.upper < np.inf)
+
     def above(self, level: Real) -> "Observations":
         """The same rows, given that each passed `level`."""
         lower, floor = np.maximum(self.lower, level), np.maximum(self.floor, level)

@@ -30,6 +30,11 @@ class Survey(NamedTuple):
     noisy: bool
     warnings: list[CodedWarning]
 
+    @property
+    def near_cap(self) -> float:
+        """The least value that is at the cap but for float noise."""
+        return self.cap - ties.NOISE * abs(self.cap) if math.isfinite(self.cap) else self.cap
+
 
 def prepare(x: Any, *, least: int = 3, **options: Unpack[DataOptions]) -> Sample:
     """Check, transform and sort `x`, which needs `least` values. A `Sample` passes through."""
@@ -128,8 +133,7 @@ def assemble(
 ) -> Sample:
     """The sample of some sorted rows of a column, with no time scale yet."""
     scale, warnings = column.scale, [*_missing(dropped), *found.warnings]
-    cap = found.cap - ties.NOISE * abs(found.cap) if math.isfinite(found.cap) else found.cap
-    censored = len(ascending) - int(ascending.searchsorted(cap))
+    censored = len(ascending) - int(ascending.searchsorted(found.near_cap))
     if censored:
         limit, said = column.sign * found.cap, bool(column.capped)
         warnings.append(limits.censoring_warning(limit, censored, column.sign, said=said))
@@ -147,12 +151,23 @@ def assemble(
             warnings=tuple(warnings),
             history=column.history,
         ).with_rounding(found.rounding)
-        if rows is None:
-            return sample
-        if censored:
-            rows = replace(rows, upper=np.where(rows.value >= cap, rows.ceiling, rows.upper))
+    return sample if rows is None else sample.with_rows(_as_modelled(rows, found, scale)[::-1])
+
+
+def _as_modelled(rows: Observations, found: Survey, scale: Scale) -> Observations:
+    """A column's rows, censored at its cap and raised to the power of any `log_base`."""
+    if (at_cap := rows.value >= found.near_cap).any():
+        rows = replace(rows, upper=np.where(at_cap, rows.ceiling, rows.upper))
+    power = Scale(log_base=scale.log_base)
+    with np.errstate(under="ignore"):
         ends = {name: power.bound_to_model(c) for name, c in vars(rows).items() if name != "weight"}
-    return sample.with_rows(replace(rows, **ends)[::-1])
+    return replace(rows, **ends)
+
+
+def recorded_in_order(x: Any, options: DataOptions) -> Observations:
+    """The rows of `Sample.recorded` in the order of `x`, with NaN where a value is missing."""
+    column = Column.read(x, options)
+    return _as_modelled(column.rows, survey(column, *column.ascending()), column.scale)
 
 
 def _with_unrecorded(sample: Sample, rows_a_year: float) -> Sample:

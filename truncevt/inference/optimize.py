@@ -54,9 +54,11 @@ class Maximum(NamedTuple):
         return upper.mT * np.sign(np.diagonal(upper, axis1=-2, axis2=-1))[..., None, :]
 
 
-def evaluate(objective: Objective, theta: FloatArray, rows: IntArray) -> FloatArray:
+def evaluate(
+    objective: Objective, theta: FloatArray, rows: IntArray, at_once: int = POINTS_AT_ONCE
+) -> FloatArray:
     """In batches that fit the processor's cache. What is not a number is impossible."""
-    batch = max(POINTS_AT_ONCE // len(theta), 1)
+    batch = max(at_once // len(theta), 1)
     with np.errstate(all="ignore"):
         parts = [
             objective(theta[:, i : i + batch], rows[i : i + batch])
@@ -68,13 +70,19 @@ def evaluate(objective: Objective, theta: FloatArray, rows: IntArray) -> FloatAr
 
 @np.errstate(all="ignore")
 def finite_differences(
-    objective: Objective, theta: FloatArray, rows: IntArray, value: FloatArray, h: FloatArray
+    objective: Objective,
+    theta: FloatArray,
+    rows: IntArray,
+    value: FloatArray,
+    h: FloatArray,
+    at_once: int = POINTS_AT_ONCE,
 ) -> tuple[FloatArray, FloatArray]:
     """The gradient and the information, by central differences of `h`, or less beside a bound."""
     size = theta.shape[1]
     unit, pairs = np.eye(size), list(combinations(range(size), 2))
     moves = np.array([*unit, *(unit[i] + unit[j] for i, j in pairs)])[:, None] * h[:, None]
-    ahead, behind = np.split(evaluate(objective, theta + np.vstack([moves, -moves]), rows), 2)
+    trials = theta + np.vstack([moves, -moves])
+    ahead, behind = np.split(evaluate(objective, trials, rows, at_once), 2)
     curvatures = (2 * value - ahead - behind) / h**2
     information = unit * curvatures[:size].T[:, None]
     for along_both, (i, j) in zip(curvatures[size:], pairs, strict=True):
@@ -82,7 +90,8 @@ def finite_differences(
     gradient = ((ahead - behind)[:size] / (2 * h)).T
     usable = np.asarray(np.isfinite(information).all(axis=(1, 2)))
     if (too_wide := ~usable & (h > 2e-7)).any():
-        return finite_differences(objective, theta, rows, value, np.where(too_wide, h / 10, h))
+        h = np.where(too_wide, h / 10, h)
+        return finite_differences(objective, theta, rows, value, h, at_once)
     # Against a bound there is nowhere to go, and no peak.
     information = np.where(usable[:, None, None], information, -unit)
     return np.where(usable[:, None], gradient, 0), information

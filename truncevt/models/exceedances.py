@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from truncevt.arrays import FloatArray
+from truncevt.arrays import FloatArray, Real
 from truncevt.data import Observations, Sample
 from truncevt.errors import CodedWarning, InputError, check_count, check_number
 from truncevt.models.likelihood import Terms
@@ -50,13 +50,7 @@ class Exceedances:
 
     @classmethod
     def above(cls, sample: Sample, threshold: float) -> "Exceedances":
-        start = float(sample.rounding.edge_above(threshold)) if sample.rounding else threshold
-        start = max(start, sample.floor)
-        if sample.stated is not None and (across := _across(sample.stated, start)).any():
-            edge, lower = float(sample.stated.upper[across].max()), sample.stated.lower
-            # If all rows share the band, nothing says how they divide within it.
-            start = start if ((lower > start) & (lower < edge)).any() else edge
-        return cls(sample, threshold, start)
+        return cls(sample, threshold, float(tail_start(sample, threshold)))
 
     @cached_property
     def rows(self) -> Observations:
@@ -73,11 +67,8 @@ class Exceedances:
         beyond = np.arange(sample.n) < count
         beyond = np.where(sample.stated.in_interval, rows.lower >= start, beyond)
         share = (beyond & (rows.upper > start)).astype(float)
-        if (across := _across(sample.stated, start)).any():
-            sf = sample.product_limit.sf
-            further = sf(rows.upper[across])
-            within = np.maximum(sf(rows.lower[across]) - further, 1e-300)
-            share[across] = np.clip((sf(start) - further) / within, 0, 1)
+        if (across := sample.stated.holds(start)).any():
+            share[across] = share_beyond(sample, rows[across], start)
         return replace(rows, weight=rows.weight * share)[share > 1e-9].above(start)
 
     @cached_property
@@ -130,8 +121,25 @@ class Exceedances:
         return found
 
 
-def _across(rows: Observations, level: float) -> Any:
-    return (rows.lower < level) & (rows.upper > level) & (rows.upper < np.inf)
+def tail_start(sample: Sample, threshold: Real) -> FloatArray:
+    """Where the tail's law begins, for each threshold; see `Exceedances`."""
+    start = sample.rounding.edge_above(threshold) if sample.rounding else threshold
+    start, rows = np.maximum(start, sample.floor), sample.stated
+    if rows is None or not rows.in_interval.any():
+        return start
+    rows = rows[np.argsort(rows.lower)]
+    reach = np.maximum.accumulate(np.append(-np.inf, np.where(rows.censored, -np.inf, rows.upper)))
+    edge = reach[np.searchsorted(rows.lower, start)]
+    following = np.append(rows.lower, np.inf)[np.searchsorted(rows.lower, start, side="right")]
+    # If all rows share the band, nothing says how they divide within it.
+    return np.where((edge > start) & (following >= edge), edge, start)
+
+
+def share_beyond(sample: Sample, rows: Observations, start: Real) -> FloatArray:
+    """For rows whose interval holds `start`: the chance that each lies beyond it."""
+    sf = sample.product_limit.sf
+    further = sf(rows.upper)
+    return np.clip((sf(start) - further) / np.maximum(sf(rows.lower) - further, 1e-300), 0, 1)
 
 
 def choose_threshold(sample: Sample, k: Any, threshold: Any, least: int) -> float:
