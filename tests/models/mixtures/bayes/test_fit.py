@@ -99,7 +99,7 @@ def test_the_result_is_seeded_and_travels(fit):
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(fit)).draws["xi"], again.draws["xi"])
     record = json.loads(json.dumps(fit.to_dict()))
     assert 0 < record["p_truncated"] < 1
-    assert set(record["diagnostics"]) == {"r_hat", "ess", "divergences"}
+    assert set(record["diagnostics"]) == {"r_hat", "ess", "tail_ess", "divergences"}
     assert fit.summary().loc["xi", "r_hat"] < 1.05
 
 
