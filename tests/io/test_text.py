@@ -328,3 +328,12 @@ def test_a_file_large_enough_for_several_cores(start):
     sample = prepare(series)
     assert sample.dropped == 100
     assert sample.notes[0].startswith("Skipped 100 blank rows (rows 2002, 4004,")
+
+
+def test_what_the_reader_says_has_a_code(tmp_path):
+    text = "Skader på huse\nbeløb\n1.5K\n2M\n\nNA\n3.25K\n"
+    (tmp_path / "a.csv").write_bytes(text.encode("cp1252"))
+    with pytest.warns(te.TailWarning) as issued:
+        te.read(tmp_path / "a.csv")
+    codes = {warning.message.code for warning in issued}
+    assert codes == {"guessed-encoding", "rows-skipped", "multipliers", "missing"}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from truncevt.errors import InputError
+from truncevt.errors import CodedWarning, InputError
 from truncevt.io.cells import DATE, as_text, is_missing, tidy
 from truncevt.io.table import RawTable
 
@@ -56,7 +56,9 @@ def to_dates(table: RawTable, at: int, order: str | None) -> NDArray[np.datetime
 
     if counts := _from_counts(texts, table.names[at]):
         dates, what = counts
-        table.notes.append(f"Column {table.names[at]!r} was read as {what}.")
+        table.notes.append(
+            CodedWarning("numbers-as-dates", f"Column {table.names[at]!r} was read as {what}.")
+        )
     else:
         dates, vague = _from_text(_with_year_first(texts, order, cell))
         for index in np.flatnonzero(np.isnat(dates)):
@@ -84,9 +86,10 @@ def _all_iso(cells: NDArray[Any]) -> NDArray[Any] | None:
 
 
 def vague_dates(first: str, count: int) -> str:
-    return (
+    return CodedWarning(
+        "vague-dates",
         f"{first}. A date without its month or day was put in the middle of its year or month "
-        f"({count:,} in all)."
+        f"({count:,} in all).",
     )
 
 

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from truncevt.errors import InputError
+from truncevt.errors import CodedWarning, InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,7 +18,7 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f€£¥\xa0]{3}|[a-zA-Z][„†‡ˆ‰�
 
 def to_utf8(data: bytes | str, encoding: str | None) -> tuple[bytes, list[str]]:
     """UTF-8 without a mark, with LF or CRLF line ends, and a note if the encoding was guessed."""
-    notes = []
+    notes: list[str] = []
     if isinstance(data, str):
         data = data.encode("utf-8", "replace")
     elif encoding := encoding or _marked(data):
@@ -26,7 +26,8 @@ def to_utf8(data: bytes | str, encoding: str | None) -> tuple[bytes, list[str]]:
     elif not data.isascii() and not _decodes(data, "utf-8") and not _BINARY.search(data[:4096]):
         encoding = _code_page(data := data.removeprefix(codecs.BOM_UTF8))
         data = _recode(data, encoding)
-        notes.append(f"The file is not UTF-8 and was read as {encoding}; --encoding changes that.")
+        text = f"The file is not UTF-8 and was read as {encoding}; --encoding changes that."
+        notes.append(CodedWarning("guessed-encoding", text))
     while data.startswith(codecs.BOM_UTF8):
         data = data[3:]
     if data.endswith((b"\x1a", b"\0")):

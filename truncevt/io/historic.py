@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from truncevt.arrays import BoolArray, FloatArray
 from truncevt.data.history import History
 from truncevt.data.values import counted
-from truncevt.errors import InputError
+from truncevt.errors import CodedWarning, InputError
 from truncevt.io.cells import as_text
 from truncevt.io.dates import to_dates
 from truncevt.io.names import folded
@@ -36,10 +36,13 @@ def pooling_note(table: RawTable) -> list[str]:
     if not (historic := historic_rows(table)).any():
         return []
     return [
-        f"Historic peaks (code 7; {counted(int(historic.sum()), 'row')}, from row "
-        f"{table.rows[historic][0]}) were taken as gauged years, which makes floods look more "
-        "common. Remove them, or read one gauge's peak_va and its dates alone to have them taken "
-        "as history."
+        CodedWarning(
+            "historic-peaks-pooled",
+            f"Historic peaks (code 7; {counted(int(historic.sum()), 'row')}, from row "
+            f"{table.rows[historic][0]}) were taken as gauged years, which makes floods look more "
+            "common. Remove them, or read one gauge's peak_va and its dates alone to have them "
+            "taken as history.",
+        )
     ]
 
 
@@ -75,17 +78,23 @@ def take_history(
     peaks = _complete(values[floods], values[gauged], count)
     if not peaks:
         table.notes.append(
-            "The historic peaks (code 7) were not used: the gauge passes them too often for them "
-            "to be the largest of their years. history= can say what is known."
+            CodedWarning(
+                "historic-peaks-unused",
+                "The historic peaks (code 7) were not used: the gauge passes them too often for "
+                "them to be the largest of their years. history= can say what is known.",
+            )
         )
         return values[~historic], None
     smaller = int(floods.sum()) - len(peaks)
     left = f" That leaves out {counted(smaller, 'smaller one')}." if smaller else ""
     table.notes.append(
-        f"Code 7 was taken as history: it is assumed that in {count} ungauged years, from "
-        f"{further[0]} to {further[-1]}, only {counted(len(peaks), 'peak')} reached "
-        f"{min(peaks):.15g}.{left} If floods were noted for longer or from another level, give "
-        "history=."
+        CodedWarning(
+            "history-assumed",
+            f"Code 7 was taken as history: it is assumed that in {count} ungauged years, from "
+            f"{further[0]} to {further[-1]}, only {counted(len(peaks), 'peak')} reached "
+            f"{min(peaks):.15g}.{left} If floods were noted for longer or from another level, give "
+            "history=.",
+        )
     )
     return values[~historic], History(years=count, above=min(peaks), peaks=peaks)
 

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +12,7 @@ import pandas as pd
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.io.cells import MISSING, Kind, is_missing, kind_of, parse_number, tidy
 from truncevt.io.decoding import as_lines
+from truncevt.io.filters import strict_parser
 from truncevt.io.grid import Top, read_footer
 from truncevt.io.historic import CODES, DATES
 from truncevt.io.layout import HEAD
@@ -106,8 +106,7 @@ def _parse(body: _Body, path: str | None, sep: str, mark: str, types: list[Any])
     )
     stream.seek(body.start)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.ParserWarning)
+        with strict_parser():
             frame = pd.read_csv(
                 path or stream,
                 skiprows=1 if path and body.start else None,

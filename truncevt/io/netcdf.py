@@ -2,14 +2,14 @@
 
 import io
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from truncevt.errors import InputError
+from truncevt.errors import CodedWarning, InputError
+from truncevt.io.filters import quiet_readers
 from truncevt.io.names import find_name, folded, listed
 from truncevt.io.options import Settings
 from truncevt.io.structured import damaged, from_frame, need, widened
@@ -28,16 +28,18 @@ def read_netcdf(data: bytes, settings: Settings) -> RawTable:
     modules = ["xarray", "cftime", *([] if classic else ["h5netcdf", "h5py"])]
     xarray = need("NetCDF", "netcdf", *modules)
     engine = {"engine": "scipy"} if classic else {"engine": "h5netcdf", "phony_dims": "sort"}
-    with damaged("NetCDF"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        with xarray.open_dataset(
+    with (
+        damaged("NetCDF"),
+        quiet_readers(),
+        xarray.open_dataset(
             io.BytesIO(data),
             decode_times=False,
             decode_timedelta=False,
             decode_coords="all",
             **engine,
-        ) as dataset:
-            return _to_table(_one_station(dataset, settings.sheet), settings)
+        ) as dataset,
+    ):
+        return _to_table(_one_station(dataset, settings.sheet), settings)
 
 
 def _one_station(dataset: Any, label: str | int | None) -> Any:
@@ -148,7 +150,12 @@ def _dates(name: str, variable: Any, notes: list[str]) -> NDArray[Any]:
             f"is {variable.attrs.get('calendar', 'standard')!r}. Correct these."
         ) from None
     if decoded.dtype.kind == "O":
-        notes.append(f"Dates in the {decoded[0].calendar} calendar were put on the real one.")
+        notes.append(
+            CodedWarning(
+                "model-calendar",
+                f"Dates in the {decoded[0].calendar} calendar were put on the real one.",
+            )
+        )
         decoded = _real_dates(decoded)
     if "sec" not in units:  # Fractions of a day are seldom exact.
         decoded = (decoded + np.timedelta64(500, "ms")).astype("datetime64[s]")

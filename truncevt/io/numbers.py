@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from truncevt.arrays import FloatArray
-from truncevt.errors import InputError
+from truncevt.errors import CodedWarning, InputError
 from truncevt.io.cells import (
     FOOTNOTE_MARKS,
     Kind,
@@ -118,8 +118,11 @@ def _parse(table: RawTable, at: int, decimal: str | None) -> FloatArray:
     _check_units(table, at, units)
     if marked:
         table.notes.append(
-            f"{_cell(table, at, marked[0])}. Numbers with a footnote's mark were taken as they "
-            f"stand ({len(marked):,} in all)."
+            CodedWarning(
+                "footnote-marks",
+                f"{_cell(table, at, marked[0])}. Numbers with a footnote's mark were taken as they "
+                f"stand ({len(marked):,} in all).",
+            )
         )
     if suffixes:
         _check_suffixes(table, at, suffixes, np.fmin(point, comma), money=any(units))
@@ -149,7 +152,11 @@ def _check_units(table: RawTable, at: int, units: dict[str, int]) -> None:
             f"{table.columns[at][second]!r}. Convert the column to one currency or unit."
         )
     if "%" in units:
-        table.notes.append(f"Column {table.names[at]!r} holds percentages; 5% was read as 0.05.")
+        table.notes.append(
+            CodedWarning(
+                "percentages", f"Column {table.names[at]!r} holds percentages; 5% was read as 0.05."
+            )
+        )
 
 
 def _check_suffixes(
@@ -169,8 +176,11 @@ def _check_suffixes(
                 "unit or a flag. Write the number in full, or remove the letter."
             )
     table.notes.append(
-        f"{_cell(table, at, first)}. Such suffixes were read as multipliers: K for thousands, M "
-        "for millions and B for billions."
+        CodedWarning(
+            "multipliers",
+            f"{_cell(table, at, first)}. Such suffixes were read as multipliers: K for thousands, "
+            "M for millions and B for billions.",
+        )
     )
 
 
@@ -193,6 +203,9 @@ def _check_one_reading(table: RawTable, at: int, point: FloatArray, comma: Float
         )
     if table.sep != ",":
         table.notes.append(
-            f"The point in {texts[0]} was read as a decimal mark; if it marks thousands, give "
-            "--decimal ','."
+            CodedWarning(
+                "guessed-decimal",
+                f"The point in {texts[0]} was read as a decimal mark; if it marks thousands, give "
+                "--decimal ','.",
+            )
         )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from truncevt.data.values import DROPPED, HISTORY, NOTES, counted
-from truncevt.errors import InputError, warn
+from truncevt.errors import CodedWarning, InputError, warn
 from truncevt.io.cells import Kind, as_text
 from truncevt.io.date_parts import join_dates
 from truncevt.io.dates import to_dates
@@ -76,7 +76,13 @@ def read(
     ):
         series = series[~missing].reset_index(drop=True)
         series.attrs[DROPPED] = int(missing.sum())
-        warn([f"Left out {counted(series.attrs[DROPPED], 'missing value')}."])
+        warn(
+            [
+                CodedWarning(
+                    "missing", f"Left out {counted(series.attrs[DROPPED], 'missing value')}."
+                )
+            ]
+        )
     return series
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from truncevt.arrays import FloatArray
 from truncevt.data.incomplete import ROW_OPTIONS
 from truncevt.data.values import FILE_ROW, NOTES, counted
-from truncevt.errors import InputError
+from truncevt.errors import CodedWarning, InputError
 from truncevt.io.cells import as_text, is_missing, tidy
 from truncevt.io.names import find_name, folded
 from truncevt.io.numbers import to_numbers
@@ -52,7 +52,7 @@ def settle(
 ) -> tuple[dict[str, int], dict[str, Any], list[str]]:
     """The options' columns by position, their numbers, and notes where a text could be either."""
     studied = [folded(name) for name in studied if name is not None]
-    columns, numbers, notes = {}, {}, []
+    columns, numbers, notes = {}, {}, list[str]()
     for name, text in texts.items():
         if text in column_names({name: text}):
             columns[name] = find_name(f"column for {name},", text, names)
@@ -60,7 +60,12 @@ def settle(
                 raise InputError(f"{text!r} cannot be both the column to study and its {name}.")
         elif studied and text in names and folded(text) not in studied:
             columns[name] = names.index(text)
-            notes.append(f"{name} is the column {text!r}. For the number, write {float(text)}.")
+            notes.append(
+                CodedWarning(
+                    "column-or-number",
+                    f"{name} is the column {text!r}. For the number, write {float(text)}.",
+                )
+            )
         else:
             numbers[name] = float(text)
     return columns, numbers, notes
@@ -95,7 +100,8 @@ def with_blank_weights(values: Any, options: dict[str, Any]) -> tuple[dict[str, 
     if not isinstance(weights, np.ndarray) or not (blank := np.isnan(weights)).any():
         return options, []
     count = int(np.count_nonzero(blank & pd.notna(np.asarray(values))))
-    notes = [f"The weight is blank in {counted(count, 'row')}; each counts once."] * bool(count)
+    text = f"The weight is blank in {counted(count, 'row')}; each counts once."
+    notes: list[str] = [CodedWarning("blank-weights", text)] if count else []
     return options | {"weights": np.where(blank, 1.0, weights)}, notes
 
 

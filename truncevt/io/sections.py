@@ -2,7 +2,7 @@
 
 import re
 
-from truncevt.errors import InputError
+from truncevt.errors import CodedWarning, InputError
 from truncevt.io.decoding import as_lines
 from truncevt.io.names import find_name, listed
 from truncevt.io.options import Settings
@@ -43,13 +43,20 @@ def only_section(data: bytes, settings: Settings) -> tuple[bytes, list[str]] | N
         raise InputError(f"Several sections hold data: {listed(tables)}. Choose one with --sheet.")
     else:
         name = tables[0]
-    notes = [f"Read the section [{name}]; --sheet chooses another."] if len(names) > 1 else []
+    notes: list[str] = (
+        [CodedWarning("part-chosen", f"Read the section [{name}]; --sheet chooses another.")]
+        if len(names) > 1
+        else []
+    )
     for other in names:
         if other != name and _QUALIFIES.search(other):
             said = listed([lines[at].strip() for at in sections[other]])
             notes.append(
-                f"The section [{other}] was not applied. It lists {said}: remove any rows of "
-                f"[{name}] that should not count."
+                CodedWarning(
+                    "section-not-applied",
+                    f"The section [{other}] was not applied. It lists {said}: remove any rows of "
+                    f"[{name}] that should not count.",
+                )
             )
     kept = set(sections[name])
     return "".join(f"{lines[at] * (at in kept)}\n" for at in range(max(kept) + 1)).encode(), notes

@@ -2,14 +2,14 @@
 
 import io
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from truncevt.errors import InputError
+from truncevt.errors import CodedWarning, InputError
+from truncevt.io.filters import quiet_readers
 from truncevt.io.names import find_name, listed
 from truncevt.io.options import Settings
 from truncevt.io.structured import damaged, from_frame, need, widened
@@ -22,8 +22,7 @@ _TIME = "time"  # the column made from the index of a time series
 
 def read_stata(data: bytes) -> RawTable:
     """A labelled value comes as its label, so that a code for "refused" is no number."""
-    with damaged("Stata"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with damaged("Stata"), quiet_readers():
         try:
             frame = pd.read_stata(io.BytesIO(data))
         except ValueError:  # Two values share a label.
@@ -37,8 +36,7 @@ def read_r(data: bytes, settings: Settings) -> RawTable:
     """A data frame, matrix, vector or time series. `sheet` chooses among several."""
     rdata = need("R files", "r", "rdata")
     classes = {"Date": _date, "POSIXct": _date_time, "ts": _regular, "zoo": _indexed}
-    with damaged("R"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with damaged("R"), quiet_readers():
         content = rdata.conversion.convert(
             rdata.parser.parse_data(data),
             {**rdata.conversion.DEFAULT_CLASS_MAP, **classes, "integer64": _long_integers},
@@ -59,7 +57,9 @@ def read_r(data: bytes, settings: Settings) -> RawTable:
     if frames[names[0]].attrs.get(_TIME):
         table.dated_by = 0
     if len(frames) > 1:
-        table.notes.append(f"Read the object {names[0]!r}; --sheet chooses another.")
+        table.notes.append(
+            CodedWarning("part-chosen", f"Read the object {names[0]!r}; --sheet chooses another.")
+        )
     return table
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from truncevt.arrays import BoolArray
 from truncevt.data.values import counted
+from truncevt.errors import CodedWarning
 from truncevt.io.cells import Kind, kind_of
 from truncevt.io.missing import MissingCodes
 from truncevt.io.names import distinct
@@ -85,7 +86,9 @@ class RawTable:
 
 def skipped(noun: str, rows: list[int]) -> str:
     where = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
-    return f"Skipped {counted(len(rows), noun)} (row{'s' * (len(rows) > 1)} {where})."
+    return CodedWarning(
+        "rows-skipped", f"Skipped {counted(len(rows), noun)} (row{'s' * (len(rows) > 1)} {where})."
+    )
 
 
 def cell_array(cells: Any) -> NDArray[Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook
 
-from truncevt.errors import InputError
+from truncevt.errors import CodedWarning, InputError
 from truncevt.io.extents import BYTES_A_CELL, guarded
 from truncevt.io.grid import read_top, to_table
 from truncevt.io.layout import HEAD, RowPattern
@@ -40,7 +40,9 @@ def read_workbook(data: bytes, settings: Settings) -> RawTable:
         raise InputError("The sheet is empty.")
     table = to_table(sheets[name], read_top(sheets[name], settings, sep=None))
     if sum(map(bool, sheets.values())) > 1:
-        table.notes.insert(0, f"Read the sheet {name!r}; --sheet chooses another.")
+        table.notes.insert(
+            0, CodedWarning("part-chosen", f"Read the sheet {name!r}; --sheet chooses another.")
+        )
     return table
 
 
