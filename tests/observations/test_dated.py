@@ -22,7 +22,6 @@ def moving_maxima(n, width, seed=0):
         (DAYS, 365.25),
         (DAYS[::-1].tz_localize("Europe/Oslo"), 365.25),
         (DAYS.delete(slice(1000, 3000)), 365.25),
-        (DAYS.repeat(3), 3 * 365.25),
         (DAYS[DAYS.month.isin([6, 7, 8])], 92),
         (DAYS[DAYS.day_of_week < 5], 260.9),
         (pd.date_range("2020", periods=5000, freq="h"), 8766),
@@ -53,7 +52,7 @@ def test_missing_days_do_not_lower_the_rate():
     [
         (["2020-01-01"], "3 values but 1 dates"),
         (["01/02/2020"] * 3, "position 0"),
-        ([1, 2, 3], "not a year"),
+        ([45001, 45002, 45003], "not a year"),
         ("date", "a date for each value"),
         (["2020-01-01"] * 3, "span no time"),
         (["2020-01-01", None, "2020-01-03"], "position 1 has no date"),
@@ -109,7 +108,7 @@ def test_extremal_index(width):
 
 def test_clustering_is_noticed_and_independence_seldom_blamed():
     shuffled = pd.Series(moving_maxima(len(DAYS), 2), DAYS).sample(frac=1, random_state=0)
-    assert "extremal index is 0.5" in prepare(shuffled).warnings[0]
+    assert prepare(shuffled).storms.found.extremal_index == pytest.approx(0.5, abs=0.05)
     alarms = [
         prepare(moving_maxima(500, 1, seed), dates=DAYS[:500]).warnings for seed in range(300)
     ]

@@ -108,7 +108,7 @@ def test_the_user_settles_whether_the_maximum_is_a_limit():
     assert prepare(x, censored=x == 6).censored == 7
 
 
-@pytest.mark.parametrize("beyond", [[7.3], [5.2, 6, 11], [9999999]])
+@pytest.mark.parametrize("beyond", [[7.3], [5.2, 6, 11], [1234567]])
 def test_a_pile_that_a_few_values_pass_is_named(beyond):
     sample = prepare(np.r_[np.minimum(pareto(1000), 5), beyond])
     assert says(sample, f"values equal 5, with only {len(beyond)} beyond")
@@ -157,9 +157,9 @@ def test_honest_data_seldom_get_a_warning(draw):
     ],
 )
 @pytest.mark.parametrize("tail", ["upper", "lower"])
-def test_fill_values_are_named_and_kept(extra, named, tail):
+def test_fill_values_that_are_kept_are_named(extra, named, tail):
     if tail == "lower" and extra == [1234567]:
         extra, named = [-1234567], ["-1234567"]
-    sample = prepare(np.r_[pareto(500), extra], tail=tail)
+    sample = prepare(np.r_[pareto(500), extra], tail=tail, na="none")
     assert [w.split(" stands")[0] for w in sample.warnings] == [f"The value {v}" for v in named]
     assert (sample.n, sample.censored) == (500 + len(extra), 0)

@@ -66,7 +66,7 @@ def analyze(
     check_keywords(analyze, data, DataOptions.__annotations__)
     level, engine = check_probability("level", level), check_choice("engine", engine, ENGINES)
     seed = 0 if seed is None else check_count("seed", seed, least=0)
-    sample = prepare(x, least=LEAST_N, **data)
+    sample = prepare(x, least=LEAST_N, threshold=threshold, **data)
     require_a_tail(sample)
     smooth = _within(unround(sample, np.random.default_rng(seed)), sample, truncation)
     if k is None and threshold is None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 from typer.core import TyperCommand
 
-from truncevt.cli.options import numbers
+from truncevt.cli.options import number_or_word, numbers
 from truncevt.errors import InputError, check_choice
 
 if TYPE_CHECKING:
@@ -115,6 +115,8 @@ class RowSource(TableSource):
             if self.censored is not None:
                 raise InputError("Give one of --censored COLUMN, --censored and --not-censored.")
             given["censored"] = self.censored_column
+        if given["decluster"] is not None:
+            given["decluster"] = number_or_word(given["decluster"])
         if given["history"] is not None:
             given["history"] = _history(given["history"])
         return {name: value for name, value in given.items() if value is not None}
@@ -156,15 +158,25 @@ class Source(RowSource):
         ),
     ] = None
     decluster: Annotated[
-        float | None,
+        str | None,
         Option(
-            metavar="RUN", help="Keep cluster peaks; RUN is in days, or without dates in values."
+            metavar="RUN",
+            help="Keep cluster peaks. RUN is a duration such as 72h, or days; without dates, "
+            "values. 0 takes the values as independent.",
         ),
     ] = None
     decluster_threshold: Annotated[
         float | None, Option(help="Values beyond this belong to clusters.")
     ] = None
     per_year: Annotated[float | None, Option(help="Values a year, if there are no dates.")] = None
+    record_years: Annotated[float | None, Option(help="How long the record was kept.")] = None
+    year_start: Annotated[
+        int | None,
+        Option(metavar="MONTH", help="The month that starts a year; 10 for water years."),
+    ] = None
+    returns: Annotated[
+        str | None, Option(help="log or simple: the values are prices; study their returns.")
+    ] = None
 
     def values(self) -> tuple["pd.Series", dict[str, Any]]:
         """The column in the file's order, and its data options as a fit takes them."""
@@ -177,11 +189,12 @@ class Source(RowSource):
         )
         return values, given | found
 
-    def sample(self) -> "Sample":
+    def sample(self, threshold: Any = None, *, anchored: bool = True) -> "Sample":
+        """Declustering keeps every peak beyond the command's `threshold`; see `prepare`."""
         from truncevt.data import prepare
 
         values, options = self.values()
-        sample = prepare(values, **options)
+        sample = prepare(values, threshold=threshold, anchored=anchored, **options)
         tell(sample.notes)
         return sample
 

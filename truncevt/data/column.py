@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from truncevt.arrays import FloatArray
-from truncevt.data.dates import index_dates
+from truncevt.data.dates import own_dates, to_days
+from truncevt.data.fills import without_codes
 from truncevt.data.history import History, check_history
 from truncevt.data.incomplete import observe, row_options
 from truncevt.data.observations import Observations
 from truncevt.data.options import DATA_OPTIONS, DataOptions
+from truncevt.data.prices import to_returns
 from truncevt.data.scale import Scale
-from truncevt.data.values import DROPPED, HISTORY, NOTES, name_of, one_column, to_floats
-from truncevt.errors import check_choice, check_number
+from truncevt.data.values import DROPPED, HISTORY, NOTES, name_of, one_column
+from truncevt.errors import InputError, check_choice, check_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,10 @@ class Column:
         Whether the most extreme value is a limit. None leaves it to a pile there.
     marked
         Whether the user said which rows are censored, so that no pile is taken for a limit.
+    days
+        The dates, as days since 1970.
+    dropped
+        What to add to the NaN here to count the missing values.
     """
 
     raw: FloatArray
@@ -35,11 +41,12 @@ class Column:
     stated: Observations | None
     capped: bool | None
     marked: bool
-    dates: Any
+    days: FloatArray | None
     history: History | None
     name: str | None
     dropped: int
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @classmethod
     def read(cls, x: Any, options: DataOptions) -> "Column":
@@ -51,28 +58,42 @@ class Column:
             log_base=None if base is None else check_number("log_base", base, above=1),
         )
         x = one_column(x)
-        raw, attrs = to_floats(x), x.attrs if hasattr(type(x), "attrs") else {}
+        raw, warnings = without_codes(x, options, -1 if scale.lower else 1)
+        attrs = x.attrs if hasattr(type(x), "attrs") else {}
+        dropped, notes = attrs.get(DROPPED, 0), tuple(attrs.get(NOTES, ()))
+        dates = own_dates(x) if options.get("dates") is None else options.get("dates")
+        days = None if dates is None else to_days(dates, len(raw))
+        if (kind := options.get("returns")) is not None:
+            if base is not None:
+                raise InputError("returns needs the prices themselves. Give log_base or returns.")
+            raw, without, note = to_returns(raw, days, kind)
+            dropped, notes = dropped - without, (*notes, note)
         given, stated = row_options(options), None
         if given:
             labels = x.index if hasattr(x, "iloc") else None
             stated = observe(raw, given, replace(scale, log_base=None), labels)
-        dates, history = options.get("dates"), options.get("history")
+        history = options.get("history")
         return cls(
             raw=raw,
             scale=scale,
             stated=stated,
             capped=None if censored is None or "censored" in given else bool(censored),
             marked="censored" in given or "limit" in given,
-            dates=index_dates(x) if dates is None else dates,
+            days=days,
             history=check_history(attrs.get(HISTORY) if history is None else history, scale),
             name=name_of(x),
-            dropped=attrs.get(DROPPED, 0),
-            notes=tuple(attrs.get(NOTES, ())),
+            dropped=dropped,
+            notes=notes,
+            warnings=tuple(warnings),
         )
 
     @property
     def sign(self) -> int:
         return -1 if self.scale.lower else 1
+
+    @property
+    def missing(self) -> int:
+        return self.dropped + int(np.count_nonzero(np.isnan(self.raw)))
 
     @property
     def rows(self) -> Observations:
@@ -82,7 +103,7 @@ class Column:
     def with_rows(self, rows: Observations) -> "Column":
         """Other rows, such as the maxima of these, with no dates."""
         stated = None if self.stated is None else rows
-        return replace(self, raw=self.sign * rows.value, stated=stated, dates=None)
+        return replace(self, raw=self.sign * rows.value, stated=stated, days=None)
 
     def ascending(self) -> tuple[FloatArray, Observations | None]:
         """The values that count, and their stated rows. NaN sorts last, so no pass is spent."""

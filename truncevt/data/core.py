@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from truncevt.data.product_limit import ProductLimit, product_limit
 from truncevt.data.rounding import Rounding, given_rounding
 from truncevt.data.scale import Scale
 from truncevt.errors import InputError, check_number
+
+if TYPE_CHECKING:
+    from truncevt.data.prepare import StormPeaks
 
 EVERY_K_UP_TO = 2500
 LOG_SPACED_K = 300
@@ -42,6 +45,10 @@ class Sample:
         The grid of `step`, or one that is not linear.
     stated
         The rows, in the order of `values`, if the user said more of them than `censored` holds.
+    record_years
+        For how long the record was kept, where known.
+    storms
+        The clusters that the order of the values shows, if they were not declustered.
     """
 
     values: FloatArray = field(repr=False)
@@ -56,6 +63,8 @@ class Sample:
     rounding: Rounding | None = field(default=None, repr=False)
     stated: Observations | None = field(default=None, repr=False)
     history: History | None = None
+    record_years: float | None = None
+    storms: "StormPeaks | None" = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         rounding = self.rounding

@@ -29,14 +29,25 @@ class OptionsButStep(TypedDict, total=False):
     history
         Further years, of which only the largest values are known.
     dates
-        A date for each value. A pandas Series with a DatetimeIndex brings its own.
+        A date for each value, or several columns such as year, month and day. Values with dates
+        in their pandas index or xarray coordinate bring their own.
     decluster
-        Keep only the peak of each cluster. This is the run length that parts two clusters: in days
-        if there are dates, else in values.
+        Keep only the peak of each cluster. This is the run length that parts two clusters: a
+        duration such as "72h", or a number of days; without dates, of values. With 0, the values
+        are taken as independent whatever their order shows.
     decluster_threshold
-        Values beyond it belong to clusters. By default about a tenth do.
+        Values beyond it belong to clusters. By default it is the fit's threshold, if that is
+        given; else about a tenth do.
     per_year
         Values a year, before any declustering. It takes the place of the rate from the dates.
+    record_years
+        How long the record was kept. It takes the place of the years from the dates.
+    year_start
+        The month in which a yearly block starts; 10 for a water year.
+    na
+        Numbers or words that mean missing. "none" keeps even the well-known fill codes.
+    returns
+        "log" or "simple": the values are prices, and their returns are studied.
     """
 
     tail: str
@@ -49,9 +60,13 @@ class OptionsButStep(TypedDict, total=False):
     weights: Any
     history: History | None
     dates: Any
-    decluster: float | None
+    decluster: Any
     decluster_threshold: float | None
     per_year: float | None
+    record_years: float | None
+    year_start: int | None
+    na: Any
+    returns: str | None
 
 
 class DataOptions(OptionsButStep, total=False):

@@ -1,23 +1,27 @@
 """From whatever the user passed to a `Sample`."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from truncevt.arrays import FloatArray
 from truncevt.data import limits, ties
+from truncevt.data.clusters import Clusters, clustered_warning
 from truncevt.data.column import Column
 from truncevt.data.core import Sample
 from truncevt.data.fills import fill_values
 from truncevt.data.observations import Observations
 from truncevt.data.options import DATA_OPTIONS, DataOptions
+from truncevt.data.prices import price_warnings
 from truncevt.data.rounding import Rounding, find_rounding
 from truncevt.data.scale import Scale
-from truncevt.data.timing import study_timing
+from truncevt.data.storms import Storms, bunched_index, find_storms
+from truncevt.data.timeline import Timeline
+from truncevt.data.timing import Timing
 from truncevt.data.values import counted, refuse_infinity
-from truncevt.errors import CodedWarning, InputError, check_choice
+from truncevt.errors import CodedWarning, InputError, as_list, check_choice
 
 LARGEST_POWER_OF_TEN = 300
 
@@ -36,42 +40,112 @@ class Survey(NamedTuple):
         return self.cap - ties.NOISE * abs(self.cap) if math.isfinite(self.cap) else self.cap
 
 
-def prepare(x: Any, *, least: int = 3, **options: Unpack[DataOptions]) -> Sample:
-    """Check, transform and sort `x`, which needs `least` values. A `Sample` passes through."""
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """Makes the sample of a column's cluster peaks."""
+
+    column: Column
+    timing: Timing
+    found: Survey
+    step: float | None
+
+    def sample(
+        self, line: Timeline, clusters: Clusters, least: int, context: list[str], *, anchored: bool
+    ) -> Sample:
+        """`anchored` adds the largest value short of the clusters, as their order statistic."""
+        members, starts = clusters.above, clusters.starts
+        if anchored and len(members) < len(line.values):
+            rest = line.values.copy()
+            rest[members] = -np.inf
+            members, starts = np.append(members, rest.argmax()), np.append(starts, len(members))
+        peaks = self.column.with_rows(self.column.rows[line.rows_at(members)].maxima(starts))
+        ascending, rows = sort_column(peaks, least, context)
+        return _timed(assemble(self.column, ascending, rows, self.found), self.timing, self.step)
+
+
+class StormPeaks(NamedTuple):
+    """Storms that a sample's values showed, and the way to their peaks."""
+
+    found: Storms
+    peaks: Peaks
+
+
+def prepare(
+    x: Any,
+    *,
+    least: int = 3,
+    threshold: Any = None,
+    anchored: bool = True,
+    maxima: bool = False,
+    **options: Unpack[DataOptions],
+) -> Sample:
+    """Check, transform and sort `x`, which needs `least` values. A `Sample` passes through.
+
+    Parameters
+    ----------
+    threshold
+        The fit's, or several. Declustering keeps every peak beyond them.
+    anchored
+        It also keeps one value at or short of the threshold, for fits that count k down to one.
+    maxima
+        Each value is the maximum of a block, so dates a year apart mean one value a year.
+    """
     if isinstance(x, Sample):
         return _ready(x, least, options).with_step(options.get("step"))
     column = Column.read(x, options)
     ascending, rows = sort_column(column, least)
-    found = survey(column, ascending, rows)
-    dropped = column.dropped + len(column.raw) - len(ascending)
-    if rows is not None:
-        dropped = column.dropped + int(np.isnan(column.raw).sum())
-    timing = study_timing(
-        column.raw,
-        sign=column.sign,
-        step=found.rounding.step if found.rounding and found.rounding.kind == "linear" else 0.0,
-        dates=column.dates,
-        per_year=options.get("per_year"),
-        run=options.get("decluster"),
-        threshold=options.get("decluster_threshold"),
-    )
-    if timing.clusters is not None:
-        if column.rows.weighted:
-            raise InputError("Weighted rows have no order in time. Give weights or decluster.")
-        members, starts = timing.clusters
-        remedy = "Shorten the run (decluster) or move decluster_threshold."
-        peaks = column.with_rows(column.rows[members].maxima(starts))
-        ascending, rows = sort_column(peaks, least, [timing.notes[-1], remedy])
-    sample = assemble(column, ascending, rows, found, dropped)
+    found, timing = survey(column, ascending, rows), Timing.of(column, options, maxima=maxima)
+    peaks, line = Peaks(column, timing, found, options.get("step")), timing.line
+    grid = found.rounding.step if found.rounding and found.rounding.kind == "linear" else 0.0
+    if clusters := timing.clusters(options, threshold, grid):
+        return _declustered(peaks, clusters, least, anchored and threshold is not None, threshold)
+    sample = _timed(assemble(column, ascending, rows, found), timing, options.get("step"))
+    if options.get("decluster") is not None or (rows is not None and rows.weighted):
+        return sample
+    warnings = [] if options.get("returns") else price_warnings(line, column.sign)
+    if storms := find_storms(line, ascending, timing.years):
+        warnings.append(clustered_warning(storms.extremal_index))
+        sample = replace(sample, storms=StormPeaks(storms, peaks))
+    elif theta := bunched_index(line, ascending):
+        warnings.append(clustered_warning(theta))
+    return replace(sample, warnings=(*sample.warnings, *warnings))
+
+
+def _timed(sample: Sample, timing: Timing, step: float | None) -> Sample:
+    """With its years, its rate, and what there is to say of them."""
+    counted_rows = sample.size if timing.per_year else sample.n
     sample = replace(
-        sample.with_step(options.get("step")),
-        per_year=timing.per_year,
-        notes=(*column.notes, *timing.notes),
+        sample.with_step(step),
+        per_year=timing.rate(counted_rows),
+        record_years=timing.years,
+        notes=(*sample.notes, *timing.notes),
         warnings=(*sample.warnings, *timing.warnings),
     )
-    if rows is not None and timing.per_year and options.get("per_year") is None:
-        return _with_unrecorded(sample, timing.per_year)
+    if sample.stated is not None and sample.per_year and not timing.per_year:
+        return _with_unrecorded(sample, sample.per_year)
     return sample
+
+
+def _declustered(
+    peaks: Peaks, clusters: Clusters, least: int, anchored: bool, threshold: Any
+) -> Sample:
+    line, sign = peaks.timing.line, peaks.column.sign
+    if peaks.column.rows.weighted:
+        raise InputError("Weighted rows have no order in time. Give weights or decluster.")
+    count, rate = len(clusters.starts), peaks.timing.rate(len(clusters.starts))
+    note = (
+        f"Declustered with a run of {line.span(clusters.run)}: the {len(clusters.above):,} of "
+        f"{len(line.values):,} values beyond {sign * clusters.level + 0.0:.6g} form "
+        f"{counted(count, 'cluster')}{f', {rate:.4g} a year' if rate else ''}. Only their peaks "
+        "are kept, so n, quantiles and probabilities refer to cluster peaks."
+    )
+    at_threshold = anchored and clusters.level in [sign * u for u in as_list(threshold)]
+    moved = "the threshold" if at_threshold else "decluster_threshold"
+    context = [note, f"Shorten the run (decluster) or move {moved}."]
+    sample = peaks.sample(line, clusters, least, context, anchored=at_threshold)
+    text = "Return periods count clusters, not values or years. For years, give dates or per_year."
+    unknown = [] if rate else [CodedWarning("no-time-scale", text)]
+    return replace(sample, notes=(*sample.notes, note), warnings=(*sample.warnings, *unknown))
 
 
 def sort_column(
@@ -95,7 +169,7 @@ def sort_column(
         problem = f"All {n} values are censored, so they say only that the tail lies beyond them."
     else:
         return ascending, rows
-    missing = _missing(column.dropped + int(np.isnan(column.raw).sum()))
+    missing = [*column.warnings, *_missing(column.missing)]
     raise InputError(" ".join([problem, *(missing if context is None else context)]))
 
 
@@ -129,10 +203,11 @@ def survey(column: Column, ascending: FloatArray, rows: Observations | None) -> 
 
 
 def assemble(
-    column: Column, ascending: FloatArray, rows: Observations | None, found: Survey, dropped: int
+    column: Column, ascending: FloatArray, rows: Observations | None, found: Survey
 ) -> Sample:
     """The sample of some sorted rows of a column, with no time scale yet."""
-    scale, warnings = column.scale, [*_missing(dropped), *found.warnings]
+    scale, dropped = column.scale, column.missing
+    warnings = [*column.warnings, *_missing(dropped), *found.warnings]
     censored = len(ascending) - int(ascending.searchsorted(found.near_cap))
     if censored:
         limit, said = column.sign * found.cap, bool(column.capped)
@@ -148,6 +223,7 @@ def assemble(
             name=column.name,
             dropped=dropped,
             censored=censored,
+            notes=column.notes,
             warnings=tuple(warnings),
             history=column.history,
         ).with_rounding(found.rounding)
@@ -218,5 +294,5 @@ def _fill_warning(value: float, count: int) -> CodedWarning:
     return CodedWarning(
         "fill-value",
         f"The value {value:.15g}{times} stands far from the rest and may be a fill value (a code "
-        "for missing data) or an error. It was kept; if it is not real, mark it as missing.",
+        "for missing data) or an error. It was kept; if it is not real, name it in na (--na).",
     )

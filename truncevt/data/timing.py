@@ -1,93 +1,183 @@
-"""What the order of the values in time adds: their yearly rate, and their clusters."""
+"""What time adds to a column: its years, its clusters, and doubts about either."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray
-from truncevt.data import clusters
-from truncevt.data.dates import to_days, yearly_rate
+from truncevt.data.clusters import Clusters, default_threshold
+from truncevt.data.column import Column
+from truncevt.data.dates import YEAR, duration, month_starts, months_of, run_length
+from truncevt.data.options import DataOptions
+from truncevt.data.record import Record, find_record
+from truncevt.data.timeline import Timeline
+from truncevt.data.trend import trend_warnings
 from truncevt.data.values import counted
-from truncevt.errors import CodedWarning, InputError, check_count, check_number
+from truncevt.errors import CodedWarning, InputError, as_list, check_count, check_number
+
+LEAST_COVER = 0.8
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """Calendar years or months: each one's first month, first value, and share on record."""
+
+    months: IntArray
+    first: IntArray
+    cover: FloatArray
+
+    @property
+    def filled(self) -> Any:
+        return np.diff(self.first) > 0
+
+
+@dataclass(frozen=True, eq=False)
 class Timing:
-    """After declustering: the exceedances' rows in order of time, and where each cluster starts."""
+    """A column's values in order of time, and what the user said of its years.
 
+    `size` counts the values, weights included. `maxima` says that each is a block's maximum.
+    """
+
+    line: Timeline
+    size: float
+    sign: int
     per_year: float | None
-    clusters: tuple[IntArray, IntArray] | None = None
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    record_years: float | None
+    year_start: int
+    maxima: bool
 
-
-def study_timing(
-    raw: FloatArray, *, sign: int, step: float, dates: Any, per_year: Any, run: Any, threshold: Any
-) -> Timing:
-    """`raw` is in the user's order and has NaN; `sign` turns the tail studied upward."""
-    timing = Timing(None if per_year is None else check_number("per_year", per_year, above=0))
-    if run is None and threshold is not None:
-        raise InputError("decluster_threshold needs a run length too: give decluster.")
-    if run is None and dates is None:
-        return timing
-    series = raw if sign > 0 else -raw
-    if dates is None:
-        run = check_count("Without dates, decluster counts values and", run)
-        days = times = np.arange(len(raw), dtype=float)
-    else:
-        days = to_days(dates, len(raw))
-        series, times = _date(timing, series, days, strict=run is not None)
-    if run is None:
-        timing.warnings += clusters.clustering_warnings(series, times)
-        return timing
-
-    run = check_number("decluster, the run length,", run, above=0)
-    present = ~np.isnan(series)
-    rows = np.argsort(days, kind="stable")[: len(series)][present]
-    series, times = series[present], times[present]
-    if threshold is None:
-        level = clusters.default_threshold(series, times, run)
-    else:
-        level = sign * check_number("decluster_threshold", threshold)
-    above, starts = clusters.find_clusters(series, times, run, level + 1e-3 * step)
-    timing.clusters = rows[above], starts
-    timing.notes.append(
-        f"Declustered with a run of {run:g} {'value' if dates is None else 'day'}"
-        f"{'' if run == 1 else 's'}: the {len(above):,} of {len(series):,} values beyond "
-        f"{sign * level + 0.0:.6g} form {counted(len(starts), 'cluster')}. Only their peaks are "
-        "kept, so n, quantiles and probabilities refer to cluster peaks."
-    )
-    if timing.per_year is None:
-        text = (
-            "Return periods count clusters, not values or years. For years, give dates or per_year."
+    @classmethod
+    def of(cls, column: Column, options: DataOptions, *, maxima: bool = False) -> "Timing":
+        per_year, years = (
+            None if options.get(name) is None else check_number(name, options.get(name), above=0)
+            for name in ("per_year", "record_years")
         )
-        timing.warnings.append(CodedWarning("no-time-scale", text))
-    else:
-        timing.per_year *= len(starts) / len(series)
-    return timing
+        if per_year and years:
+            raise InputError("Give per_year or record_years, not both: each fixes the other.")
+        line = Timeline.of(column.raw, column.sign, column.days)
+        size: float = len(line.values) + len(line.undated)
+        if column.stated is not None:
+            size = float(column.stated.weight[~np.isnan(column.raw)].sum())
+        start = check_year_start(options.get("year_start"))
+        return cls(line, size, column.sign, per_year, years, start, maxima)
+
+    @property
+    def stated(self) -> bool:
+        return bool(self.per_year or self.record_years)
+
+    @cached_property
+    def record(self) -> Record | None:
+        days = self.line.days
+        if days is None or (self.stated and (len(days) < 2 or days[0] == days[-1])):
+            return None
+        return find_record(days, self.line.values, maxima=self.maxima)
+
+    @property
+    def years(self) -> float | None:
+        """For which the record was kept."""
+        if self.stated:
+            return self.record_years or self.size / (self.per_year or 1)
+        return float(f"{self.record.years:.10g}") if self.record else None
+
+    def rate(self, count: float) -> float | None:
+        """`count` over the years, without the noise of floats."""
+        if self.per_year:
+            return self.per_year * (count / self.size)
+        return float(f"{count / self.years:.8g}") if self.years else None
+
+    @property
+    def notes(self) -> list[str]:
+        if not self.years:
+            return []
+        rate = f"{self.rate(self.size):.5g} values a year over {duration(self.years * YEAR)}"
+        found = f"The record has {rate}" if self.stated else f"The dates give {rate}"
+        return [f"{found}{'' if self.stated else f' ({self.record})'}; periods are in years."]
+
+    @property
+    def warnings(self) -> list[str]:
+        found: list[str] = []
+        if undated := counted(len(self.line.undated), "value") * bool(self.line.undated.size):
+            text = f"{undated} without a date: kept, and taken to lie within the record."
+            found.append(CodedWarning("undated", text))
+        if self.record is None:
+            return found
+        if self.record.doubt and not self.stated:
+            text = (
+                f"The record was taken as {duration(self.record.years * YEAR)} long, but its dates "
+                f"read two ways. {self.record.doubt} Settle it with record_years (--record-years) "
+                "or per_year (--per-year)."
+            )
+            found.append(CodedWarning("unclear-years", text))
+        return found + self._trend()
+
+    def periods(self, length: int) -> Periods:
+        """Those of `length` months, from the first value's to the last's."""
+        record, days = self.record, self.line.days
+        assert days is not None
+        if record is None:
+            raise InputError("The dates span no time, so they make no blocks. Correct them.")
+        start = self.year_start - 1
+        first, last = (months_of(days[[0, -1]]) - start) // length
+        months = np.arange(first, last + 2) * length + start
+        edges = month_starts(months)
+        open_days = np.diff(edges) * (record.season if length == 12 else 1.0)
+        cover = record.with_slack().kept(edges) / open_days / record.density
+        return Periods(months[:-1], days.searchsorted(edges - 1e-9), np.minimum(cover, 1.0))
+
+    def _trend(self) -> list[str]:
+        years = self.periods(12)
+        maxima = np.maximum.reduceat(self.line.values, years.first[:-1][years.filled])
+        whole = years.cover[years.filled] >= LEAST_COVER
+        if self.record and (self.record.interval or 0) >= YEAR:
+            whole[:] = True
+        return trend_warnings(maxima[whole], self.sign)
+
+    def clusters(self, options: DataOptions, threshold: Any, step: float) -> Clusters | None:
+        """Those that the user asked for. `threshold` is the fit's, and `step` the values' grid."""
+        run, given = options.get("decluster"), options.get("decluster_threshold")
+        length, timed = (0.0, False) if run is None else run_length(run)
+        if not length:
+            if given is not None:
+                raise InputError("decluster_threshold needs a run length too: give decluster.")
+            return None
+        self._check_run(length, timed)
+        levels = [self.sign * check_number("threshold", u) for u in as_list(threshold)]
+        if given is None:
+            level = min(levels) if levels else default_threshold(self.line, length)
+        elif (level := self.sign * check_number("decluster_threshold", given)) > min(
+            levels, default=np.inf
+        ):
+            raise InputError(
+                f"decluster_threshold, {given:.15g}, is beyond the threshold, so the peaks between "
+                "them would be lost. Leave it out, and clusters are cut at the threshold."
+            )
+        interval = self.record.interval if self.record else None
+        # Clocks drift, and a model's days are not all of one length.
+        slack = 0.15 * min(interval or 0.0, length)
+        return Clusters.find(self.line, level, length, slack=slack, noise=1e-3 * step)
+
+    def _check_run(self, length: float, timed: bool) -> None:
+        days = self.line.days
+        if days is None:
+            if timed:
+                raise InputError("A run that is a duration needs dates. Give them, or a count.")
+            check_count("Without dates, decluster counts values and", length)
+            return
+        self.line.require_dates("cluster")
+        gaps = np.diff(np.unique(days)) if self.line.shares_times else np.empty(0)
+        if 0 < 1.5 * len(gaps) < len(days) and (gap := gaps.min()) >= 28 and length < gap:
+            raise InputError(
+                f"The dates are {duration(gap)} apart, each shared by several values, so they "
+                f"cannot show a run of {duration(length)}. Give whole dates, as with --dates "
+                "Year,Month,Day; or leave them out and give per_year."
+            )
 
 
-def _date(
-    timing: Timing, series: FloatArray, days: FloatArray, *, strict: bool
-) -> tuple[FloatArray, FloatArray]:
-    """Put the series in order, and find its rate unless the user gave one."""
-    dated = ~np.isnan(days)
-    undated = 0 if strict else int(np.count_nonzero(~dated & ~np.isnan(series)))
-    if undated:
-        text = (
-            f"{counted(undated, 'value')} without a date: kept, and taken to lie within the record."
-        )
-        timing.warnings.append(CodedWarning("undated", text))
-        series, days = series[dated], days[dated]
-    series, days = clusters.in_time_order(series, days)
-    if timing.per_year is None:
-        # Rows whose value is missing count: they show the rate at which values occur.
-        rate, how = yearly_rate(days)
-        if rate is None:
-            raise InputError("The dates span no time. Correct them, or give per_year.")
-        timing.per_year = rate * (1 + undated / len(days))
-        timing.notes.append(
-            f"The dates give {timing.per_year:.5g} values a year {how}; periods are in years."
-        )
-    return series, days
+def check_year_start(month: Any) -> int:
+    if month is None:
+        return 1
+    if (month := check_count("year_start, a month,", month)) > 12:
+        raise InputError(f"year_start is a month, from 1 to 12, not {month}.")
+    return int(month)

@@ -60,6 +60,23 @@ def name_of(x: Any) -> str | None:
     return name if isinstance(name, str) and name else None
 
 
+def with_words_missing(x: Any, words: Set[str]) -> Any:
+    """A column in which these words mean missing. Its other text is read as numbers."""
+    if not words or getattr(getattr(x, "dtype", None), "kind", "O") in "iuf":
+        return x
+    items = _flat(np.asarray(x)).tolist() if hasattr(x, "__array__") else _items(x)
+    for at, item in enumerate(items):
+        if isinstance(item, str):
+            try:
+                items[at] = None if item.strip().lower() in {*words, ""} else float(item)
+            except ValueError:
+                raise InputError(
+                    f"Position {at} holds {item!r:.40}, which is neither a number nor in na. "
+                    "Correct it, or add it to na."
+                ) from None
+    return items
+
+
 def to_floats(x: Any) -> FloatArray:
     """`x` as float64, with NaN where it is missing. It may share memory with `x`."""
     if isinstance(x, np.ma.MaskedArray):

@@ -177,7 +177,7 @@ def compare(
         engine=check_choice("engine", engine, ENGINES),
         seed=None if seed is None else check_count("seed", seed, least=0),
     )
-    sample = prepare(x, **data).repeated()
+    sample = prepare(x, threshold=threshold, **data).repeated()
     functions, row_warnings = _for_rows(functions, sample)
     rho, rho_warnings = _rho(sample, rho)
     options = replace(options, rho=rho)

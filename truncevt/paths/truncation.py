@@ -175,7 +175,7 @@ def truncation_test(
     alpha = check_probability("alpha", alpha)
     if not (names := [check_choice("test", name, TESTS) for name in as_list(tests)]):
         raise InputError(f"Name at least one test. Choose from: {', '.join(TESTS)}.")
-    sample = complete_sample(prepare(x, **data), "truncation_test")
+    sample = complete_sample(prepare(x, threshold=threshold, **data), "truncation_test")
     ks = sample.resolve_k(k, threshold)
     with np.errstate(all="ignore"):
         outcomes = {name: TESTS[name](sample, ks) for name in names}

@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 
 from truncevt.data import DataOptions
+from truncevt.data.dates import run_length
+from truncevt.data.prices import RETURNS
+from truncevt.data.timing import check_year_start
 from truncevt.errors import (
     InputError,
     as_list,
@@ -142,13 +145,17 @@ def _sort_options(command: str, options: dict[str, Any], reports: bool) -> tuple
     of_data, of_reader = DataOptions.__annotations__, ReadOptions.__annotations__
     for name in given:
         check_choice(f"option of {command}", name, [*fitting.accepted, *of_data, *of_reader])
-    data: Any = {name: given.pop(name) for name in of_data if name in given}
-    reading: Any = {name: given.pop(name) for name in of_reader if name in given}
+    data: Any = {name: given[name] for name in of_data if name in given}
+    reading: Any = {name: given[name] for name in of_reader if name in given}
+    given = {name: value for name, value in given.items() if name not in data | reading}
     Settings.checked(reading)
     if check_choice("tail", data.pop("tail", "upper"), ("upper", "lower")) == "lower":
         data["tail"] = "lower"
-    for name, least in {"log_base": 1, "decluster": 0, "per_year": 0}.items():
+    for name, least in {"log_base": 1, "per_year": 0, "record_years": 0}.items():
         check_number(name, data.get(name, 2), above=least)
+    run_length(data.get("decluster", 0))
+    check_year_start(data.get("year_start"))
+    check_choice("returns", data.get("returns", "log"), RETURNS)
     questions = {}
     for name, _, _ in QUESTIONS if command != "compare" else ():
         check = check_probability if name == "quantiles" else check_number

@@ -128,7 +128,9 @@ class Fitting:
         with doubts() as issued:
             result = self._fit(values, seed, **data)
             rows = self._rows(result)
-        sample = getattr(result, "sample", None) or prepare(values, **data)
+        sample = getattr(result, "sample", None) or prepare(
+            values, threshold=self.options.get("threshold"), **data
+        )
         page = self._page(result, stem) if self.reports else None
         about = {
             "n": sample.n,

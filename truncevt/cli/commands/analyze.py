@@ -49,7 +49,8 @@ def run(
     from truncevt.analysis import analyze
 
     check_output(output, (".html", *TABLES, *PICTURES))
-    sample, questions = source.sample(), options.questions(quantiles, exceedances, return_periods)
+    sample = source.sample(threshold)
+    questions = options.questions(quantiles, exceedances, return_periods)
     with progress("Analysing"):
         result = analyze(
             sample,

@@ -82,7 +82,7 @@ def run(
     for name in across.words(quantity):
         if not re.match(r"(parent_)?[qp][-\d]", name):
             check_choice("quantity", name, ["xi", "delta", "sigma", "odds", "endpoint"])
-    sample = source.sample()
+    sample = source.sample(options.numbers("--threshold", threshold))
     with across.progress("Estimating") as report:
         paths = compare(
             sample,

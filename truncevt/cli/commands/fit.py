@@ -41,7 +41,8 @@ def run(
     from truncevt.models.tail import fit
 
     check_output(output)
-    sample, questions = source.sample(), options.questions(quantiles, exceedances, return_periods)
+    sample = source.sample(threshold)
+    questions = options.questions(quantiles, exceedances, return_periods)
     with progress("Fitting"):
         result = fit(
             sample,

@@ -28,7 +28,8 @@ def run(
 
     output.check_output(out)
     questions = options.questions(quantiles, exceedances, return_periods)
-    sample, fitter = source.sample(), fit_point_process if point_process else fit_gpd
+    sample = source.sample(threshold, anchored=False)
+    fitter = fit_point_process if point_process else fit_gpd
     with output.progress("Fitting"):
         fit = fitter(sample, k=k, threshold=threshold, level=level)
     fits.show(fit, questions, json=json, out=out)

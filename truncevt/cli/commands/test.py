@@ -28,7 +28,7 @@ def run(
 
     output.check_output(out)
     across.check_against(against)
-    sample = source.sample()
+    sample = source.sample(options.numbers("--threshold", threshold))
     with output.progress("Testing"):
         test = truncation_test(
             sample,

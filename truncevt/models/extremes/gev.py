@@ -65,7 +65,7 @@ class GEVFit(ExtremesFit):
 def _maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
     """The maxima to fit, and the number of values in a block."""
     if block is None:
-        sample, size = prepare(x, least=LEAST, **data), 1.0
+        sample, size = prepare(x, least=LEAST, maxima=True, **data), 1.0
     else:
         sample, size = block_maxima(x, block, data)
     if (distinct := np.unique(sample.values).size) < 4:
@@ -74,7 +74,7 @@ def _maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
             "values that are less coarsely rounded."
         )
     if block is None and sample.history and sample.per_year is None:
-        sample = replace(sample, per_year=1.0)
+        sample = replace(sample, per_year=1.0, record_years=sample.size)
     return sample.rounded_for(sample.n), size
 
 

@@ -169,7 +169,8 @@ def fit_gpd(
         If the likelihood has no maximum with ξ above −1.
     """
     check_keywords(fit_gpd, data, DATA_OPTIONS)
-    return _fit(GPDFit, prepare(x, least=LEAST, step=step, **data), k, threshold, level)
+    sample = prepare(x, least=LEAST, threshold=threshold, anchored=False, step=step, **data)
+    return _fit(GPDFit, sample, k, threshold, level)
 
 
 def fit_point_process(
@@ -187,5 +188,5 @@ def fit_point_process(
     the GEV parameters of the annual maximum, which do not depend on the threshold.
     """
     check_keywords(fit_point_process, data, DATA_OPTIONS)
-    sample = prepare(x, least=LEAST, step=step, **data)
+    sample = prepare(x, least=LEAST, threshold=threshold, anchored=False, step=step, **data)
     return _fit(PointProcessFit, sample, k, threshold, level)

@@ -59,7 +59,7 @@ def fit(
         Stan's settings. Quadrature gives `chains * draws` draws too.
     """
     check_keywords(fit, data, DataOptions.__annotations__)
-    sample = prepare(x, least=LEAST_K + 1, **data)
+    sample = prepare(x, least=LEAST_K + 1, threshold=threshold, **data)
     setup = Setup.check(sample, family, truncation, rho, prior)
     check_choice("engine", engine, ENGINES)
     if k is None and threshold is None:

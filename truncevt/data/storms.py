@@ -1,0 +1,172 @@
+"""Whether the order of the values shows storms, and how to part them.
+
+A low extremal index is not enough. Sorted rows have one, and so have rows in groups or seasons of
+different scale. In a storm, though, a value is also more like its neighbour than like one a little
+further off, which is not so within a group.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from truncevt.arrays import FloatArray, IntArray
+from truncevt.data.clusters import LOW_INDEX, Clusters, intervals_estimate, is_low, usual_share
+from truncevt.data.dates import YEAR
+from truncevt.data.timeline import Timeline, share_rising
+
+LEAST_VALUES = 30
+# Peaks are sought at lower and lower levels until there are so many, or so many a year.
+ENOUGH_PEAKS = 500
+ENOUGH_A_YEAR = 5
+LEAST_PEAKS = 20
+# Rows this far apart are in the same group or season, but seldom at the same height of a storm.
+FURTHER = 25
+_MOST_JUDGED = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Storms:
+    """Clusters that the values show by themselves, and their extremal index."""
+
+    line: Timeline
+    clusters: Clusters
+    extremal_index: float
+
+    @property
+    def count(self) -> int:
+        return len(self.clusters.starts)
+
+    @property
+    def lone(self) -> int:
+        """How many are of one value."""
+        return int(np.sum(np.diff(self.clusters.starts, append=len(self.clusters.above)) == 1))
+
+
+def find_storms(line: Timeline, ascending: FloatArray, years: float | None) -> Storms | None:
+    """`ascending` holds the same values, sorted."""
+    size = len(line.values)
+    if size < LEAST_VALUES or _in_large_batches(line):
+        return None
+    line, share = line.mixed_within_times(), usual_share(size)
+    values, high = line.values, np.flatnonzero(line.values > _level(ascending, share))
+    # Rare storms stand out only at a high level.
+    steps = range(int(math.log(max(size / 600, 1), 3)) + 1)
+    levels = (_level(ascending, share / 3**step) for step in steps)
+    stormy = any(_stormy(values, high[values[high] > level]) for level in levels)
+    if not (stormy or _smooth(values, high)) or _sorted(values):
+        return None
+    return _with_most_peaks(line, ascending, max(ENOUGH_PEAKS, ENOUGH_A_YEAR * (years or 0)))
+
+
+def _with_most_peaks(line: Timeline, ascending: FloatArray, enough: float) -> Storms | None:
+    """Lower the level until there are enough storms, or until it sinks into the calm between."""
+    size = len(ascending)
+    first = min(max(LEAST_PEAKS, enough / 4) / size, 0.1)
+    shares = np.geomspace(first, 0.7, math.ceil(math.log(0.7 / first, 1.4)) + 1)
+    best: Storms | None = None
+    for level in dict.fromkeys(_level(ascending, share) for share in shares.tolist()):
+        if not (found := _parted(line, level)):
+            continue
+        if best is None:
+            best = found
+        elif found.count > best.count:
+            # New peaks that stand alone are the noise of calm weather.
+            gained = len(found.clusters.above) - len(best.clusters.above)
+            alone = found.lone - best.lone > 0.25 * gained
+            if alone and found.count > 2 * best.count >= 2 * LEAST_PEAKS:
+                break
+            best = found
+        if best.count >= enough:
+            break
+    return best
+
+
+def bunched_index(line: Timeline, ascending: FloatArray) -> float | None:
+    """A low extremal index of dated values that neither storms nor the seasons explain.
+
+    Market returns have one: large ones come in spells, but not side by side.
+    """
+    if line.days is None or len(line.days) < LEAST_VALUES or line.shares_times:
+        return None
+    above = np.flatnonzero(line.values > _level(ascending, usual_share(len(line.days))))
+    if len(above) < 5 or not is_low(theta := intervals_estimate(above), len(above)):
+        return None
+    angles = 2j * np.pi * line.days[above[:: len(above) // _MOST_JUDGED + 1]] / YEAR
+    seasonal = max(abs(np.exp(cycles * angles).mean()) for cycles in (1, 2)) > 0.3
+    return None if seasonal else theta
+
+
+def _in_large_batches(line: Timeline) -> bool:
+    """Whether so many values share each date that the dates give them no order."""
+    if line.days is None or not line.shares_times:
+        return False
+    return len(line.days) > 8 * FURTHER * (1 + int(np.count_nonzero(np.diff(line.days))))
+
+
+def _level(ascending: FloatArray, share: float) -> float:
+    """The level that about `share` of the values exceed, kept below the maximum."""
+    rank = len(ascending) - 1 - math.ceil(share * len(ascending))
+    return float(ascending[max(min(rank, int(ascending.searchsorted(ascending[-1])) - 1), 0)])
+
+
+def _nearer(values: FloatArray, above: IntArray, lag: int) -> tuple[float, int]:
+    """How often an exceedance is more like its neighbour than like the value `lag` away."""
+    at = above[:: len(above) // _MOST_JUDGED + 1]
+    wins = trials = 0
+    for side in -1, 1:
+        own = at[(at + side * lag >= 0) & (at + side * lag < len(values))]
+        near, far = (np.abs(values[own + side * step] - values[own]) for step in (1, lag))
+        wins += int(np.count_nonzero(near < far))
+        trials += int(np.count_nonzero(near != far))
+    return wins / max(trials, 1), trials
+
+
+def _stormy(values: FloatArray, above: IntArray) -> bool:
+    if len(above) < 5 or not is_low(intervals_estimate(above), len(above)):
+        return False
+    adjacent = np.diff(above) == 1
+    if np.count_nonzero(np.diff(adjacent, prepend=False) & adjacent) < 3:
+        return False
+    share, trials = _nearer(values, above, min(FURTHER, len(values) // 8))
+    return share > 0.6 + 0.9 / math.sqrt(max(trials, 1))
+
+
+def _smooth(values: FloatArray, above: IntArray) -> bool:
+    """For a few long storms, which are too few for the extremal index."""
+    changing = above[values[above] != values[above - 1]]
+    share, trials = _nearer(values, changing, 4)
+    return share > 0.5 + max(0.2, 2.2 / math.sqrt(max(trials, 1)))
+
+
+def _sorted(values: FloatArray) -> bool:
+    """Whether the rows are sorted, as a whole or in groups.
+
+    A river falls for long spells too, but by steps that change slowly. Between sorted values, one
+    step says little about the next.
+    """
+    values = values[:_MOST_JUDGED]
+    steps = np.diff(values)
+    rising = share_rising(steps)
+    steps, share = (steps, rising) if rising > 0.5 else (-steps, 1 - rising)
+    if share < 0.75:
+        return False
+    larger, smaller = np.maximum(steps[1:], steps[:-1]), np.minimum(steps[1:], steps[:-1])
+    judged = (smaller >= 0) & (larger > 0) & (values[1:-1] >= np.median(values))
+    return share > 0.99 or bool(judged.any() and np.median(smaller[judged] / larger[judged]) < 0.5)
+
+
+def _parted(line: Timeline, level: float) -> Storms | None:
+    """Ferro and Segers's rule: the run is that which leaves θ clusters for each exceedance."""
+    above = np.flatnonzero(line.values > level)
+    if len(above) < 5:
+        return None
+    theta = intervals_estimate(above)
+    waits = np.sort(np.diff(line.times_at(above)))
+    # Neighbours are always one storm.
+    adjacent = np.diff(line.times_at(above))[np.diff(above) == 1]
+    run = float(waits[max(len(waits) - 1 - int(theta * len(waits)), 0)])
+    run = max(run, float(np.median(adjacent)) if adjacent.size else 0.0)
+    clusters = Clusters.find(line, level, run, slack=0.1 * run * (line.days is not None))
+    theta = min(theta, len(clusters.starts) / len(above))
+    return Storms(line, clusters, theta) if theta < LOW_INDEX else None

@@ -1,0 +1,31 @@
+"""Whether dated extremes rise or fall over the years."""
+
+import math
+
+import numpy as np
+
+from truncevt.arrays import FloatArray
+from truncevt.errors import CodedWarning
+
+LEAST_YEARS = 10
+SIGNIFICANCE = 0.005
+
+
+def trend_warnings(maxima: FloatArray, sign: int) -> list[str]:
+    """By Spearman's test on each year's most extreme value, with the tail at the top."""
+    if len(maxima) < LEAST_YEARS or np.ptp(maxima) == 0:
+        return []
+    ordered = np.sort(maxima)
+    ranks = ordered.searchsorted(maxima) + ordered.searchsorted(maxima, side="right")
+    rho = float(np.clip(np.corrcoef(np.arange(len(maxima)), ranks)[0, 1], -0.999999, 0.999999))
+    # Fisher's transform of a rank correlation has a variance of about 1.06/(n − 3).
+    p_value = math.erfc(math.atanh(abs(rho)) * math.sqrt((len(maxima) - 3) / 2.12))
+    if p_value >= SIGNIFICANCE:
+        return []
+    text = (
+        f"The yearly {'maxima' if sign > 0 else 'minima'} {'rise' if rho * sign > 0 else 'fall'} "
+        f"over these {len(maxima)} years (Spearman's p = {max(p_value, 1e-99):.1g}). This fit "
+        "takes all years as alike, so its levels are not today's. Model the trend with "
+        "fit_regression (truncevt regress), with the date as a covariate."
+    )
+    return [CodedWarning("trend", text)]
