@@ -161,6 +161,16 @@ class Sample:
         fine = self.rounding and self.rounding.is_fine(self.values[self.censored : count])
         return self.with_rounding(None) if fine else self
 
+    def level_to_pass(self, y: float) -> float:
+        """The level that a model's value must pass for a value to pass y.
+
+        That is y itself, unless the values are counts: a count above 3 stands for all above 3.5.
+        """
+        grid = self.rounding
+        if grid and grid.kind == "linear" and grid.step == 1 and grid.origin % 1 == 0:
+            return float(grid.edge_above(y)) if self.scale.log_base is None else y
+        return y
+
     def repeated(self) -> "Sample":
         """With each row as often as its weight says, if the weights are whole numbers."""
         rows = self.stated

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from truncevt.arrays import FloatArray
 from truncevt.data import Sample
 from truncevt.engines.chains import Chains, to_arviz
-from truncevt.errors import InputError, check_choice, check_number, check_probability
-from truncevt.results import tables
+from truncevt.errors import InputError, check_choice, check_number, check_probability, warn
+from truncevt.results import periods, tables
 from truncevt.results.estimate import Estimate
 from truncevt.results.uncertainty import Draws, Uncertainty
 
@@ -98,10 +98,14 @@ class Fit:
         return self._at_each(q, level, lambda q, level: self._to_user(self._isf(chance(q), level)))
 
     def exceedance(self, x: ArrayLike, *, level: float | None = None) -> Estimate:
-        """The probability of a value above x (below x, if the lower tail is studied)."""
+        """The probability of a value above x (below x, if the lower tail is studied).
+
+        For whole numbers, a value above 3 is one of 4 or more.
+        """
 
         def answer(x: Any, level: float) -> Estimate:
-            return self._sf(float(self.sample.scale.to_model(check_number("x", x))), level)
+            y = float(self.sample.scale.to_model(check_number("x", x)))
+            return self._sf(self.sample.level_to_pass(y), level)
 
         return self._at_each(x, level, answer)
 
@@ -113,6 +117,7 @@ class Fit:
         The period is in years if the data have dates or `per_year` is given, else in values.
         """
         rate = self._values_a_year(per_year)
+        warn(periods.doubts(self.sample, period, None if per_year is None else rate))
 
         def answer(period: Any, level: float) -> Estimate:
             if (count := check_number("period", period) * rate) <= 1:
@@ -127,10 +132,11 @@ class Fit:
         self, x: ArrayLike, *, per_year: float | None = None, level: float | None = None
     ) -> Estimate:
         """The mean wait for a value beyond x: the inverse of `return_level`, in its units."""
+        warn(periods.doubts(self.sample, (), per_year))
         chances = np.array(self.exceedance(x, level=level))
         with np.errstate(divide="ignore", over="ignore"):
-            periods = 1 / (chances * self._values_a_year(per_year))
-        value, longest, shortest = periods if periods.ndim > 1 else periods.tolist()
+            waits = 1 / (chances * self._values_a_year(per_year))
+        value, longest, shortest = waits if waits.ndim > 1 else waits.tolist()
         return Estimate(value, shortest, longest)
 
     def expected_shortfall(self, q: ArrayLike, *, level: float | None = None) -> Estimate:
@@ -160,6 +166,16 @@ class Fit:
     def n(self) -> int:
         """The number of values, each counted as often as its weight says."""
         return round(self.sample.size)
+
+    @property
+    def per_year(self) -> float | None:
+        """The values a year by which return periods are counted; None without a time scale."""
+        return self.sample.per_year
+
+    @property
+    def record_years(self) -> float | None:
+        """The years for which the record was kept; None without a time scale."""
+        return self.sample.record_years
 
     @property
     def method(self) -> str:
@@ -254,8 +270,12 @@ class Fit:
         """The record that every fit shares, and then the model's own fields."""
         return tables.record(self)
 
+    @property
+    def _caption(self) -> str:
+        return "; ".join([self.description, *periods.time_scale(self.sample)])
+
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self.description}; xi {self.xi}>"
+        return f"<{type(self).__name__}: {self._caption}; xi {self.xi}>"
 
     def _repr_html_(self) -> str:
-        return tables.html(self.description, self.warnings, self.summary().reset_index())
+        return tables.html(self._caption, self.warnings, self.summary().reset_index())

@@ -5,15 +5,14 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from truncevt.errors import CodedWarning, as_list, code_of, warn
+from truncevt.errors import as_list, code_of
+from truncevt.results import periods
 from truncevt.results.estimate import readable
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from truncevt.results.fit import Fit
-
-_PERIODS = (10, 100, 1000)
 
 
 def summary(fit: "Fit", level: float) -> "pd.DataFrame":
@@ -36,13 +35,9 @@ def answers(
 
     quantiles = fit._default_quantiles() if quantiles is None else as_list(quantiles)
     if return_periods is None:
-        rate = fit.sample.per_year or 0
-        return_periods = [years for years in _PERIODS if years * rate * fit._reach > 1]
-    if (return_periods := as_list(return_periods)) and fit.sample.per_year is None:
-        text = "Without dates or per_year, a return period counts values and not years."
-        warn([CodedWarning("no-time-scale", text)])
+        return_periods = periods.defaults(fit.sample, fit._reach)
     asked = dict.fromkeys(fit._quantile_questions(), quantiles)
-    asked |= {"return_level": return_periods, "exceedance": as_list(exceedances)}
+    asked |= {"return_level": as_list(return_periods), "exceedance": as_list(exceedances)}
     rows = [
         (name, at, *getattr(fit, name)(at, level=level)) for name in asked for at in asked[name]
     ]
@@ -60,7 +55,8 @@ def record(fit: "Fit") -> dict[str, Any]:
         "method": fit.method,
         "engine": fit.engine,
         "n": fit.n,
-        "per_year": fit.sample.per_year,
+        "per_year": fit.per_year,
+        "record_years": fit.record_years,
         "level": fit.level,
         "xi": fit.xi.to_dict(),
         "endpoint": fit.endpoint.to_dict(),
