@@ -44,7 +44,7 @@ def test_data_options(cli):
     options = ("--dates", "DATE", "--decluster", 2, "--decluster-threshold", 5)
     done = cli("compare", "--example", "danish", *options, *HILL)
     assert 150 < json.loads(done.out)["n"] < (table("danish")["loss"] > 5).sum()
-    assert "197.02 values a year" in done.err
+    assert "196.93 values a year over 11 years" in done.err
 
 
 @pytest.mark.parametrize(

@@ -108,7 +108,7 @@ def test_extremal_index(width):
 
 def test_clustering_is_noticed_and_independence_seldom_blamed():
     shuffled = pd.Series(moving_maxima(len(DAYS), 2), DAYS).sample(frac=1, random_state=0)
-    assert prepare(shuffled).storms.found.extremal_index == pytest.approx(0.5, abs=0.05)
+    assert "extremal index is 0.5" in prepare(shuffled).warnings[0]
     alarms = [
         prepare(moving_maxima(500, 1, seed), dates=DAYS[:500]).warnings for seed in range(300)
     ]

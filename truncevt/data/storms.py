@@ -6,7 +6,7 @@ further off, which is not so within a group.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,7 +56,10 @@ def find_storms(line: Timeline, ascending: FloatArray, years: float | None) -> S
     stormy = any(_stormy(values, high[values[high] > level]) for level in levels)
     if not (stormy or _smooth(values, high)) or _sorted(values):
         return None
-    return _with_most_peaks(line, ascending, max(ENOUGH_PEAKS, ENOUGH_A_YEAR * (years or 0)))
+    found = _with_most_peaks(line, ascending, max(ENOUGH_PEAKS, ENOUGH_A_YEAR * (years or 0)))
+    if found and len(high) >= 5 and is_low(theta := intervals_estimate(high), len(high)):
+        return replace(found, extremal_index=theta)
+    return found
 
 
 def _with_most_peaks(line: Timeline, ascending: FloatArray, enough: float) -> Storms | None:
