@@ -118,3 +118,48 @@ def test_clustering_is_noticed_and_independence_seldom_blamed():
 def test_too_short_for_an_extremal_index():
     with pytest.raises(te.InputError, match="at least 5"):
         te.extremal_index([1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    "run", ["72h", "3 days", "3", pd.Timedelta(days=3), np.timedelta64(72, "h")]
+)
+def test_a_run_may_be_a_duration(run):
+    series = pd.Series(moving_maxima(len(DAYS), 3), DAYS)
+    assert (prepare(series, decluster=run).values == prepare(series, decluster=3).values).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"decluster": "3m", "dates": DAYS}, "such as 90min, 72h"),
+        ({"decluster": "72h"}, "needs dates"),
+        ({"decluster": 2, "dates": DAYS.year}, "Year,Month,Day"),
+        ({"decluster": 2, "decluster_threshold": 5, "threshold": 3}, "would be lost"),
+    ],
+)
+def test_bad_runs(options, message):
+    with pytest.raises(te.InputError, match=message):
+        prepare(moving_maxima(len(DAYS), 1), **options)
+
+
+@pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
+@pytest.mark.parametrize("share", [0.7, 0.99])
+def test_every_peak_above_the_threshold_is_kept(share):
+    series = pd.Series(moving_maxima(len(DAYS), 3), DAYS)
+    u = series.quantile(share)
+    high = series[series > u]
+    peaks = high.groupby((high.index.diff() > pd.Timedelta(days=5)).cumsum()).max()
+    options = {"threshold": u, "decluster": 5}
+    assert te.fit_gpd(series, **options).sample.values.tolist() == sorted(peaks, reverse=True)
+    assert te.analyze(series, engine="quadrature", **options).k == len(peaks)
+    assert te.fit(series, "gpd", engine="quadrature", **options).k == len(peaks)
+    assert set(te.hill(series, **options).to_frame()["k"]) == {len(peaks)}
+    assert te.truncation_test(series, **options).k.tolist() == [len(peaks)]
+
+
+def test_limits_follow_their_rows_into_clusters():
+    x = pd.Series([5, 9, 0, 0, 7, 3, 0, 0, 4, 0, 0, 8.0], DAYS[:12])
+    limit = pd.Series([5, *[np.nan] * 3, 7, *[np.nan] * 7], DAYS[:12])
+    rows = prepare(x[::-1], limit=limit[::-1], decluster=1, decluster_threshold=1).recorded
+    assert rows.lower.tolist() == [9, 8, 7, 4]
+    assert rows.censored.tolist() == [True, False, True, False]

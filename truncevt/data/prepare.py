@@ -103,7 +103,8 @@ def prepare(
     if options.get("decluster") is not None or (rows is not None and rows.weighted):
         return sample
     warnings = [] if options.get("returns") else price_warnings(line, column.sign)
-    if storms := find_storms(line, ascending, timing.years):
+    shortest = timing.record.longest if timing.record else 0.0
+    if storms := find_storms(line, ascending, timing.years, shortest):
         warnings.append(clustered_warning(storms.extremal_index))
         sample = replace(sample, storms=StormPeaks(storms, peaks))
     elif theta := bunched_index(line, ascending):

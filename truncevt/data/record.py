@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from truncevt.arrays import BoolArray, FloatArray, Real, run_starts
+from truncevt.arrays import BoolArray, FloatArray, IntArray, Real, run_starts
 from truncevt.data.dates import YEAR, duration, month_starts, months_of
 from truncevt.errors import InputError
 
@@ -43,6 +43,8 @@ class Record:
         The share of a working gauge's readings that were not lost.
     members
         How many series run side by side.
+    longest
+        The longest gap that keeps to the schedule, if that is not always `interval`.
     wait
         For events, the mean length of the gap in which a random moment falls.
     doubt
@@ -54,6 +56,7 @@ class Record:
     interval: float | None
     density: float = 1.0
     members: float = 1.0
+    longest: float = 0.0
     wait: float = 0.0
     doubt: str | None = None
 
@@ -100,7 +103,7 @@ class Record:
         if self.density < 0.9 and self._seasons < 5:
             closed -= round(365 * (1 - self.density) ** self._seasons)
         # In a short record, an outage is easily taken for a season.
-        return closed >= (14 if span > 2.5 * YEAR else 120)
+        return self._seasons > 1.5 and closed >= (14 if span > 2.5 * YEAR else 120)
 
     @property
     def season(self) -> float:
@@ -115,66 +118,70 @@ class Record:
         if self.interval is None:
             parts = ["events"]
         else:
-            parts = [f"readings {duration(self.interval)} apart"]
+            mostly = "mostly " * bool(self.longest)
+            parts = [f"readings {mostly}{duration(self.interval)} apart"]
         if self.members > 1:
             parts.append(f"in {self.members:.3g} series side by side")
         if self.seasonal:
             parts.append(f"in a season of {self.season * YEAR:.0f} days")
         span = (self.ends[-1] - self.starts[0]) / YEAR
-        lost = (np.ceil(span) if self.seasonal else span) - self.years / self.members
+        lost = (np.ceil(span - 0.02) if self.seasonal else span) - self.years / self.members
         if lost > 0.01 * span:
             parts.append(f"leaving out {duration(lost * YEAR)} without a record")
         return ", ".join(parts)
 
 
 class _Moments(NamedTuple):
-    """The distinct times, the gaps between them, and the largest value at each."""
+    """The distinct times, the gaps between them, and the largest value and the count at each."""
 
     times: FloatArray
     gaps: FloatArray
     values: FloatArray
+    counts: IntArray
+
+    @property
+    def each(self) -> float:
+        return float(self.counts.mean()) if self.counts.strides[0] else 1.0
+
+
+class _Schedule(NamedTuple):
+    """The record, if the values are readings.
+
+    `regular` is the share of gaps that keep to the schedule, and `each` the values to a reading.
+    `likely` and `certain` say how seldom events would have fallen so by chance.
+    """
+
+    record: Record
+    regular: float
+    each: float
+    likely: bool = True
+    certain: bool = False
 
 
 def find_record(days: FloatArray, values: FloatArray, *, maxima: bool = False) -> Record:
     """From the sorted days of some values. `maxima` says that each is the maximum of a block."""
-    gaps, counts = np.diff(days), np.ones(1, dtype=np.intp)
+    gaps = np.diff(days)
     if not len(gaps) or days[0] == days[-1]:
         raise InputError("The dates span no time. Correct them, or give per_year.")
-    moments = _Moments(days, gaps, values)
+    moments, steady = _Moments(days, gaps, values, np.broadcast_to(1, days.shape)), True
     if not gaps.all():
         first = run_starts(days)
-        moments = _Moments(days[first], np.diff(days[first]), np.maximum.reduceat(values, first))
-        counts = np.diff(first, append=len(days))
-    steady = len(counts) == 1 or np.mean(counts[1:] == counts[:-1]) >= 0.8
+        counts, largest = np.diff(first, append=len(days)), np.maximum.reduceat(values, first)
+        moments = _Moments(days[first], np.diff(days[first]), largest, counts)
+        steady = bool(np.mean(counts[1:] == counts[:-1]) >= 0.8)
     events = _events(moments)
-    each = len(days) / len(moments.times)
-    if periods := _in_periods(moments, maxima):
-        readings, share, regular = periods
-        each *= share
-        steady = share > 1.5 or steady or (maxima and readings.interval == YEAR)
-    elif steady and (found := _readings(moments)):
-        readings, regular = found
-    else:
-        return events
-    if not steady:
-        return events
-    annual = maxima and readings.interval == YEAR
-    record = readings if annual else _choose(readings, events, regular, moments)
-    if annual and each > 1:
-        record = replace(record, members=each)
-    if each < 1.5 or record.interval is None:
-        return record
-    doubt = (
-        f"Every {duration(record.interval).removeprefix('1 ')} holds {each:.3g} values, which "
-        + (
-            "were taken as the maxima of as many series, such as the runs of a model. If they "
-            f"are of one series, the record is {each:.3g} times shorter."
-            if annual
-            else "were taken as one series. If they are as many series, such as the runs of a "
-            f"model, the record is {each:.3g} times longer."
-        )
-    )
-    return replace(record, doubt=doubt)
+    schedule = _in_periods(moments, maxima) or (_readings(moments) if steady else None)
+    if schedule is None:
+        return _maxima_doubted(events, len(days)) if maxima else events
+    record, each = schedule.record, schedule.each
+    if maxima and record.interval == YEAR:
+        return _repeats_doubted(replace(record, members=each), each)
+    if not steady and each == moments.each:
+        # Events that are dated by the month or the year: an empty one is an outage among many.
+        return record if each >= 8 else events
+    if not schedule.certain:
+        record = _choose(schedule, events, moments)
+    return _repeats_doubted(record, each)
 
 
 def _stretches(
@@ -186,11 +193,13 @@ def _stretches(
 
 
 def _events(moments: _Moments) -> Record:
-    times, gaps, _ = moments
+    times, gaps = moments.times, moments.gaps
     span, outage = float(times[-1] - times[0]), np.zeros(len(gaps), dtype=bool)
     squares = float(gaps @ gaps)
     long = np.flatnonzero(gaps > 30)
-    long = long[np.argsort(-gaps[long], kind="stable")][: len(gaps) // 10]
+    # In a list of floods, the days of one flood are one event.
+    apart = np.count_nonzero(gaps > 1.5 * gaps.min()) if long.size and moments.each < 1.2 else None
+    long = long[np.argsort(-gaps[long], kind="stable")][: (apart or len(gaps)) // 10]
     # A moment picked at random lies in a gap of this mean length, once the longest are left out.
     waits = (squares - np.cumsum(gaps[long] ** 2)) / (span - np.cumsum(gaps[long]))
     far = np.flatnonzero(gaps[long] > (4 + np.log(len(gaps)) / 2) * waits)
@@ -198,8 +207,7 @@ def _events(moments: _Moments) -> Record:
         long = long[: far[-1] + 1]
         # Quiet spells that come most years are a season, or the way in which events cluster.
         often = len(long) > max(span / YEAR / 4, 1)
-        outage[long[gaps[long] > 1.5 * YEAR] if often else long] = True
-        outage &= not often or outage.sum() <= 3
+        outage[long[gaps[long] > 0.99 * YEAR] if often else long] = True
     wait = (squares - gaps[outage] @ gaps[outage]) / (span - gaps[outage].sum())
     # The record began before its first event and went on after its last, for one such gap in all.
     before = max(wait - float(gaps.min()), 0.0) / 2
@@ -214,40 +222,48 @@ def _events(moments: _Moments) -> Record:
     return replace(record, doubt=doubt)
 
 
-def _in_periods(moments: _Moments, maxima: bool) -> tuple[Record, float, float] | None:
-    """Values that come one or a fixed number to each year, quarter or month, on any day of it.
-
-    Returns the record, the dates to a period, and the share of periods that follow another.
-    """
+def _in_periods(moments: _Moments, maxima: bool) -> _Schedule | None:
+    """Values that come one to each year, quarter or month, on any day of it; or so many a year."""
     times = moments.times
     if len(times) > 60 * ((times[-1] - times[0]) / YEAR + 1):
         return None
     months = months_of(times)
-
-    def fits(length: int, several: bool) -> tuple[Record, float, float] | None:
-        slots = [(months - start) // length for start in range(length)]
-        counts = [np.diff(run_starts(slot), append=len(slot)) for slot in slots]
-        alike = [np.mean(c == (np.median(c) if several else 1)) for c in counts]
-        start = int(np.argmax(alike))
-        periods = np.unique(slots[start])
-        steps, each = np.diff(periods), len(times) / len(periods)
-        if alike[start] < 0.94 or len(periods) < (8 if several else 3):
-            return None
-        regular = float(np.mean(steps == 1))
-        by_chance = len(periods) < 10 or regular < 0.25
-        if regular < 0.5 and by_chance and not (maxima and length == 12 and steps.min() == 1):
-            return None
-        interval = length * YEAR / 12
-        clock = month_starts(periods[0] * length + start) + interval * (periods - periods[0])
-        starts, ends = _stretches(clock, steps > 1, interval)
-        density = len(periods) / (steps[steps <= 3].sum() + np.sum(steps > 3) + 1)
-        return Record(starts, ends, interval, density), each, regular
-
     for length in 12, 6, 3, 1:
-        if found := fits(length, several=False):
+        if found := _in_period(months, length, moments.each, several=False, maxima=maxima):
             return found
-    found = fits(12, several=True)
-    return found if found and found[1] > 1.5 and not _readings(moments, least=0.5) else None
+    if _readings(moments, least=0.5):
+        return None
+    found = _in_period(months.repeat(moments.counts), 12, 1.0, several=True, maxima=maxima)
+    return found if found and found.each > 1.5 else None
+
+
+def _in_period(
+    months: IntArray, length: int, each: float, *, several: bool, maxima: bool
+) -> _Schedule | None:
+    """Periods of `length` months may start in any month, as water years do."""
+    slots = [(months - start) // length for start in range(length)]
+    counts = [np.diff(run_starts(slot), append=len(slot)) for slot in slots]
+    alike = [np.mean(count == (np.median(count) if several else 1)) for count in counts]
+    start = int(np.argmax(alike))
+    periods = np.unique(slots[start])
+    if alike[start] < 0.94 or len(periods) < (8 if several else 3):
+        return None
+    steps, size = np.diff(periods), len(months)
+    regular, room = float(np.mean(steps == 1)), float(np.minimum(steps, 5).sum() + 1)
+    # Events would fall so many times in a period that has one already.
+    doubled = size - room * (1 - (1 - 1 / room) ** size)
+    evidence = np.inf if several else doubled - 3 * (size - len(periods))
+    annual = maxima and length == 12 and steps.min() == 1
+    likely = regular >= 0.75 or evidence > (2 if regular >= 0.5 else 5)
+    likely = annual or (likely and regular >= (0.25 if length == 12 else 0.5))
+    if not (likely or (length == 12 and evidence > 1.5)):
+        return None
+    interval = length * YEAR / 12
+    clock = month_starts(periods[0] * length + start) + interval * (periods - periods[0])
+    density = len(periods) / (steps[steps <= 3].sum() + np.sum(steps > 3) + 1)
+    record = Record(*_stretches(clock, steps > 1, interval), interval, density)
+    certain = length == 12 and evidence > 6 and regular >= 0.5
+    return _Schedule(record, regular, each * (size / len(periods)), likely, certain)
 
 
 def _commonest(gaps: FloatArray) -> tuple[float, float]:
@@ -270,8 +286,7 @@ def _intervals(gaps: FloatArray, commonest: float, odd: BoolArray) -> FloatArray
     own = gaps[at]
     new = (np.diff(at) > 1) | (np.abs(np.diff(own)) > SAME_INTERVAL * own[1:])
     first = np.append(0, np.flatnonzero(new) + 1)
-    # A gap of a year or more, however often it comes, is the wait for the next season.
-    other = first[(np.diff(first, append=len(at)) >= ESTABLISHED) & (own[first] < YEAR / 2)]
+    other = first[np.diff(first, append=len(at)) >= ESTABLISHED]
     usual = np.flatnonzero(np.diff(at, prepend=-1) > ESTABLISHED)
     interval = np.full(len(at), commonest)
     interval[other] = own[other]
@@ -290,21 +305,22 @@ def _closed_in_cycle(times: FloatArray, interval: float, cycle: float) -> bool:
     return bool(counts.max() >= 10 and counts.min() <= 0.05 * counts.max())
 
 
-def _readings(moments: _Moments, least: float = 0.2) -> tuple[Record, float] | None:
-    """The record of a gauge, and the share of gaps that keep to its schedule."""
-    times, gaps, _ = moments
+def _readings(moments: _Moments, least: float = 0.2) -> _Schedule | None:
+    """For a gauge that keeps to an interval in at least that share of its gaps."""
+    times, gaps = moments.times, moments.gaps
     commonest, share = _commonest(gaps)
     if share < least or len(gaps) < 2:
         return None
     odd = (gaps > (1 + SAME_INTERVAL) * commonest) | (gaps < (1 - SAME_INTERVAL) * commonest)
     if not odd.any():
-        return Record(times[:1], times[-1:] + gaps.mean(), commonest), 1.0
+        mean = float(times[-1] - times[0]) / len(gaps)
+        return _Schedule(Record(times[:1], times[-1:] + mean, mean), 1.0, moments.each)
     interval, own = _intervals(gaps, commonest, odd), gaps[odd]
     steps = own / interval
     # Holidays lengthen a weekend, but a day without readings is no longer night.
-    for cycle, longest in (7.0, 5.0), (1.0, 1.0):
+    for cycle, bridged in (7.0, 5.0), (1.0, 1.0):
         if _closed_in_cycle(times, commonest, cycle):
-            steps[(own <= longest + 1e-6) & (steps > 1)] = 1
+            steps[(own <= bridged + 1e-6) & (steps > 1)] = 1
             break
     off_grid = np.count_nonzero((np.abs(steps - steps.round()) > 0.15) | (steps < 0.5))
     regular = 1 - np.count_nonzero(np.abs(steps - 1) > SAME_INTERVAL) / len(gaps)
@@ -316,12 +332,14 @@ def _readings(moments: _Moments, least: float = 0.2) -> tuple[Record, float] | N
     lengths = np.append(interval[broken], interval[-1] if odd[-1] else commonest)
     record = Record(*_stretches(times, breaks, lengths), interval=commonest)
     lost = float((own - interval)[broken & (steps <= SCATTERED)].sum())
-    return replace(record, density=record.days / (record.days + lost)), regular
+    longest = float(own[np.abs(steps - 1) <= SAME_INTERVAL].max(initial=0))
+    record = replace(record, density=record.days / (record.days + lost), longest=longest)
+    return _Schedule(record, regular, moments.each)
 
 
 def _low_beside_breaks(moments: _Moments, interval: float) -> bool:
     """Whether the values next to the breaks are among the lowest, as if lower ones were omitted."""
-    _, gaps, values = moments
+    gaps, values = moments.gaps, moments.values
     at = np.flatnonzero(gaps > 3.5 * interval)[:_SAMPLE]
     if not 0 < len(at) < len(gaps) / 2:
         return False
@@ -332,11 +350,12 @@ def _low_beside_breaks(moments: _Moments, interval: float) -> bool:
     return bool(shortfall > max(0.15, 3 / np.sqrt(12 * len(beside))))
 
 
-def _choose(readings: Record, events: Record, regular: float, moments: _Moments) -> Record:
+def _choose(schedule: _Schedule, events: Record, moments: _Moments) -> Record:
     """Whether the gaps in a grid of times are lost readings, or times when nothing happened."""
+    readings, regular = schedule.record, schedule.regular
     assert readings.interval is not None
     ratio = events.years / readings.years
-    if ratio < SAME_YEARS and readings.years > 0:
+    if ratio < SAME_YEARS:
         return _seasons_doubted(readings) if regular >= 0.45 else events
     short_bursts = ratio > 4 and len(readings.starts) >= 10
     short_bursts &= bool(np.median(readings.ends - readings.starts) < 30)
@@ -345,7 +364,8 @@ def _choose(readings: Record, events: Record, regular: float, moments: _Moments)
     calm_days = np.mean(moments.values == 0) > 0.05
     if regular >= 0.8 and (calm_days or not listed):
         return _seasons_doubted(readings)
-    if calm_days or (readings.density >= 0.6 and regular >= 0.45 and not listed):
+    mostly_kept = schedule.likely and readings.density >= 0.6 and regular >= 0.25
+    if calm_days or (mostly_kept and not listed):
         doubt = (
             "The gaps in the dates were taken as lost readings. If nothing happened then, the "
             f"record is {duration(events.years * YEAR)} long."
@@ -367,3 +387,30 @@ def _seasons_doubted(record: Record) -> Record:
         "year matters, the record is longer."
     )
     return replace(record, doubt=doubt)
+
+
+def _repeats_doubted(record: Record, each: float) -> Record:
+    if each < 1.5 or record.interval is None:
+        return record
+    holds = f"Every {duration(record.interval).removeprefix('1 ')} holds {each:.3g} values"
+    if record.members > 1:
+        doubt = (
+            f"{holds}, which were taken as the maxima of as many series, such as the runs of a "
+            f"model. If they are of one series, the record is {each:.3g} times shorter."
+        )
+    else:
+        doubt = (
+            f"{holds}, which were taken as one series. If they are as many series, such as the "
+            f"runs of a model, the record is {each:.3g} times longer."
+        )
+    return replace(record, doubt=doubt)
+
+
+def _maxima_doubted(events: Record, size: int) -> Record:
+    if events.doubt or not SAME_YEARS < max(size / events.years, events.years / size) < 55:
+        return events
+    doubt = (
+        "The maxima do not come one to each year or month, and were taken as events. If each is "
+        f"that of a year, the record is {size:,} years long."
+    )
+    return replace(events, doubt=doubt)

@@ -43,8 +43,10 @@ class Storms:
         return int(np.sum(np.diff(self.clusters.starts, append=len(self.clusters.above)) == 1))
 
 
-def find_storms(line: Timeline, ascending: FloatArray, years: float | None) -> Storms | None:
-    """`ascending` holds the same values, sorted."""
+def find_storms(
+    line: Timeline, ascending: FloatArray, years: float | None, shortest: float
+) -> Storms | None:
+    """`ascending` holds the same values, sorted. No run is less than `shortest`."""
     size = len(line.values)
     if size < LEAST_VALUES or _in_large_batches(line):
         return None
@@ -56,20 +58,23 @@ def find_storms(line: Timeline, ascending: FloatArray, years: float | None) -> S
     stormy = any(_stormy(values, high[values[high] > level]) for level in levels)
     if not (stormy or _smooth(values, high)) or _sorted(values):
         return None
-    found = _with_most_peaks(line, ascending, max(ENOUGH_PEAKS, ENOUGH_A_YEAR * (years or 0)))
+    enough = max(ENOUGH_PEAKS, ENOUGH_A_YEAR * (years or 0))
+    found = _with_most_peaks(line, ascending, enough, shortest)
     if found and len(high) >= 5 and is_low(theta := intervals_estimate(high), len(high)):
         return replace(found, extremal_index=theta)
     return found
 
 
-def _with_most_peaks(line: Timeline, ascending: FloatArray, enough: float) -> Storms | None:
+def _with_most_peaks(
+    line: Timeline, ascending: FloatArray, enough: float, shortest: float
+) -> Storms | None:
     """Lower the level until there are enough storms, or until it sinks into the calm between."""
     size = len(ascending)
     first = min(max(LEAST_PEAKS, enough / 4) / size, 0.1)
     shares = np.geomspace(first, 0.7, math.ceil(math.log(0.7 / first, 1.4)) + 1)
     best: Storms | None = None
     for level in dict.fromkeys(_level(ascending, share) for share in shares.tolist()):
-        if not (found := _parted(line, level)):
+        if not (found := _parted(line, level, shortest)):
             continue
         if best is None:
             best = found
@@ -159,7 +164,7 @@ def _sorted(values: FloatArray) -> bool:
     return share > 0.99 or bool(judged.any() and np.median(smaller[judged] / larger[judged]) < 0.5)
 
 
-def _parted(line: Timeline, level: float) -> Storms | None:
+def _parted(line: Timeline, level: float, shortest: float) -> Storms | None:
     """Ferro and Segers's rule: the run is that which leaves θ clusters for each exceedance."""
     above = np.flatnonzero(line.values > level)
     if len(above) < 5:
@@ -169,7 +174,7 @@ def _parted(line: Timeline, level: float) -> Storms | None:
     # Neighbours are always one storm.
     adjacent = np.diff(line.times_at(above))[np.diff(above) == 1]
     run = float(waits[max(len(waits) - 1 - int(theta * len(waits)), 0)])
-    run = max(run, float(np.median(adjacent)) if adjacent.size else 0.0)
+    run = max(run, shortest, float(np.median(adjacent)) if adjacent.size else 0.0)
     clusters = Clusters.find(line, level, run, slack=0.1 * run * (line.days is not None))
     theta = min(theta, len(clusters.starts) / len(above))
     return Storms(line, clusters, theta) if theta < LOW_INDEX else None

@@ -91,7 +91,8 @@ class Timing:
     def notes(self) -> list[str]:
         if not self.years:
             return []
-        rate = f"{self.rate(self.size):.5g} values a year over {duration(self.years * YEAR)}"
+        count = f"{self.rate(self.size):.5g}"
+        rate = f"{count} value{'s' * (count != '1')} a year over {duration(self.years * YEAR)}"
         found = f"The record has {rate}" if self.stated else f"The dates give {rate}"
         return [f"{found}{'' if self.stated else f' ({self.record})'}; periods are in years."]
 

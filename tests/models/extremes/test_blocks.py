@@ -108,3 +108,35 @@ def test_a_series_passed_as_maxima_is_doubted():
 def test_bad_input(x, options, message):
     with pytest.raises(te.InputError, match=message):
         te.fit_gev(x, **options)
+
+
+def test_a_year_can_start_in_any_month():
+    x = record("1980-10-01", "2010-09-30")
+    fit = te.fit_gev(x, block="year", year_start=10)
+    assert_array_equal(maxima(fit), np.sort(x.resample("YE-SEP").max()))
+    assert fit.warnings == []
+    assert "(from 1980-07, from 2010-07)" in te.fit_gev(x, block="year", year_start=7).warnings[0]
+
+
+def test_a_masked_season_makes_whole_years():
+    x = record()
+    fit = te.fit_gev(x.where(x.index.month.isin([6, 7, 8])), block="year")
+    assert (fit.n, fit.per_year, fit.record_years) == (30, 1, 30)
+
+
+@pytest.mark.parametrize("change", [1985, 2005])
+def test_a_changed_interval_leaves_years_whole(change):
+    x = record(freq="4h")
+    x = x[(x.index.hour == 0) | (x.index.year >= change)]
+    assert te.fit_gev(x, block="year").n == 30
+    broken = x.index.year.isin([1983, 1997, 2007]) & (x.index.day_of_year > 7)
+    fit = te.fit_gev(x[~broken], block="year")
+    assert_array_equal(maxima(fit), np.sort(x.groupby(x.index.year).max().drop([1983, 1997, 2007])))
+
+
+def test_limits_follow_their_rows_into_blocks():
+    x = record().sample(frac=1, random_state=0)
+    limit = np.where(x.index.year < 1990, 6.0, np.nan)
+    fit = te.fit_gev(np.fmin(x, limit), limit=limit, block="year")
+    yearly = x.groupby(x.index.year).max()
+    assert fit.sample.recorded.censored.sum() == (yearly[:10] >= 6).sum() > 0
