@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import truncevt as te
-from truncevt.distributions import GPD, Distribution, Pareto, Truncated
+from truncevt.distributions import GPD, Distribution, Pareto, TaperedPareto, Truncated
 
 N, K, Q = 1000, [20, 50, 200], 0.9995
 PARENT = Pareto(0.5)
@@ -20,6 +20,7 @@ LAWS: dict[str, tuple[Distribution, float]] = {
     "Pareto cut at 0.99": (Truncated(PARENT, 10.0), 0.5),
     "GPD, ξ = −0.3": (GPD(-0.3, 1.0, 5.0), -0.3),
     "GPD, ξ = 0.2": (GPD(0.2, 1.0, 5.0), 0.2),
+    "Tapered": (TaperedPareto(1.0, 30.0), 1.0),
 }
 CASES = {
     "Pareto": [
@@ -34,6 +35,7 @@ CASES = {
     "Pareto cut at 0.99": ["truncated-hill", "truncated-epd-ml", "truncated-gpd-ml"],
     "GPD, ξ = −0.3": ["moment", "generalized-hill", "gpd-pwm", "gpd-ml", "truncated-gpd-ml"],
     "GPD, ξ = 0.2": ["gpd-pwm"],
+    "Tapered": ["tapered-pareto-ml"],
 }
 DIVIDED = ["censored-moment", "censored-generalized-hill", "censored-gpd-ml"]
 # A law, how its limits are drawn, and the estimators. Random limits censor 30% of the tail.
@@ -74,7 +76,10 @@ def coverage(name: str, samples: int) -> None:
 
 def rejections(name: str, samples: int) -> None:
     law, rng = LAWS[name][0], np.random.default_rng(1)
-    frame = pd.concat(te.truncation_test(law.rvs(N, rng), k=K).to_frame() for _ in range(samples))
+    tests = "aban", "beirlant", "gpd", "taper"
+    frame = pd.concat(
+        te.truncation_test(law.rvs(N, rng), k=K, tests=tests).to_frame() for _ in range(samples)
+    )
     frame["rejects"] = frame["p_value"] < 0.05
     cells = [shares(own, "rejects") for _, own in frame.groupby("test")]
     print(f"| {name} | {' | '.join(cells)} |", flush=True)
@@ -90,8 +95,8 @@ def main() -> None:
         coverage(name, samples)
     if "censored" in sys.argv:
         return
-    print("\n| Law | `aban` | `beirlant` | `gpd` |\n|---|---|---|---|")
-    for name in ("Pareto", "Pareto cut at 0.99", "GPD, ξ = −0.3"):
+    print("\n| Law | `aban` | `beirlant` | `gpd` | `taper` |\n|---|---|---|---|---|")
+    for name in ("Pareto", "Pareto cut at 0.99", "GPD, ξ = −0.3", "Tapered"):
         rejections(name, samples)
 
 

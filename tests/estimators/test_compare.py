@@ -36,7 +36,7 @@ def test_units_and_order_change_nothing_else(seed, xi, unit):
     other = np.random.default_rng(seed).permutation(x) * unit
     scaled = te.compare(other, CLASSICAL, k=k, quantiles=0.99, exceedances=level * unit)
     for a, b in zip(plain.curves, scaled.curves, strict=True):
-        factor = unit if is_level(a.quantity) or a.quantity == "sigma" else 1
+        factor = unit if is_level(a.quantity) or a.quantity in ("sigma", "corner") else 1
         ours, theirs = np.array([[c.estimate, c.lower, c.upper] for c in (a, b)])
         np.testing.assert_allclose(theirs / factor, ours, rtol=1e-3, atol=1e-6)
         assert a.note.tolist() == b.note.tolist()

@@ -4,6 +4,8 @@ from scipy import stats
 from support import values
 
 import truncevt as te
+from truncevt.paths.discrepancy import quantile_discrepancy
+from truncevt.paths.gpd import fit_gpd_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
 methods = pytest.mark.parametrize("method", ["double-bootstrap", "amse", "ks"])
@@ -61,3 +63,26 @@ def test_rho_is_near_the_truth():
 def test_refusals(call, words):
     with pytest.raises(te.InputError, match=words):
         call(burr(100, 1))
+
+
+@pytest.mark.parametrize("k", [150, 3000])
+def test_quantile_discrepancy_follows_its_definition(k):
+    rng = np.random.default_rng(1)
+    excesses, distances = np.sort(stats.genpareto(0.1).rvs(k, random_state=rng)), []
+    p = np.arange(1, 501) / 501
+    resamples = rng.choice(excesses, (150, k))
+    for resample, xi, sigma, _ in zip(resamples, *fit_gpd_rows(resamples), strict=True):
+        fitted = stats.genpareto.ppf(p, xi, scale=sigma)
+        distances.append(np.abs(fitted - np.quantile(resample, p)).mean())
+    assert quantile_discrepancy(excesses, 400, rng) == pytest.approx(np.mean(distances), rel=0.08)
+
+
+def test_eqd_finds_where_the_gpd_begins_whatever_the_origin():
+    chosen = []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        tail = stats.genpareto(0.1, 1, 0.5).rvs(1000, random_state=rng)
+        x = np.append(rng.uniform(0.5, 1, 200), tail)
+        chosen.append(te.choose_k(x, method="eqd", resamples=40))
+    assert 850 < np.median(chosen) <= 1020
+    assert te.choose_k(x - 50, method="eqd", resamples=40) == chosen[-1]

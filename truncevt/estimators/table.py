@@ -35,6 +35,7 @@ ESTIMATORS: dict[str, Estimator] = {
     "truncated-epd-ml": likelihood.truncated_epd_ml,
     "gpd-ml": likelihood.gpd_ml,
     "truncated-gpd-ml": likelihood.truncated_gpd_ml,
+    "tapered-pareto-ml": likelihood.tapered_ml,
     "gpd-pwm": moments.gpd_pwm,
     "censored-hill": censored.censored_hill,
     "censored-moment": censored.censored_moment,

@@ -28,7 +28,7 @@ ALL_TIED = "the values above the threshold are tied"
 TIES = "some of the k values are tied with the threshold"
 TIES_LEFT_OUT = "values tied with the threshold are left out"
 BELOW = "below the threshold, where the tail model is extrapolated backwards"
-CENSORED_ESTIMATORS = "hill, epd-ml, gpd-ml and the censored- estimators"
+CENSORED_ESTIMATORS = "hill, epd-ml, gpd-ml, tapered-pareto-ml and the censored- estimators"
 UNNAMED = "This estimator"  # `compare` puts the label in its place.
 UNDEFINED = "the fitted tail does not give this quantity"
 

@@ -1,4 +1,4 @@
-"""The usual rules for choosing the k of Hill's estimator."""
+"""The usual rules for choosing k."""
 
 from typing import Any, Unpack
 
@@ -8,11 +8,12 @@ from truncevt.arrays import FloatArray
 from truncevt.data import DataOptions, Sample, prepare
 from truncevt.errors import CodedWarning, InputError, check_choice, check_count, warn
 from truncevt.paths.builder import rounding_warnings
+from truncevt.paths.discrepancy import quantile_discrepancy
 from truncevt.paths.rows import complete_sample, pile_ignored
 from truncevt.paths.second_order import positive_count, rho, second_order_k
 from truncevt.paths.spacings import log_spacings, running_mean, running_variance
 
-METHODS = ("double-bootstrap", "amse", "ks")
+METHODS = ("double-bootstrap", "amse", "ks", "eqd")
 SMALLEST_K = 10
 LEAST_VALUES = 30
 
@@ -69,6 +70,44 @@ def _kolmogorov_smirnov(sample: Sample, values: FloatArray) -> float:
     return min(ks.tolist(), key=distance, default=np.nan)
 
 
+def _least_discrepancy(sample: Sample, resamples: int, seed: int | None) -> int:
+    """Among the thresholds at the 0, 5, ..., 95% quantiles (Murphy, Tawn and Varty)."""
+    rng, values = np.random.default_rng(seed), sample.values
+    ks = np.ceil(np.arange(1, 21) * (sample.n - 1) / 20).astype(np.intp)
+    ks = np.unique(sample.strictly_above(ks))
+    found = {
+        k: quantile_discrepancy(values[:k][::-1] - values[k], resamples, rng)
+        for k in ks[ks > SMALLEST_K].tolist()
+    }
+    if not np.isfinite(list(found.values())).any():
+        raise InputError(
+            "No k can be chosen: at no threshold does the GPD's likelihood have a maximum. The "
+            "values may be tied, or stop at a limit; analyze allows for both."
+        )
+    return min(found, key=found.__getitem__)
+
+
+def _for_hill(
+    sample: Sample, method: str, resamples: int, seed: int | None
+) -> tuple[int, list[str]]:
+    """One of the rules for Hill's estimator, and its warnings."""
+    values = sample.values[: positive_count(sample, LEAST_VALUES, "Choosing k")]
+    if method == "double-bootstrap":
+        best = _double_bootstrap(values, resamples, seed)
+    else:
+        best = (_amse if method == "amse" else _kolmogorov_smirnov)(sample, values)
+    smallest = max(SMALLEST_K, int(np.count_nonzero(values == values[0])))
+    if np.isnan(best) or smallest >= len(values):
+        raise InputError("No k can be chosen: too many of the positive values are equal.")
+    if best > smallest:
+        return round(min(best, len(values) - 1)), []
+    text = (
+        f"The {method} rule finds no Pareto tail that is longer than k = {smallest}, the least it "
+        "allows. The tail may be light or truncated; analyze allows for both."
+    )
+    return smallest, [CodedWarning("no-pareto-tail", text)]
+
+
 def choose_k(
     x: Any,
     *,
@@ -77,19 +116,22 @@ def choose_k(
     seed: int | None = 0,
     **data: Unpack[DataOptions],
 ) -> int:
-    """One k for Hill's estimator, for those who must quote one. It is never below 10.
+    """One k, for those who must quote one. It is never below 10.
 
-    Every rule assumes a heavy tail that is not truncated; `analyze` assumes neither.
+    Every rule assumes a tail that is not truncated, and all but "eqd" a heavy one; `analyze`
+    assumes neither.
 
     Parameters
     ----------
     x
-        The data, with at least 30 positive values.
+        The data, with at least 30 values, which must be positive except for "eqd".
     method
         "double-bootstrap" and "amse" seek the least mean squared error, by resampling and by its
         asymptotic formula. "ks" seeks the least Kolmogorov–Smirnov distance from a Pareto law.
+        Those suit Hill's estimator. "eqd" suits the GPD: it seeks the least expected quantile
+        discrepancy (Murphy, Tawn and Varty).
     resamples, seed
-        For the double bootstrap.
+        For the double bootstrap and "eqd".
 
     Examples
     --------
@@ -101,23 +143,12 @@ def choose_k(
     resamples = check_count("resamples", resamples)
     seed = None if seed is None else check_count("seed", seed, least=0)
     sample = complete_sample(prepare(x, least=LEAST_VALUES, **data), "choose_k")
-    values = sample.values[: positive_count(sample, LEAST_VALUES, "Choosing k")]
     with np.errstate(all="ignore"):
-        if method == "double-bootstrap":
-            best = _double_bootstrap(values, resamples, seed)
+        if method == "eqd":
+            k, doubts = _least_discrepancy(sample, resamples, seed), list[str]()
         else:
-            best = (_amse if method == "amse" else _kolmogorov_smirnov)(sample, values)
-    smallest = max(SMALLEST_K, int(np.count_nonzero(values == values[0])))
-    if np.isnan(best) or smallest >= len(values):
-        raise InputError("No k can be chosen: too many of the positive values are equal.")
-    k = round(np.clip(best, smallest, len(values) - 1))
-    messages = [*sample.warnings, *rounding_warnings(sample)]
-    if best <= smallest:
-        text = (
-            f"The {method} rule finds no Pareto tail that is longer than k = {k}, the least it "
-            "allows. The tail may be light or truncated; analyze allows for both."
-        )
-        messages.append(CodedWarning("no-pareto-tail", text))
+            k, doubts = _for_hill(sample, method, resamples, seed)
+    messages = [*sample.warnings, *rounding_warnings(sample), *doubts]
     if sample.censored:
         messages.append(pile_ignored(sample, "The choice of k takes"))
     warn(messages)

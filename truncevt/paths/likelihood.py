@@ -1,4 +1,4 @@
-"""Maximum likelihood across k for the GPD and the EPD, with or without truncation.
+"""Maximum likelihood across k for the GPD, the EPD and the tapered Pareto.
 
 A truncated likelihood is conditional on the largest value, which then enters no density.
 """
@@ -15,7 +15,7 @@ from truncevt.paths.exponential import FLAT, truncated_decay
 from truncevt.paths.gpd import gpd_profile, gpd_tau
 from truncevt.paths.nodes import ExcessNodes, batches
 from truncevt.paths.pareto import NO_ROOT, pareto_xi, trimmed_means
-from truncevt.paths.profile import HazardSums, ShapeProfile, highest_peak, uphill_peak
+from truncevt.paths.profile import LOWEST, HazardSums, ShapeProfile, highest_peak, uphill_peak
 from truncevt.paths.region import (
     LargestUsed,
     ScaledHazard,
@@ -23,6 +23,7 @@ from truncevt.paths.region import (
     TailFraction,
     epd_hazard,
     gpd_hazard,
+    tapered_hazard,
 )
 from truncevt.paths.rows import exact_count
 from truncevt.results import Options, Paths
@@ -30,6 +31,8 @@ from truncevt.results import Options, Paths
 UNBOUNDED = "the likelihood has no maximum with xi above -1"
 COLLAPSES = "ties with the threshold make the likelihood unbounded"
 RIDGE = "the likelihood rises along a flat ridge, to no finite maximum"
+NO_POWER_LAW = "the exponential law, which has no xi, fits best"
+_AT_LIMIT = 15.0  # Beyond this θ, one part of a tapered law is lost in the other.
 _TRUNCATED = ["odds", "endpoint"]
 
 
@@ -188,6 +191,58 @@ def _epd(sample: Sample, k: IntArray, options: Options, truncated: bool) -> Path
     for rows, nodes in _batches(builder, logs, above, truncated, options):
         fit(rows, nodes)
     builder.note(builder.bands["delta"][0] < bounds * (1 - 1e-6), "delta is at its lower bound")
+    return builder.build()
+
+
+def tapered_profile(
+    nodes: list[ExcessNodes], threshold: FloatArray, largest: FloatArray, *, truncated: bool = False
+) -> ShapeProfile:
+    """The likelihood of rows of excesses, with hazard log(x/t) + e^θ (x − t)/(largest − t).
+
+    The two ends of θ's range are the Pareto law and the exponential.
+    """
+    t, exact = threshold[:, None], nodes[0]
+    sum_of_logs = np.add(*(np.vecdot(np.log1p(excess / t), weight) for excess, weight in nodes))
+    sum_of_excesses = np.vecdot(*nodes[0]) + np.vecdot(*nodes[1])
+    values = ExcessNodes(t + exact.excess, exact.weight)
+
+    def sums(theta: FloatArray, rows: IntArray) -> HazardSums:
+        slope = np.exp(theta) / largest[rows]
+        return HazardSums(
+            total=sum_of_logs[rows] + slope * sum_of_excesses[rows],
+            log_jacobian=values.sum_log1p(slope, rows),
+            largest=np.log1p(largest[rows] / threshold[rows]) + np.exp(theta),
+        )
+
+    highest = np.full(len(threshold), -LOWEST)
+    return ShapeProfile(sums, exact.excess.shape[1], exact.weight.sum(axis=1), highest, truncated)
+
+
+@np.errstate(all="ignore")
+def tapered_ml(sample: Sample, k: IntArray, options: Options) -> Paths:
+    """The likelihood estimate for a tapered Pareto tail. The corner may be infinite."""
+    builder, above = _start(sample, k, options, ["xi", "corner"], truncated=False, positive=True)
+    builder.note_ties(TIES_LEFT_OUT)
+
+    def fit(rows: IntArray, nodes: list[ExcessNodes]) -> None:
+        threshold = builder.threshold[rows]
+        largest = builder.maximum - threshold
+
+        def tail_at(theta: FloatArray, rate: FloatArray) -> ScaledHazard:
+            reach = largest * np.where(theta < -_AT_LIMIT, np.inf, np.exp(-theta))
+            xi = np.where(theta > _AT_LIMIT, np.inf, 1 / rate)
+            parameters = {"xi": xi, "corner": reach / rate}
+            return ScaledHazard(tapered_hazard(threshold, reach), rate, parameters)
+
+        def find_peak(logliks: FloatArray) -> IntArray:
+            return logliks.argmax(axis=0)
+
+        profile = tapered_profile(nodes, threshold, largest)
+        _put_profile_intervals(builder, rows, profile, find_peak, tail_at, above[rows])
+
+    for rows, nodes in _batches(builder, sample.values, above, False, options):
+        fit(rows, nodes)
+    builder.refuse(np.isinf(builder.bands["xi"][0]), NO_POWER_LAW)
     return builder.build()
 
 

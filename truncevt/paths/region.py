@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray, Real, expm1_over, log1p_over
-from truncevt.distributions import EPD
+from truncevt.distributions import EPD, TaperedPareto
 from truncevt.paths.exponential import FLAT, gamma_ratio
 
 Band = tuple[FloatArray, FloatArray, FloatArray]
@@ -53,6 +53,15 @@ def epd_hazard(threshold: FloatArray, delta: FloatArray, tau: FloatArray) -> Cum
     return CumulativeHazard(
         lambda x: np.where(x < threshold, pareto.at(x), -epd.logsf(x)),
         lambda z: np.where((z > 0) & (z < np.inf), epd.inverse_logsf(-abs(z)), pareto.inverse(z)),
+    )
+
+
+def tapered_hazard(threshold: FloatArray, corner: FloatArray) -> CumulativeHazard:
+    """Below the threshold it goes on as a Pareto law."""
+    tapered, pareto = TaperedPareto(1.0, corner, threshold), pareto_hazard(threshold)
+    return CumulativeHazard(
+        lambda x: np.where(x < threshold, pareto.at(x), -tapered.logsf(x)),
+        lambda z: np.where(z > 0, tapered.inverse_logsf(-abs(z)), pareto.inverse(z)),
     )
 
 

@@ -1,4 +1,4 @@
-"""Three tests of whether a tail is truncated."""
+"""Tests of whether a tail is truncated."""
 
 import math
 from collections.abc import Iterable
@@ -11,8 +11,8 @@ from truncevt.arrays import BoolArray, FloatArray, IntArray, log1p_over
 from truncevt.data import DataOptions, Sample, prepare
 from truncevt.errors import CodedWarning, InputError, as_list, check_choice, check_probability, warn
 from truncevt.paths.builder import ALL_TIED, NOT_POSITIVE, rounding_warnings
-from truncevt.paths.likelihood import truncated_gpd_ml
-from truncevt.paths.nodes import power_means
+from truncevt.paths.likelihood import tapered_profile, truncated_gpd_ml
+from truncevt.paths.nodes import batches, power_means
 from truncevt.paths.pareto import trimmed_means
 from truncevt.paths.rows import complete_sample, pile_ignored
 from truncevt.results import Options
@@ -39,7 +39,7 @@ class PValuePath(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TruncationTest:
-    """The tests "aban", "beirlant" and "gpd" across k. A small p-value points to truncation.
+    """The tests that were asked for, across k. A small p-value points to truncation.
 
     `reading` sums them up in words, at the significance level `alpha`.
     """
@@ -101,7 +101,25 @@ def _gpd(sample: Sample, k: IntArray) -> PValuePath:
     return PValuePath(statistic, np.exp(-statistic), note)
 
 
-TESTS = {"aban": _aban, "beirlant": _beirlant, "gpd": _gpd}
+def _taper(sample: Sample, k: IntArray) -> PValuePath:
+    """The log likelihood that a cut adds to a tapered Pareto; without one it is exponential."""
+    note, above = _pareto_fit(sample, k)[2], sample.strictly_above(k)
+    note[(note == "") & (above < 4)] = "this test needs 4 values above the threshold"
+    statistic, usable = np.full(len(k), np.nan), np.flatnonzero(note == "")
+    for batch, nodes in batches(sample.values, above[usable], np.ones(sample.n, dtype=bool)):
+        rows = usable[batch]
+        threshold, best = sample.values[k[rows]], []
+        for truncated in (True, False):
+            largest = sample.values[0] - threshold
+            profile = tapered_profile(nodes, threshold, largest, truncated=truncated)
+            grid, logliks = profile.scan()
+            best.append(profile.at(profile.refine(grid, logliks.argmax(axis=0))).loglik)
+        statistic[rows] = np.maximum(best[0] - best[1], 0)
+    return PValuePath(statistic, np.exp(-statistic), note)
+
+
+TESTS = {"aban": _aban, "beirlant": _beirlant, "gpd": _gpd, "taper": _taper}
+USUAL_TESTS = ("aban", "beirlant", "gpd")
 
 
 def _informative_k(sample: Sample, k: IntArray) -> BoolArray:
@@ -129,6 +147,8 @@ def _reading(k: IntArray, p_values: dict[str, FloatArray], alpha: float, censore
         verdict = "Only the GPD test points to truncation."
     elif len(rejecting) == len(shares):
         verdict = "The tests point to truncation."
+    elif rejecting and "taper" in shares and "taper" not in rejecting:
+        verdict = "The tail falls short of a power law, but a taper explains it as well as a cut."
     elif rejecting == ["aban", "beirlant"]:
         verdict = "The Pareto tests point to truncation; the GPD test, with less power, does not."
     elif rejecting:
@@ -144,7 +164,7 @@ def truncation_test(
     *,
     k: Any = None,
     threshold: Any = None,
-    tests: str | Iterable[str] = tuple(TESTS),
+    tests: str | Iterable[str] = USUAL_TESTS,
     alpha: float = 0.05,
     **data: Unpack[DataOptions],
 ) -> TruncationTest:
@@ -154,6 +174,7 @@ def truncation_test(
     "beirlant" tests light truncation against rough (Beirlant, Fraga Alves and Gomes, 2016); "gpd"
     does that for a tail with ξ of either sign (Beirlant, Fraga Alves and Reynkens, 2017).
     Without truncation, "gpd" rejects about twice as often as its level, and more for ξ < 0.
+    "taper" tests a tapered Pareto tail, which never ends, against one with a sharp cut.
 
     Parameters
     ----------
@@ -162,7 +183,7 @@ def truncation_test(
     k, threshold
         As in `compare`.
     tests
-        Which of the three to run.
+        Which to run; "taper" runs only if it is named.
     alpha
         The significance level of the reading and the plot.
 

@@ -22,6 +22,7 @@ _LABELS = {
     "xi": "extreme value index ξ",
     "delta": "EPD's δ",
     "sigma": "GPD's scale σ",
+    "corner": "corner of the taper",
     "odds": "truncation odds",
 }
 

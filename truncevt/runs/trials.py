@@ -18,7 +18,7 @@ from truncevt.runs.identity import describe, generator_for, seed_for
 from truncevt.runs.laws import Law
 from truncevt.runs.tasks import Outcome, Task, doubts
 
-TESTS = ("aban", "beirlant", "gpd")
+TESTS = ("aban", "beirlant", "gpd", "taper")
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ def run(
     across.check_against(against)
     for name in across.words(quantity):
         if not re.match(r"(parent_)?[qp][-\d]", name):
-            check_choice("quantity", name, ["xi", "delta", "sigma", "odds", "endpoint"])
+            check_choice("quantity", name, ["xi", "delta", "sigma", "corner", "odds", "endpoint"])
     sample = source.sample(options.numbers("--threshold", threshold))
     with across.progress("Estimating") as report:
         paths = compare(

@@ -15,7 +15,8 @@ def run(
     k: across.K = None,
     threshold: across.Thresholds = None,
     tests: Annotated[
-        str, Option(help="Which tests to run; gpd rejects too readily.")
+        str,
+        Option(help="Add taper to test a cut against a taper; gpd rejects too readily."),
     ] = "aban,beirlant,gpd",
     alpha: Annotated[float, Option(help="The significance level of the reading.")] = 0.05,
     against: across.Against = "k",
