@@ -1,5 +1,6 @@
 import ctypes
 import json
+import os
 import pickle
 import re
 import shutil
@@ -119,6 +120,7 @@ def awkward(sample, k, options):
     return te.hill(sample, k=k)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="uses POSIX's signals and C library")
 def test_a_crash_a_hang_and_a_bad_file_each_cost_one_row(tmp_path):
     files = [tmp_path / f"{n}.csv" for n in range(29, 34)]
     for file in files:
@@ -165,6 +167,13 @@ def test_a_mixture_row_is_its_fit():
         ({"command": "mixture", "method": "bayes", "prior": "jefreys"}, "jeffreys"),
         ({"command": "mixture", "method": "bayes", "engine": "quadrature"}, "Unknown engine"),
         ({"command": "mixture", "method": "bayes", "chains": 0}, "chains must"),
+        ({"command": "maxima", "block": "yaer"}, "Did you mean 'year'"),
+        ({"command": "maxima", "method": "mle"}, "Did you mean 'ml'"),
+        ({"command": "peaks"}, "Give k"),
+        ({"point_process": True}, "Unknown option of analyze"),
+        ({"command": "regress"}, "needs covariates"),
+        ({"command": "regress", "covariates": "sight"}, "Did you mean 'site'"),
+        ({"command": "regress", "covariates": "site", "scale_link": "lg"}, "Did you mean 'log'"),
         ({"by": "loss"}, "cannot be both"),
         ({"command": "test", "quantiles": 0.99}, "Unknown option of test"),
     ],

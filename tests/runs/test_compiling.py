@@ -34,7 +34,7 @@ def test_a_batch_names_the_programs_that_its_series_may_need(command, options, p
 def test_a_study_names_them_too():
     keys = {"distributions": te.distributions.Pareto(0.5), "sizes": 50, "engine": "stanli"}
     design = read_design(keys, {"estimators": ["analyze", mine, "hill"], "tests": "aban"})
-    assert [entrant.programs for entrant in design.entrants] == [ALL, ALL, [], []]
+    assert [estimator.programs for estimator in design.estimators] == [ALL, ALL, [], []]
 
 
 @pytest.mark.parametrize("engine", ["cmdstan"], indirect=True)

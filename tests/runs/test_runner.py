@@ -1,13 +1,15 @@
 import ctypes
 import os
 import signal
+import sys
 import threading
 import time
 
 import pytest
 
 from truncevt import EngineError, InputError
-from truncevt.runs.runner import Runner
+from truncevt.runs import workers
+from truncevt.runs.runner import Runner, pack
 from truncevt.runs.tasks import Outcome, Task
 
 
@@ -67,6 +69,7 @@ def run(payloads, work=None, **options):
     return [found[position] for position in range(len(found))]
 
 
+@pytest.mark.skipif(os.name == "nt", reason="uses POSIX's signals and C library")
 def test_an_error_or_a_crash_costs_one_task_even_inside_a_chunk(tmp_path):
     payloads = [("echo", i) for i in range(400)]
     payloads[50], payloads[60], payloads[200] = ("raise",), ("exit",), ("segfault",)
@@ -79,6 +82,7 @@ def test_an_error_or_a_crash_costs_one_task_even_inside_a_chunk(tmp_path):
     assert all(o.record == i for i, o in enumerate(outcomes) if payloads[i][0] == "echo")
 
 
+@pytest.mark.skipif(os.name == "nt", reason="uses POSIX's signals and C library")
 def test_the_time_limit_kills_a_task_stuck_in_native_code(tmp_path):
     pid_file = tmp_path / "pid"
     outcomes = run([("echo", 0), ("stick", str(pid_file)), ("echo", 2)], jobs=1, time_limit=2)
@@ -96,6 +100,7 @@ def test_starting_a_worker_does_not_count_toward_the_time_limit():
     assert run([("echo", 0)], Slow(), jobs=1, time_limit=1)[0].ok
 
 
+@pytest.mark.skipif(os.name == "nt", reason="uses POSIX's signals and C library")
 def test_workers_have_one_thread_each_and_end_with_the_run(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "8")
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
@@ -154,3 +159,18 @@ def test_work_that_cannot_be_sent_is_refused():
 def test_bad_options_are_refused(options):
     with pytest.raises(InputError, match=next(iter(options))):
         Runner(**options)
+
+
+def test_a_run_that_stops_just_as_a_task_is_handed_over_prints_nothing(monkeypatch):
+    raised, interval = [], sys.getswitchinterval()
+    monkeypatch.setattr(threading, "excepthook", raised.append)
+    pool = workers._Pool(workers.Job("token", pack(Call()), None))
+    process = pool._take()
+    sys.setswitchinterval(1)
+    try:
+        for _ in range(5):
+            pool._submit(process, workers._ready)
+        pool.close()
+    finally:
+        sys.setswitchinterval(interval)
+    assert raised == []

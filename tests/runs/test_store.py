@@ -1,7 +1,9 @@
 import json
+import os
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pandas as pd
@@ -171,3 +173,22 @@ def test_a_file_is_replaced_whole_or_not_at_all(tmp_path):
             path.write_text("ne")
             raise KeyboardInterrupt
     assert (tmp_path / "results.csv").read_text() == "old"
+
+
+def test_a_network_drive_is_no_host_in_the_address(stored):
+    address = store.read_only_address
+    assert address(PureWindowsPath(r"\\srv\a b\t#1.db")) == "file:////srv/a%20b/t%231.db?mode=ro"
+    assert address(PureWindowsPath(r"\\?\UNC\srv\a\t.db")) == "file:////srv/a/t.db?mode=ro"
+    assert address(PureWindowsPath(r"C:\a\t.db")) == "file:///C:/a/t.db?mode=ro"
+    if os.name == "posix":  # Here //tmp/x is /tmp/x, so SQLite can be shown to accept the form.
+        shared = PureWindowsPath(f"/{stored}/batch/tasks.sqlite")
+        with closing(sqlite3.connect(address(shared), uri=True)) as db:
+            assert db.execute("SELECT count(*) FROM tasks").fetchone()[0] > 0
+
+
+def test_a_folder_that_was_only_looked_at_is_empty(tmp_path):
+    for name in ".DS_Store", "Thumbs.db", "._.DS_Store":
+        (tmp_path / name).write_text("kept")
+    with store.claim(tmp_path, RUN) as folder:
+        assert folder.counts() == (0, 0)
+    assert (tmp_path / ".DS_Store").read_text() == "kept"

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -59,6 +60,20 @@ def questions(
     return {
         name: numbers(f"--{name.replace('_', '-')}", text) for name, text in given.items() if text
     }
+
+
+def covariates(text: str) -> list[str]:
+    """Names or formulas, separated by the commas that are outside brackets; or none."""
+    entries = [] if text == "none" else re.split(r",(?![^()]*(?:\([^()]*\)[^()]*)*\))", text)
+    return [entry.strip() for entry in entries if entry.strip()]
+
+
+def point(text: str) -> dict[str, str]:
+    """--at: the covariates' values. A category's name may hold a comma."""
+    pairs = [part.partition("=") for part in re.split(",(?=[^,]*=)", text)]
+    if not all(equals for _, equals, _ in pairs):
+        raise InputError(f"--at takes NAME=VALUE pairs such as x=0.3,region=north, not {text!r}.")
+    return {name.strip(): value.strip() for name, _, value in pairs}
 
 
 def block(text: str | None) -> int | str | None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from truncevt.data.values import DROPPED, HISTORY, NOTES, counted
-from truncevt.errors import CodedWarning, InputError, warn
+from truncevt.errors import CodedWarning, InputError, as_list, warn
 from truncevt.io.cells import Kind, as_text
 from truncevt.io.date_parts import join_dates
 from truncevt.io.dates import to_dates
@@ -147,8 +147,8 @@ def read_table(
     cells are. Names match in any case, and come back spelt as they were asked for. A name such as
     "Year,Month,Day" gives the dates in those columns. The other options are those of `read`.
     """
-    text, numeric = _names(text), _names(numeric)
-    asked = list(dict.fromkeys([*_names(columns or ()), *text, *numeric]))
+    text, numeric = as_list(text), as_list(numeric)
+    asked = list(dict.fromkeys([*as_list(columns), *text, *numeric]))
     settings = Settings.checked(options, asked, text, all_columns=columns is None)
     named = None if columns is None else asked
     return take_table(open_table(source, settings), named, text, numeric, settings)
@@ -193,10 +193,6 @@ def take_table(
     frame = pd.DataFrame(typed)
     frame.attrs[NOTES] = tuple(table.notes)
     return frame
-
-
-def _names(names: Iterable[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
 
 
 def open_table(source: Any, settings: Settings) -> RawTable:

@@ -4,11 +4,9 @@ import itertools
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from truncevt.data import DataOptions
 from truncevt.data.dates import run_length
@@ -26,11 +24,12 @@ from truncevt.errors import (
 from truncevt.io.options import ReadOptions, Settings
 from truncevt.io.row_options import given_as_text
 from truncevt.runs import tables
+from truncevt.runs.commands import COMMANDS
 from truncevt.runs.finished import Batch
-from truncevt.runs.fits import COMMANDS, QUESTIONS, Fitting
+from truncevt.runs.fits import Fitting
 from truncevt.runs.identity import describe, seed_for
 from truncevt.runs.runner import Runner
-from truncevt.runs.series import Selection, Source, find_sources
+from truncevt.runs.series import FileSource, FrameSource, Selection, find_sources
 from truncevt.runs.store import claim
 from truncevt.runs.tasks import Outcome, Task
 
@@ -65,7 +64,8 @@ def batch(
         The column or columns to study, those whose values split the rows into groups, and one
         that holds dates.
     command
-        "analyze", "compare", "test", "fit" or "mixture".
+        "analyze", "compare", "test", "fit", "maxima", "peaks", "point-process", "mixture" or
+        "regress". For "regress", `column` is the response.
     output
         A folder for results.csv. Work is saved there as it ends, and the same call resumes it.
     reports
@@ -84,8 +84,9 @@ def batch(
     progress
         Called with the share of the work that is done.
     **options
-        The command's own, those of `read`, and `quantiles`, `exceedances` and `return_periods`.
-        A per-row data option, such as `limit`, is the name of a column or a number.
+        The command's own, those of `read`, and `quantiles`, `exceedances` and `return_periods`;
+        for "regress" also `at`. A per-row data option, such as `limit`, is the name of a column or
+        a number.
 
     Examples
     --------
@@ -100,13 +101,23 @@ def batch(
         raise InputError("Reports need a folder: give output.")
     fitting, reading = _sort_options(command, options, reports)
     dates = ",".join(_names(dates)) or None
-    selection = Selection(_names(column), _names(by), dates, reading, given_as_text(fitting.data))
+    selection = Selection(
+        _names(column),
+        _names(by),
+        dates,
+        reading,
+        per_row=given_as_text(fitting.data),
+        covariates=fitting.covariates,
+        categorical=_names(fitting.options.get("categorical")),
+    )
+    if selection.covariates and not selection.columns:
+        raise InputError("Name the column whose tail is studied, with --column.")
     if both := set(selection.columns) & set(selection.by):
         raise InputError(f"{min(both)!r} cannot be both the column to study and the one in by.")
     sources = find_sources(data, selection)
     fitting.check()
     settings = {
-        "command": command,
+        "command": fitting.command,
         "input": {source.name or "frame": source.fingerprint for source in sources},
         "order of the inputs": [source.name for source in sources],
         "columns": selection.columns,
@@ -138,10 +149,14 @@ def _names(given: Any) -> list[str]:
 
 def _sort_options(command: str, options: dict[str, Any], reports: bool) -> tuple[Fitting, Any]:
     """Tell the command's options from the data's, the questions and the reader's."""
-    fitting = Fitting(check_choice("command", command, COMMANDS), {}, {}, {}, reports)
     given = {name: value for name, value in options.items() if value is not None}
+    if command == "peaks" and given.pop("point_process", False):
+        command = "point-process"
+    fitting = Fitting(check_choice("command", command, COMMANDS), {}, {}, {}, reports)
     if str(given.get("method")) in COMMANDS:
-        raise InputError(f"method is a mixture's option. Did you mean command={given['method']!r}?")
+        raise InputError(
+            f"method is how a model is fitted. Did you mean command={given['method']!r}?"
+        )
     of_data, of_reader = DataOptions.__annotations__, ReadOptions.__annotations__
     for name in given:
         check_choice(f"option of {command}", name, [*fitting.accepted, *of_data, *of_reader])
@@ -156,11 +171,12 @@ def _sort_options(command: str, options: dict[str, Any], reports: bool) -> tuple
     run_length(data.get("decluster", 0))
     check_year_start(data.get("year_start"))
     check_choice("returns", data.get("returns", "log"), RETURNS)
-    questions = {}
-    for name, _, _ in QUESTIONS if command != "compare" else ():
+    questions = {name: given.pop(name) for name in COMMANDS[command].questions if name in given}
+    for name in questions.keys() - {"at"}:
         check = check_probability if name == "quantiles" else check_number
-        if numbers := np.ravel(np.array(given.pop(name, ()), dtype=object)).tolist():
-            questions[name] = [check(name, number) for number in numbers]
+        questions[name] = [check(name, number) for number in as_list(questions[name])]
+        if not questions[name]:
+            del questions[name]
     # A default that is spelt out is no change of settings.
     defaults = fitting.defaults
     given = {n: v for n, v in given.items() if n not in defaults or describe(v) != defaults[n]}
@@ -172,7 +188,7 @@ def _slug(text: str) -> str:
     return re.sub("[^a-z0-9]+", "-", plain)[:40].strip("-")
 
 
-def _tasks(sources: list[Source], seed: int) -> Iterator[Task]:
+def _tasks(sources: Sequence[FileSource | FrameSource], seed: int) -> Iterator[Task]:
     positions = itertools.count()
     for source in sources:
         file = os.path.basename(source.name)
@@ -185,8 +201,9 @@ def _tasks(sources: list[Source], seed: int) -> Iterator[Task]:
             else:
                 # The number alone keeps a name unique, and clear of those that Windows reserves.
                 slug = _slug(series.group or f"{os.path.splitext(file)[0]} {series.column}")
+                values = series.values.rename(tables.series_name(label | {"source": file}))
                 payload = (
-                    series.values.rename(tables.series_name(label | {"source": file})),
+                    values if series.covariates is None else series.table(),
                     series.options,
                     seed_for(seed, file, series.column, series.group),
                     f"reports/{position + 1:04d}-{slug}".rstrip("-"),

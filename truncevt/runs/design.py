@@ -13,15 +13,16 @@ import numpy as np
 
 from truncevt.errors import (
     InputError,
+    as_list,
     check_choice,
     check_count,
     check_number,
     check_probability,
 )
 from truncevt.results.options import label
-from truncevt.runs.entrants import SHARED_OPTIONS, read_entrant
+from truncevt.runs.estimator_specs import SHARED_OPTIONS, read_estimator
 from truncevt.runs.laws import read_law
-from truncevt.runs.trials import TESTS, Design, Entrant, Size
+from truncevt.runs.trials import TESTS, EstimatorSpec, Size, StudyDesign
 
 DEFAULTS: dict[str, Any] = {
     "distributions": [],
@@ -41,10 +42,8 @@ T = TypeVar("T")
 
 
 def _listed(value: Any) -> list[Any]:
-    if isinstance(value, np.ndarray):
-        return value.ravel().tolist()
-    single = isinstance(value, str | Mapping) or not isinstance(value, Iterable)
-    return [value] if single else list(value)
+    """A table is one entry, and so is None, which its check then names."""
+    return [value] if value is None or isinstance(value, Mapping) else as_list(value)
 
 
 class _Mistakes(list[str]):
@@ -124,9 +123,9 @@ def _read_file(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML in UTF-8: {error}.") from error
 
 
-def _entrants(
+def _estimators(
     given: Mapping[str, Any], level: float, home: Path, found: _Mistakes
-) -> list[Entrant]:
+) -> list[EstimatorSpec]:
     shared = {key: given[key] for key in SHARED_OPTIONS if key in given} | {"level": level}
     entries = given["estimators"]
     if isinstance(entries, Mapping) and "name" not in entries:
@@ -134,14 +133,16 @@ def _entrants(
             {**(entry if isinstance(entry, Mapping) else {"name": entry}), "label": name}
             for name, entry in entries.items()
         ]
-    entrants = found.each("estimators", lambda entry: read_entrant(entry, shared, home), entries)
+    estimators = found.each(
+        "estimators", lambda entry: read_estimator(entry, shared, home), entries
+    )
     tests = found.each("tests", lambda name: check_choice("test", name, TESTS), given["tests"])
-    return entrants + [Entrant(name, name, {}) for name in tests]
+    return estimators + [EstimatorSpec(name, name, {}) for name in tests]
 
 
 def read_design(
     design: str | os.PathLike[str] | Mapping[str, Any] | None, overrides: Mapping[str, Any]
-) -> Design:
+) -> StudyDesign:
     """From a TOML file or a mapping, with some keys replaced."""
     home, title = Path(), "The design"
     if isinstance(design, str | os.PathLike):
@@ -168,11 +169,11 @@ def read_design(
         found.repeats("quantiles", [q for _, q in quantiles])
         sizes.append(Size(n, ranks[0] if ranks else [], dict(quantiles)))
     level = found.one("level", check_probability, given)
-    checked = Design(
+    checked = StudyDesign(
         laws,
         truncation,
         sizes,
-        _entrants(given, level, home, found),
+        _estimators(given, level, home, found),
         repetitions=found.one("repetitions", check_count, given),
         level=level,
         alpha=found.one("alpha", check_probability, given),
@@ -181,11 +182,11 @@ def read_design(
     found.repeats("distributions", [law.name for law in laws], " Give each its own name.")
     found.repeats("truncation", truncation)
     found.repeats("sizes", [size.n for size in sizes])
-    found.repeats("estimators", [e.label for e in checked.entrants], " Give each its own label.")
+    found.repeats("estimators", [e.label for e in checked.estimators], " Give each its own label.")
     found.extend(
-        f"estimators: {entrant.label} has k = {k!r}, which must be a whole number below every size."
-        for entrant in checked.entrants
-        if (k := entrant.options.get("k")) is not None
+        f"estimators: {estimator.label} has k = {k!r}; it must be a whole number below every size."
+        for estimator in checked.estimators
+        if (k := estimator.options.get("k")) is not None
         and not all(k in range(1, size.n) for size in sizes)
     )
     if mistakes := list(dict.fromkeys(found)):

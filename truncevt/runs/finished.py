@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from truncevt.errors import InputError, warn
+from truncevt.data.values import counted
+from truncevt.errors import CodedWarning, InputError, coded, warn
 from truncevt.runs import scores, tables
 from truncevt.runs.store import Store, reading
 
@@ -49,14 +50,19 @@ class Study:
             first.setdefault(row.label["estimator"], row.message)
         each = tasks // len(settings["estimators"])
         warnings = [
-            f"{name} failed on {count:,} of {each:,} samples, which its scores leave out. "
-            f"The first: {first[name]}"
+            CodedWarning(
+                "tasks-failed",
+                f"{name} failed on {count:,} of {each:,} samples, which its scores leave out. "
+                f"The first: {first[name]}",
+            )
             for name, count in counts.items()
         ]
         broken = [name for name, count in counts.items() if count == each]
         nominal = {"coverage": settings["level"], "p_value": settings["alpha"]}
         table = scores.summarise(store)
-        return cls(tasks, failed, broken, folder, warnings + store.doubts(), table, nominal)
+        return cls(
+            tasks, failed, broken, folder, [*warnings, *store.version_warnings()], table, nominal
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """The scores, for each distribution, truncation level, size, estimator, quantity and k."""
@@ -79,6 +85,20 @@ class Study:
         return plot_study(self._table, quantity, score, nominal=self._nominal.get(marked))
 
 
+def _said_aloud(store: Store) -> list[str]:
+    """One warning for each kind of guess or substitution, however often."""
+    first: dict[str, str] = {}
+    inputs: dict[str, dict[str, None]] = {}
+    for row in store.rows():
+        for code, text in (row.record or {}).get("aloud", {}).items():
+            first.setdefault(code, f"{row.label['source']}: {text}".removeprefix(": "))
+            inputs.setdefault(code, {})[row.label["source"]] = None
+    for code, named in inputs.items():
+        if len(named) > 1:
+            first[code] += f" The table says the like of {counted(len(named) - 1, 'more file')}."
+    return coded(first)
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
     """A finished batch.
@@ -99,12 +119,14 @@ class Batch:
 
     @classmethod
     def from_store(cls, store: Store, folder: Path | None) -> "Batch":
-        (series, failed), warnings = store.counts(), store.doubts()
+        (series, failed), warnings = store.counts(), store.version_warnings()
         if first := next(store.rows(failed=True), None):
-            warnings.append(
+            text = (
                 f"{failed:,} of {series:,} series failed. The first is "
                 f"{tables.series_name(first.label)!r}: {first.message}"
             )
+            warnings.append(CodedWarning("tasks-failed", text))
+        warnings += _said_aloud(store)
         return cls(series, failed, folder, warnings, None if folder else tables.read_results(store))
 
     def to_frame(self) -> pd.DataFrame:

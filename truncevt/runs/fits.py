@@ -13,41 +13,28 @@ import numpy as np
 import truncevt
 from truncevt import engines
 from truncevt.data import DataOptions, prepare
+from truncevt.data.values import NOTES
 from truncevt.distributions import Pareto
-from truncevt.errors import InputError, check_choice, check_count, check_probability, held_warnings
+from truncevt.errors import (
+    InputError,
+    as_list,
+    check_choice,
+    check_count,
+    check_probability,
+    code_of,
+    held_warnings,
+)
 from truncevt.estimators import ESTIMATORS, resolve
-from truncevt.results.options import label
 from truncevt.results.tables import for_json
+from truncevt.runs.commands import COMMANDS, ENDS, Command
 from truncevt.runs.compiling import analysis_programs, compile_ahead, estimator_programs
 from truncevt.runs.identity import describe
-from truncevt.runs.tasks import Outcome, Page, doubts
+from truncevt.runs.tasks import Outcome, Page, recorded_warnings
 
-COMMANDS = {
-    "analyze": "analyze",
-    "compare": "compare",
-    "test": "truncation_test",
-    "fit": "fit",
-    "mixture": "fit_mixture",
-}
-# The option, the prefix of its columns, and the fitted tail's method that answers it.
-QUESTIONS = (
-    ("quantiles", "q", "quantile"),
-    ("exceedances", "p", "exceedance"),
-    ("return_periods", "return", "return_level"),
-)
-_ESTIMATES = {
-    "analyze": ("xi", "endpoint"),
-    "fit": ("xi", "endpoint"),
-    "mixture": ("xi", "threshold", "endpoint"),
-}
-_PLAIN = {
-    "analyze": ("p_truncated", "verdict"),
-    "fit": ("k", "threshold"),
-    "mixture": ("loglik",),
-}
-_ENDS = ("", "_lower", "_upper")
 # Whether these are valid depends on the series.
-_OF_THE_DATA = ("k", "threshold", "thresholds", "trim")
+_OF_THE_DATA = ("k", "threshold", "thresholds", "trim", "block", "categorical")
+# Warnings about the whole run, which the table alone would not bring to anyone's notice.
+_SAID_ALOUD = ("guessed-encoding", "guessed-decimal", "historic-peaks-pooled", "engine-fallback")
 
 
 @dataclass(frozen=True)
@@ -57,19 +44,26 @@ class Fitting:
     command: str
     options: Mapping[str, Any]
     data: DataOptions
-    questions: Mapping[str, list[float]]
+    questions: Mapping[str, Any]
     reports: bool
 
     @property
+    def _command(self) -> Command:
+        command = COMMANDS[self.command]
+        # Under any other truncation, a fit's probability of it is an assumption.
+        if self.command == "fit" and self.options.get("truncation") == "auto":
+            return replace(command, fields=("p_truncated", *command.fields))
+        return command
+
+    @property
     def _function(self) -> Any:
-        return getattr(truncevt, COMMANDS[self.command])
+        return getattr(truncevt, self._command.function)
 
     @property
     def accepted(self) -> list[str]:
         """The names of the command's own options."""
-        names = list(inspect.signature(self._function).parameters)[1:-1]
-        asked = [name for name, _, _ in QUESTIONS] if self.command in _ESTIMATES else []
-        return [name for name in [*names, *asked] if name not in ("seed", "progress")]
+        names = [*list(self.defaults)[1:-1], *self._command.questions]
+        return [name for name in names if name not in ("seed", "progress", "response")]
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -77,36 +71,22 @@ class Fitting:
         return {name: describe(parameter.default) for name, parameter in parameters.items()}
 
     @property
-    def _plain(self) -> tuple[str, ...]:
-        # Under any other truncation, a fit's probability of it is an assumption.
-        weighed = self.command == "fit" and self.options.get("truncation") == "auto"
-        return (*(["p_truncated"] if weighed else []), *_PLAIN.get(self.command, ()))
+    def covariates(self) -> list[str]:
+        """A regression's covariates, in all its parts: columns, or formulas of them."""
+        parts = [given for name, given in self.options.items() if name.endswith("covariates")]
+        return list(dict.fromkeys(str(entry) for part in parts for entry in as_list(part)))
 
     @property
     def columns(self) -> list[str]:
         """The columns that the table has even if every series fails."""
-        estimates = [name + end for name in _ESTIMATES.get(self.command, ()) for end in _ENDS]
-        return ["n", *estimates[:3], *self._plain, *estimates[3:]]
+        estimates = [name + end for name in self._command.estimates for end in ENDS]
+        return ["n", *estimates[:3], *self._command.fields, *estimates[3:]]
 
     def _fit(self, values: Any, seed: int, **data: Any) -> Any:
-        seeded = {} if self.command == "test" else {"seed": seed}
-        return self._function(values, **self.options, **seeded, **data)
-
-    def _rows(self, result: Any) -> list[dict[str, Any]]:
-        if self.command == "compare":
-            return result.to_frame().to_dict("records")
-        if self.command == "test":
-            return result.to_frame(notes=True).to_dict("records")
-        estimates = {name: getattr(result, name) for name in _ESTIMATES[self.command]}
-        for option, prefix, method in QUESTIONS:
-            for number in self.questions.get(option, ()):
-                estimates[label(prefix, number)] = getattr(result, method)(number)
-                if method == "quantile" and self.command != "mixture":
-                    estimates[label("parent_q", number)] = result.parent_quantile(number)
-        row = {name: getattr(result, name) for name in self._plain}
-        for name, estimate in estimates.items():
-            row |= {name + end: float(v) for end, v in zip(_ENDS, estimate, strict=True)}
-        return [row]
+        more: dict[str, Any] = {"seed": seed} if "seed" in self.defaults else {}
+        if self.command == "regress":
+            more["response"] = values.columns[0]
+        return self._function(values, **self.options, **more, **data)
 
     def _page(self, result: Any, stem: str) -> Page:
         name = f"{stem}.{'html' if self.command == 'analyze' else 'png'}"
@@ -124,29 +104,41 @@ class Fitting:
     def __call__(self, payload: tuple[Any, Mapping[str, Any], int, str]) -> Outcome:
         values, of_table, seed, stem = payload
         data: Any = {**self.data, **of_table}
-        # Some doubts arise only when a quantile is asked for, and are issued but not kept.
-        with doubts() as issued:
+        # Some warnings arise only when a quantile is asked for, and are issued but not kept.
+        with recorded_warnings() as issued:
             result = self._fit(values, seed, **data)
-            rows = self._rows(result)
+            rows = self._command.rows(self._command, result, self.questions)
+        if self.command == "regress":
+            values = values.iloc[:, 0]
         sample = getattr(result, "sample", None) or prepare(
-            values, threshold=self.options.get("threshold"), **data
+            values, threshold=None if self.covariates else self.options.get("threshold"), **data
         )
         page = self._page(result, stem) if self.reports else None
+        warnings = list(dict.fromkeys([*result.warnings, *issued]))
+        notes = list(dict.fromkeys([*getattr(values, "attrs", {}).get(NOTES, ()), *sample.notes]))
         about = {
-            "n": sample.n,
-            "warnings": " ".join(dict.fromkeys([*result.warnings, *issued])),
-            "notes": " ".join(sample.notes),
+            "n": round(sample.size),
+            "warnings": " ".join(warnings),
+            "warning_codes": " ".join(dict.fromkeys(map(code_of, warnings))),
+            "notes": " ".join(notes),
             "seed": seed,
             **({"report": page.name} if page else {}),
         }
-        return Outcome(record={"about": about, "rows": for_json(rows)}, page=page)
+        record = {"about": about, "rows": for_json(rows)}
+        if aloud := {code_of(t): t for t in (*notes, *warnings) if code_of(t) in _SAID_ALOUD}:
+            record["aloud"] = aloud
+        return Outcome(record=record, page=page)
 
     def _rehearse(self, **changes: Any) -> Any:
         """Run on a small sample that suits every model."""
-        options = {name: v for name, v in self.options.items() if name not in _OF_THE_DATA}
+        options = {
+            name: value
+            for name, value in self.options.items()
+            if name not in _OF_THE_DATA and not name.endswith("covariates")
+        }
         if not isinstance(options.get("truncation", ""), str):
             options["truncation"] = 1.0
-        if self.command in ("compare", "test"):
+        if self.command in ("compare", "test", "peaks", "point-process"):
             options["k"] = 30
         if "estimators" in options:
             # A user's function runs only in a worker, and under the time limit.
@@ -156,26 +148,65 @@ class Fitting:
                 if f in resolve(options["estimators"]).values()
             ]
             options["estimators"] = ours or "hill"
-        x = Pareto(0.25).rvs(150, random_state=1)
-        return replace(self, options=options | changes)._fit(x / (2 * x.max()), seed=1)
+        x: Any = Pareto(0.25).rvs(150, random_state=1)
+        x /= 2 * x.max()
+        if self.command == "regress":
+            import pandas as pd
+
+            options.pop("threshold_level", None)
+            options["covariates"] = ["x"]
+            x = pd.DataFrame({"y": x, "x": np.linspace(0, 1, len(x))})
+            if options.get("family", "gpd") == "gpd":
+                options["k"] = 75
+        return replace(self, options=options | changes)._fit(x, seed=1)
+
+    @property
+    def _samples(self) -> bool:
+        """Whether Stan runs, for a model that can also be fitted by likelihood."""
+        implied = self.command == "regress" and "engine" in self.options
+        return self.options.get("method", "bayes" if implied else "ml") == "bayes"
+
+    def _check_data_options(self) -> None:
+        """Those that a rehearsal leaves out."""
+        given = self.options
+        for k in as_list(given.get("k")):
+            if k != "all":
+                check_count("k", k)
+        if self.command == "regress":
+            if not self.covariates:
+                raise InputError("A regression needs covariates: name their columns.")
+        elif "k" in given and "threshold" in given:
+            raise InputError("Give k or threshold, not both.")
+        if self.command in ("peaks", "point-process") and not given.keys() & {"k", "threshold"}:
+            raise InputError("Give k, the number of largest values to use, or threshold.")
+        if isinstance(block := given.get("block", 1), str):
+            from truncevt.models.extremes.blocks import MONTHS_IN
+
+            check_choice("block", block, MONTHS_IN)
+        else:
+            check_count("block", block)
 
     def check(self) -> None:
         """Refuse options that would fail every series. Only a run knows them all."""
         engine = check_choice("engine", self.options.get("engine", "auto"), engines.ENGINES)
-        if engine in engines.STAN_ENGINES:
+        if engine in engines.STAN_ENGINES or self._samples:
             engines.resolve(engine)
-        for k in np.ravel(self.options.get("k", ())).tolist():
-            if k != "all":
-                check_count("k", k)
-        if "k" in self.options and "threshold" in self.options:
-            raise InputError("Give k or threshold, not both.")
+        self._check_data_options()
         sampling = {field.name for field in fields(engines.Sampling)} & self.options.keys()
         engines.Sampling(**{name: self.options[name] for name in sampling})
-        if self.command != "mixture":
-            with held_warnings():
-                self._rehearse(**({} if self.command == "test" else {"engine": "quadrature"}))
+        if self.command == "mixture":
+            self._check_mixture(engine)
             return
-        # A mixture can be slow even on a small sample, so check its model's description alone.
+        without_stan: dict[str, Any] = {}
+        if self._command.program is None and "engine" in self.defaults:
+            without_stan = {"engine": "quadrature"}
+        elif self._samples:
+            without_stan = {"method": "ml", "engine": "auto"}
+        with held_warnings():
+            self._rehearse(**without_stan)
+
+    def _check_mixture(self, engine: str) -> None:
+        """A mixture can be slow even on a small sample, so check its model's description alone."""
         from truncevt.models.mixtures.fit import check_method
         from truncevt.models.mixtures.spec import MixtureSpec
 
@@ -194,7 +225,7 @@ class Fitting:
             return [chosen["family"]]
         if "estimators" in self.options:
             return estimator_programs(resolve(chosen["estimators"]).values(), chosen["engine"])
-        return ["mixture"] if chosen.get("method") == "bayes" else []
+        return as_list(self._command.program) if self._samples else []
 
     def warm_up(self) -> None:
         compile_ahead(self.programs, self.options.get("engine", "auto"))

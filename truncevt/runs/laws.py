@@ -47,7 +47,7 @@ FAMILIES = (*_OURS, *_OTHERS)
 
 
 @dataclass(frozen=True)
-class Law:
+class ParentLaw:
     """A parent distribution. `identity` seeds its samples; `name` only labels them.
 
     `kept`, below, is the truncation level: the parent's probability of not passing the cut.
@@ -91,7 +91,7 @@ def _from_family(family: Any, given: dict[str, Any]) -> tuple[dict[str, Any], An
     return {"family": family, **describe(chosen)}, parent, xi
 
 
-def read_law(entry: Any) -> Law:
+def read_law(entry: Any) -> ParentLaw:
     """From `{family, parameters...}`, `{distribution, xi}` or one of our distributions."""
     if family := next((name for name, kind in _OURS.items() if type(entry) is kind), None):
         entry = {"family": family, **vars(entry)}
@@ -116,7 +116,7 @@ def read_law(entry: Any) -> Law:
             raise InputError("A distribution needs the method isf, as SciPy's have.")
         identity = {"distribution": describe(parent), "xi": xi}
         default = getattr(getattr(parent, "dist", None), "name", type(parent).__name__)
-    law = Law(str(default if name is None else name), identity, parent, float(xi))
+    law = ParentLaw(str(default if name is None else name), identity, parent, float(xi))
     probes = law.isf([0.9, 0.5, 0.1], 1.0)
     if probes.shape != (3,) or not -math.inf < probes[0] < probes[1] < probes[2] < math.inf:
         raise InputError(f"{law.name} has no finite, rising quantiles: check its parameters.")

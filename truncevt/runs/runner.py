@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import joblib
 
-from truncevt.errors import EngineError, InputError, check_count, check_number, warn
+from truncevt.errors import CodedWarning, EngineError, InputError, check_count, check_number, warn
 from truncevt.runs import workers
 from truncevt.runs.identity import is_users
 from truncevt.runs.tasks import Outcome, Task, Work
@@ -108,7 +108,8 @@ class Runner:
                 client = stack.enter_context(_connect(client))
             threads = _ThreadCount(client)
             if not threads():
-                warn(["The Dask cluster has no workers yet. The run waits for them."])
+                text = "The Dask cluster has no workers yet. The run waits for them."
+                warn([CodedWarning("no-workers", text)])
             try:
                 yield _Cores(client.get_executor(pure=False), lambda: 2 * max(threads(), 1))
             finally:

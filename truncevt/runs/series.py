@@ -4,7 +4,7 @@ import hashlib
 import io
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,7 @@ from truncevt.io.dates import to_dates
 from truncevt.io.names import find_name, folded, listed
 from truncevt.io.numbers import to_numbers
 from truncevt.io.options import ReadOptions, Settings
-from truncevt.io.reading import open_table
+from truncevt.io.reading import open_table, take_table
 from truncevt.io.row_options import (
     by_file_row,
     column_names,
@@ -47,6 +47,15 @@ class Series(NamedTuple):
     values: "pd.Series | InputError"
     share: float
     options: Mapping[str, Any] = {}
+    covariates: pd.DataFrame | None = None
+
+    def table(self) -> pd.DataFrame:
+        """For a regression: the values, and then the covariates of the same rows."""
+        assert isinstance(self.values, pd.Series) and self.covariates is not None
+        table = self.covariates.drop(columns=self.column, errors="ignore")
+        table.insert(0, self.column, self.values.array)
+        table.index, table.attrs = self.values.index, self.values.attrs
+        return table
 
 
 @dataclass(frozen=True)
@@ -54,6 +63,7 @@ class Selection:
     """The columns to study, those that group the rows, and how to read a file.
 
     `per_row` are the data options that were given as text: a column's name, or a number.
+    `covariates` are columns or formulas of them; those in `categorical` stay text.
     """
 
     columns: list[str]
@@ -61,6 +71,8 @@ class Selection:
     dates: str | None
     reading: ReadOptions
     per_row: Mapping[str, str] = field(default_factory=dict)
+    covariates: list[str] = field(default_factory=list)
+    categorical: list[str] = field(default_factory=list)
 
     @property
     def names(self) -> list[str]:
@@ -68,7 +80,13 @@ class Selection:
 
     @property
     def settings(self) -> Settings:
-        return Settings.checked(self.reading, wanted=tuple(self.names), labels=tuple(self.by))
+        return Settings.checked(
+            self.reading, wanted=self.names, labels=[*self.by, *self.categorical]
+        )
+
+    def covariate_columns(self, names: list[str]) -> list[str]:
+        """The columns that the covariates use. A plain name matches in any case."""
+        return [name for name in self.covariates if find_name("column", name, names) >= 0]
 
 
 def _label(cell: Any) -> str:
@@ -140,6 +158,15 @@ def _part(
     return values, options
 
 
+def _covariates(table: RawTable, selection: Selection) -> pd.DataFrame | None:
+    """A row for each of the table's. One that totals the others is left empty."""
+    if not (names := selection.covariate_columns(table.names)):
+        return None
+    kept = replace(table)
+    frame = take_table(kept, names, selection.categorical, [], selection.settings)
+    return frame.set_axis(kept.rows).reindex(table.rows)
+
+
 def _split_table(table: RawTable, selection: Selection) -> Iterator[Series]:
     def position(name: str) -> int:
         return find_name("column", name, table.names)
@@ -151,6 +178,7 @@ def _split_table(table: RawTable, selection: Selection) -> Iterator[Series]:
     groups = _groups(labels, len(table.rows))
     members = [rows for _, rows in groups]
     of_options, numbers, said = settle(selection.per_row, table.names, selection.columns)
+    covariates = _covariates(table, selection)
     for column in selection.columns:
         try:
             at, decimal = position(column), selection.settings.decimal
@@ -177,12 +205,13 @@ def _split_table(table: RawTable, selection: Selection) -> Iterator[Series]:
             if (rows := rows[~sums[rows]]).size:
                 part, options = _part(whole, columns, rows)
                 part, options = by_file_row(part, options | numbers, table.rows[rows])
-                yield Series(column, name, faults.get(number) or part, share, options)
+                own = None if covariates is None else covariates.iloc[rows]
+                yield Series(column, name, faults.get(number) or part, share, options, own)
 
 
 def _split_file(file: io.BytesIO, selection: Selection) -> Iterator[Series]:
     """A file that is one series is read as a single command reads it, with its own history."""
-    if selection.by or len(selection.columns) > 1:
+    if selection.by or selection.covariates or len(selection.columns) > 1:
         yield from _split_table(open_table(file, selection.settings), selection)
         return
     column = next(iter(selection.columns), None)
@@ -265,7 +294,11 @@ class FrameSource:
         if repeated := [name for name in selection.names if names.count(name) > 1]:
             raise InputError(f"Several columns are called {repeated[0]!r}. Rename all but one.")
         self.selection = selection
-        self._columns = {n: frame.iloc[:, find_name("column", n, names)] for n in selection.names}
+        self._covariates = selection.covariate_columns(names)
+        self._columns = {
+            name: frame.iloc[:, find_name("column", name, names)]
+            for name in (*selection.names, *self._covariates)
+        }
         of_options, self._numbers, _ = settle(selection.per_row, names, selection.columns)
         self._options = {name: frame.iloc[:, at] for name, at in of_options.items()}
         self._index = frame.index if selection.dates is None else self._dates(selection.dates)
@@ -290,13 +323,15 @@ class FrameSource:
         table = from_frame(pd.DataFrame({n: c.array for n, c in self._options.items()}))
         positions = {name: at for at, name in enumerate(self._options)}
         found, faults = _option_columns(table, positions, [rows for _, rows in groups], None)
+        covariates = pd.DataFrame({name: self._columns[name].array for name in self._covariates})
         share = 1 / len(groups) / len(columns)
         for column in columns:
             whole = self._columns[column].set_axis(self._index)
             for number, (name, rows) in enumerate(groups):
                 part, options = _part(whole, found, rows)
                 options |= self._numbers
-                yield Series(column, name, faults.get(number) or part, share, options)
+                own = covariates.iloc[rows] if self._covariates else None
+                yield Series(column, name, faults.get(number) or part, share, options, own)
 
 
 def _cell_bytes(cells: Any) -> bytes:
@@ -309,10 +344,7 @@ def _cell_bytes(cells: Any) -> bytes:
     return codes.astype("<i8").tobytes() + json.dumps(list(map(str, distinct))).encode()
 
 
-Source = FileSource | FrameSource
-
-
-def find_sources(data: Any, selection: Selection) -> list[Source]:
+def find_sources(data: Any, selection: Selection) -> Sequence[FileSource | FrameSource]:
     """From a data frame, a path or several paths."""
     if hasattr(data, "columns"):
         if not isinstance(data, pd.DataFrame):

@@ -3,18 +3,20 @@
 import json
 import math
 import os
+import re
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import lru_cache
-from pathlib import Path
+from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from filelock import FileLock, Timeout
 
 from truncevt import __version__
-from truncevt.errors import InputError
+from truncevt.errors import CodedWarning, InputError
 from truncevt.runs.identity import differences
 from truncevt.runs.runner import Runner
 from truncevt.runs.tasks import Outcome, Task, Work
@@ -28,6 +30,8 @@ MANIFEST, TASKS, LOCK, RESULTS, INDEX = (
     "index.html",
 )
 _PARTIAL = ".truncevt.partial"
+# What macOS and Windows leave in any folder that someone has looked at.
+_CLUTTER = re.compile(r"\.DS_Store|\.localized|\._.*|Thumbs\.db|desktop\.ini", re.I)
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS tasks (
     position INTEGER PRIMARY KEY, ok INTEGER NOT NULL, version TEXT NOT NULL, time_limit REAL,
@@ -91,14 +95,15 @@ class Store:
         """How many tasks are finished, and how many of those failed."""
         return self._db.execute("SELECT count(*), coalesce(sum(NOT ok), 0) FROM tasks").fetchone()
 
-    def doubts(self) -> list[str]:
+    def version_warnings(self) -> list[str]:
         versions = [row[0] for row in self._db.execute("SELECT DISTINCT version FROM tasks")]
         if len(versions) < 2:
             return []
-        return [
+        text = (
             f"These results come from several versions of truncevt ({', '.join(sorted(versions))})"
             ", whose numbers may differ. Use --restart (restart=True) for one version throughout."
-        ]
+        )
+        return [CodedWarning("mixed-versions", text)]
 
     def fill(
         self,
@@ -152,7 +157,7 @@ class Store:
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:
-        """A path to write, which takes the place of `name` in the folder when it is whole."""
+        """A path to write, which takes the place of `name` in the folder when it is complete."""
         target = self.folder / name
         self._db.execute("INSERT OR IGNORE INTO files VALUES (?)", (name,))
         target.parent.mkdir(exist_ok=True)
@@ -173,6 +178,7 @@ class Store:
 
 @contextmanager
 def _replacing(target: Path) -> Iterator[Path]:
+    """Unlike `io.replacing`, under one name, so that killed runs leave nothing to pile up."""
     partial = target.with_name(_PARTIAL)
     try:
         yield partial
@@ -205,20 +211,28 @@ def _explained(folder: Path) -> Iterator[None]:
         raise InputError(f"Cannot write in {folder}: {error.strerror or error}.") from error
 
 
+def read_only_address(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, so a network drive's //server/share goes in its path."""
+    text = path.as_posix().replace("//?/UNC/", "//", 1).removeprefix("//?/")
+    root = "" if text.startswith("/") else "/"
+    return f"file://{root}{quote(os.fsencode(text), safe='/:')}?mode=ro"
+
+
 @contextmanager
 def reading(folder: Path) -> Iterator[Store]:
     """A finished folder, which may be read-only."""
     manifest = read_manifest(folder)
     if not manifest["finished"]:
         raise InputError(f"The run in {folder} is not finished. Run its command again to resume.")
-    address = f"{(folder / TASKS).resolve().as_uri()}?mode=ro"
+    address = read_only_address((folder / TASKS).absolute())
     with _explained(folder), closing(sqlite3.connect(address, uri=True)) as db:
         yield Store(folder, manifest, db)
 
 
 def _check_ours(folder: Path) -> dict[str, Any] | None:
     """The manifest, or None where the folder is empty. Anything else is refused."""
-    if all(entry.name in (LOCK, _PARTIAL) for entry in folder.iterdir()):
+    names = {entry.name for entry in folder.iterdir()} - {LOCK, _PARTIAL}
+    if all(map(_CLUTTER.fullmatch, names)):
         return None
     return read_manifest(folder)
 

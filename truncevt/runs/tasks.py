@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from truncevt import __version__
-from truncevt.errors import EngineError, InputError, TailWarning
+from truncevt.errors import CodedWarning, EngineError, InputError, TailWarning
 
 
 class Task(NamedTuple):
@@ -53,13 +53,17 @@ class Outcome:
 
 
 @contextmanager
-def doubts() -> Iterator[list[str]]:
-    """A list that holds, after the block, each `TailWarning` issued in it."""
+def recorded_warnings() -> Iterator[list[str]]:
+    """A list that holds, after the block, each `TailWarning` issued in it.
+
+    It also hears other threads and a user's own estimator, and so is for a worker's process only.
+    """
     messages: list[str] = []
     with warnings.catch_warnings(record=True) as issued:
         warnings.simplefilter("always", TailWarning)
         yield messages
-    messages += dict.fromkeys(str(w.message) for w in issued if w.category is TailWarning)
+    ours = [w.message for w in issued if isinstance(w.message, TailWarning)]
+    messages += dict.fromkeys(CodedWarning(warning.code, str(warning)) for warning in ours)
 
 
 class Work(Protocol):

@@ -15,14 +15,14 @@ from truncevt.errors import InputError
 from truncevt.results.options import label
 from truncevt.runs.compiling import analysis_programs, compile_ahead, estimator_programs
 from truncevt.runs.identity import describe, generator_for, seed_for
-from truncevt.runs.laws import Law
-from truncevt.runs.tasks import Outcome, Task, doubts
+from truncevt.runs.laws import ParentLaw
+from truncevt.runs.tasks import Outcome, Task, recorded_warnings
 
 TESTS = ("aban", "beirlant", "gpd", "taper")
 
 
 @dataclass(frozen=True)
-class Entrant:
+class EstimatorSpec:
     """An estimator with its options. `method` is a name, a test's name, or a user's function."""
 
     label: str
@@ -89,13 +89,13 @@ class Size(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Design:
+class StudyDesign:
     """A checked design, which is also the work that a study's tasks do."""
 
-    laws: list[Law]
+    laws: list[ParentLaw]
     truncation: list[float]
     sizes: list[Size]
-    entrants: list[Entrant]
+    estimators: list[EstimatorSpec]
     repetitions: int
     level: float
     alpha: float
@@ -111,8 +111,8 @@ class Design:
                 "sizes": [size.n for size in self.sizes],
                 "k": {f"at n = {size.n}": size.k for size in self.sizes},
                 "quantiles": list(self.sizes[0].quantiles),
-                "estimators": [entrant.label for entrant in self.entrants],
-                "estimator": {e.label: {"method": e.method, **e.options} for e in self.entrants},
+                "estimators": [estimator.label for estimator in self.estimators],
+                "estimator": {e.label: {"method": e.method, **e.options} for e in self.estimators},
                 "repetitions": self.repetitions,
                 "level": self.level,
                 "alpha": self.alpha,
@@ -122,7 +122,7 @@ class Design:
 
     def tasks(self) -> Iterator[Task]:
         """An estimator's repetitions in a cell are neighbours, which the scoring relies on."""
-        shape = len(self.laws), len(self.truncation), len(self.sizes), len(self.entrants)
+        shape = len(self.laws), len(self.truncation), len(self.sizes), len(self.estimators)
         cells = list(np.ndindex(shape))
         share = 1 / (len(cells) * self.repetitions)
         for place, cell in enumerate(cells):
@@ -130,33 +130,41 @@ class Design:
                 "distribution": self.laws[cell[0]].name,
                 "truncation": self.truncation[cell[1]],
                 "n": self.sizes[cell[2]].n,
-                "estimator": self.entrants[cell[3]].label,
+                "estimator": self.estimators[cell[3]].label,
             }
             for repetition in range(self.repetitions):
                 position = place * self.repetitions + repetition
                 yield Task(position, names | {"repetition": repetition}, (*cell, repetition), share)
 
     def warm_up(self) -> None:
-        for entrant in self.entrants:
-            compile_ahead(entrant.programs, entrant.options.get("engine", "auto"))
+        for estimator in self.estimators:
+            compile_ahead(estimator.programs, estimator.options.get("engine", "auto"))
             # A user's function runs only under the time limit.
             with suppress(Exception):
-                (entrant if isinstance(entrant.method, str) else Entrant("", "hill", {})).rehearse()
+                (
+                    estimator
+                    if isinstance(estimator.method, str)
+                    else EstimatorSpec("", "hill", {})
+                ).rehearse()
 
     def __call__(self, payload: tuple[int, ...]) -> Outcome:
         law, kept = self.laws[payload[0]], self.truncation[payload[1]]
-        size, entrant, repetition = self.sizes[payload[2]], self.entrants[payload[3]], payload[4]
+        size, estimator, repetition = (
+            self.sizes[payload[2]],
+            self.estimators[payload[3]],
+            payload[4],
+        )
         identity = describe([self.seed, law.identity, kept, size.n, repetition])
         x = law.draw(size.n, kept, generator_for(*identity))
-        seed = seed_for(*identity, entrant.label)
+        seed = seed_for(*identity, estimator.label)
         # For a user's function that draws from the global generators.
         np.random.seed(seed)  # noqa: NPY002
         random.seed(seed)
-        with doubts() as issued:
-            bands = entrant.bands(x, size.k, size.quantiles, seed)
+        with recorded_warnings() as issued:
+            bands = estimator.bands(x, size.k, size.quantiles, seed)
         truths = law.truths(kept, size.quantiles)
         record = {
-            "k": [None] if entrant.method == "analyze" else size.k,
+            "k": [None] if estimator.method == "analyze" else size.k,
             "truth": describe({name: truths.get(name) for name in bands}),
         }
         numbers = np.array(list(bands.values()), "<f8").tobytes()

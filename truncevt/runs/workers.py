@@ -17,7 +17,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, Future
 from multiprocessing import resource_tracker
 from typing import Any, NamedTuple
 
@@ -29,6 +29,7 @@ from truncevt.runs.tasks import Outcome, Work
 # A chunk of quick tasks is cut short after this long, so that results are saved as they come.
 CHUNK_SECONDS = 0.2
 IDLE_SECONDS = 120
+_HANDOVER_SECONDS = 5
 ONE_THREAD = dict.fromkeys(
     (
         "OMP_NUM_THREADS",
@@ -126,12 +127,12 @@ class _Pool:
         self.used = time.monotonic()
         self._lock = threading.Lock()
         self._idle: list[ProcessPoolExecutor] = []
-        self._all: set[ProcessPoolExecutor] = set()
+        self._all: dict[ProcessPoolExecutor, Future[Any] | None] = {}  # and each one's last call
         self._closed = False
 
     @property
     def abandoned(self) -> bool:
-        return self._all <= set(self._idle) and time.monotonic() - self.used > IDLE_SECONDS
+        return self._all.keys() <= set(self._idle) and time.monotonic() - self.used > IDLE_SECONDS
 
     def run(self, payloads: list[Any]) -> Done:
         with contextlib.suppress(BrokenExecutor):
@@ -174,7 +175,8 @@ class _Pool:
         with self._lock:
             self._refuse_if_closed()
             _shield_children()
-            return process.submit(function, self.job, *args)
+            call = self._all[process] = process.submit(function, self.job, *args)
+            return call
 
     def _refuse_if_closed(self) -> None:
         if self._closed:
@@ -192,7 +194,7 @@ class _Pool:
             process = ProcessPoolExecutor(
                 1, timeout=IDLE_SECONDS, initializer=_enter, env=environment
             )
-            self._all.add(process)
+            self._all[process] = None
         try:
             self._submit(process, _ready).result()
         except Exception as error:
@@ -207,7 +209,11 @@ class _Pool:
         with self._lock:
             if process not in self._all:
                 return
-            self._all.remove(process)
+            call = self._all.pop(process)
+        # loky's own thread dies with a traceback if it is stopped with a call still in its queue.
+        deadline = time.monotonic() + _HANDOVER_SECONDS
+        while call and not (call.running() or call.done()) and time.monotonic() < deadline:
+            time.sleep(0.001)
         process.shutdown(kill_workers=True)
 
     def close(self) -> None:

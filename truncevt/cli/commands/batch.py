@@ -43,7 +43,11 @@ def _assignments(given: list[str] | None) -> dict[str, Any]:
     pairs = [text.partition("=") for text in given or []]
     if wrong := [name for name, sign, _ in pairs if not sign]:
         raise InputError(f"--set takes NAME=VALUE, such as chains=2; not {wrong[0]!r}.")
-    found = {name.strip().replace("-", "_"): _value(value.strip()) for name, _, value in pairs}
+    texts = {name.strip().replace("-", "_"): value.strip() for name, _, value in pairs}
+    found = {
+        name: (options.covariates if name.endswith(("covariates", "categorical")) else _value)(text)
+        for name, text in texts.items()
+    }
     if own := found.keys() & {"data", "output", "progress", *inspect.signature(run).parameters}:
         raise InputError(f"--set cannot give {min(own)}, which has an option of its own.")
     return found
@@ -53,7 +57,7 @@ def _print(folder: Path, series: int, failed: int, command: str) -> None:
     import pandas as pd
 
     results = folder / "results.csv"
-    if command not in ("compare", "test"):
+    if command not in ("compare", "test", "regress"):
         names = dict.fromkeys(_SHOWN[:3], str)
         table = pd.read_csv(
             results, nrows=_ROWS_SHOWN, dtype=names, keep_default_na=False, na_values=[""]
@@ -71,7 +75,9 @@ def run(
     by: Annotated[
         list[str] | None, Option(help="A column that splits the rows into groups; may repeat.")
     ] = None,
-    command: Annotated[str, Option(help="analyze, compare, test, fit or mixture.")] = "analyze",
+    command: Annotated[
+        str, Option(help="analyze, compare, test, fit, maxima, peaks, mixture or regress.")
+    ] = "analyze",
     reports: Annotated[
         bool, Option("--reports", help="Also write a report for each series, and index.html.")
     ] = False,
@@ -85,7 +91,18 @@ def run(
     rho: Annotated[str | None, Option(help="The EPD's second-order parameter.")] = None,
     prior: Annotated[str | None, Option(help="A preset, or one such as 'normal(0.5,0.1)'.")] = None,
     bulk: Annotated[str | None, Option(help="For mixture: the bulk.")] = None,
-    method: Annotated[str | None, Option(help="For mixture: ml or bayes.")] = None,
+    method: Annotated[
+        str | None, Option(help="For maxima, mixture and regress: ml or bayes.")
+    ] = None,
+    block: options.Block = None,
+    point_process: options.PointProcess = False,
+    covariates: Annotated[
+        list[str] | None,
+        Option("--covariates", "--covariate", "-x", help="For regress: the columns, as in a,b."),
+    ] = None,
+    at: Annotated[
+        list[str] | None, Option(help="For regress: where to answer, as in x=0.3; may repeat.")
+    ] = None,
     assignments: Annotated[
         list[str] | None,
         Option("--set", metavar="NAME=VALUE", help="Any other option of the command; may repeat."),
@@ -110,14 +127,22 @@ def run(
     given = {"family": family, "prior": prior, "bulk": bulk, "method": method}
     chosen: dict[str, Any] = given | {"level": level, "engine": engine}
     chosen |= options.questions(quantiles, exceedances, return_periods)
-    for name, values in across.chosen_k(k, threshold, _LARGEST_K).items():
+    chosen |= {"block": options.block(block), "point_process": point_process or None}
+    if covariates:
+        chosen["covariates"] = [entry for text in covariates for entry in options.covariates(text)]
+    if at:
+        chosen["at"] = [options.point(text) for text in at]
+    kind = threshold if command == "regress" and str(threshold).isalpha() else None
+    for name, values in across.chosen_k(k, None if kind else threshold, _LARGEST_K).items():
         chosen[name] = values[0] if values and len(values) == 1 else values
+    chosen["threshold"] = kind or chosen["threshold"]
     for name, text in {"truncation": truncation, "rho": rho}.items():
         chosen[name] = None if text is None else options.number_or_word(text)
     if estimators is not None:
-        chosen["estimators"] = [name.strip() for name in estimators.split(",")]
+        chosen["estimators"] = across.words(estimators)
     chosen |= source.keywords() | _assignments(assignments)
     with running.resumable("Fitting", folder) as progress:
+        from truncevt.results.tables import warning_fields
         from truncevt.runs import batch
 
         result = batch(
@@ -135,8 +160,8 @@ def run(
             **chosen,
         )
     if json:
-        about = {name: getattr(result, name) for name in ("series", "failed", "folder", "warnings")}
-        output.print_json(about | {"results": result.to_frame()})
+        about = {name: getattr(result, name) for name in ("series", "failed", "folder")}
+        output.print_json(about | warning_fields(result.warnings) | {"results": result.to_frame()})
     else:
         _print(folder, result.series, result.failed, command)
         if reports:

@@ -68,6 +68,7 @@ def run(
     with running.resumable("Simulating", folder) as progress:
         import matplotlib
 
+        from truncevt.results.tables import warning_fields
         from truncevt.runs import study
 
         matplotlib.use("Agg")
@@ -87,8 +88,8 @@ def run(
         )
     table = result.to_frame()
     if json:
-        about = {name: getattr(result, name) for name in ("tasks", "failed", "folder", "warnings")}
-        output.print_json(about | {"results": table})
+        about = {name: getattr(result, name) for name in ("tasks", "failed", "folder")}
+        output.print_json(about | warning_fields(result.warnings) | {"results": table})
     else:
         _print(table)
         print(f"Every k, quantity and score is in {folder / 'results.csv'}.")

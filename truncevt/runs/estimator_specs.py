@@ -12,7 +12,7 @@ from typing import Any
 from truncevt import engines
 from truncevt.errors import InputError, check_choice, held_warnings
 from truncevt.estimators import ESTIMATORS, resolve
-from truncevt.runs.trials import Entrant
+from truncevt.runs.trials import EstimatorSpec
 
 SHARED_OPTIONS = ("rho", "prior", "engine")
 _ANALYZE_OPTIONS = ("k", "truncation", "family", *SHARED_OPTIONS)
@@ -50,9 +50,9 @@ def _check_signature(label: str, function: Any) -> None:
         ) from None
 
 
-def _check_options(entrant: Entrant) -> None:
+def _check_options(estimator: EstimatorSpec) -> None:
     """Only a run knows all that an estimator refuses, so make a tiny one, without Stan."""
-    options = dict(entrant.options)
+    options = dict(estimator.options)
     engine = check_choice("engine", options.get("engine", "auto"), engines.ENGINES)
     if engine in engines.STAN_ENGINES:
         engines.resolve(engine)
@@ -60,12 +60,12 @@ def _check_options(entrant: Entrant) -> None:
     options.pop("k", None)
     if not isinstance(options.get("truncation", ""), str):
         del options["truncation"]
-    method = entrant.method if isinstance(entrant.method, str) else "hill"
+    method = estimator.method if isinstance(estimator.method, str) else "hill"
     with held_warnings():
-        Entrant(entrant.label, method, options).rehearse()
+        EstimatorSpec(estimator.label, method, options).rehearse()
 
 
-def read_entrant(entry: Any, shared: Mapping[str, Any], home: Path) -> Entrant:
+def read_estimator(entry: Any, shared: Mapping[str, Any], home: Path) -> EstimatorSpec:
     """From a name, a reference to a function, a function, or a table with `name` and options."""
     given = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
     if "name" not in given:
@@ -81,9 +81,9 @@ def read_entrant(entry: Any, shared: Mapping[str, Any], home: Path) -> Entrant:
     known = _ANALYZE_OPTIONS if method == "analyze" else ("trim", *SHARED_OPTIONS)
     for key in given:
         check_choice(f"option of {label or method}", key, ("label", *known))
-    entrant = Entrant(str(label or method), method, {**shared, **given})
-    _check_options(entrant)
+    estimator = EstimatorSpec(str(label or method), method, {**shared, **given})
+    _check_options(estimator)
     if method == "analyze":
         # Stan's cross-check changes no number that a study scores.
-        return replace(entrant, options={"engine": "quadrature", **entrant.options})
-    return entrant
+        return replace(estimator, options={"engine": "quadrature", **estimator.options})
+    return estimator

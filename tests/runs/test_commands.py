@@ -1,0 +1,83 @@
+"""A batch's row is what the single fit gives."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import table
+
+import truncevt as te
+from truncevt.cli.options import covariates
+from truncevt.runs import load
+
+pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
+
+
+def ends(row, name):
+    return [row[name + end] for end in ("", "_lower", "_upper")]
+
+
+@pytest.fixture
+def claims(tmp_path):
+    frame = table("danish").assign(half=np.arange(2167) % 2, cap=100.0)
+    frame["x"] = np.random.default_rng(1).random(2167).round(4)
+    frame["loss"] = frame["loss"].clip(upper=100)
+    frame.to_csv(tmp_path / "in.csv", index=False)
+    return frame, ("batch", tmp_path / "in.csv", "-c", "loss", "--by", "half", "-j", 1, "--json")
+
+
+@pytest.mark.parametrize(
+    ("words", "function", "options"),
+    [
+        (["maxima", "--block", "month"], te.fit_gev, {"block": "month"}),
+        (["peaks", "--threshold", 9], te.fit_gpd, {"threshold": 9}),
+        (["peaks", "-k", 20, "--point-process"], te.fit_point_process, {"k": 20}),
+    ],
+)
+def test_maxima_and_peaks(cli, claims, tmp_path, words, function, options):
+    frame, batch = claims
+    asked = ("--dates", "date", "--limit", "cap", "--return-periods", 50, "-o", tmp_path / "out")
+    rows = json.loads(cli(*batch, "--command", *words, *asked).out)["results"]
+    for row, (_, half) in zip(rows, frame.groupby("half"), strict=True):
+        fit = function(half["loss"], dates=half["date"], limit=100, **options)
+        assert ends(row, "sigma") == pytest.approx(list(fit.sigma))
+        assert ends(row, "return50") == pytest.approx(list(fit.return_level(50)))
+        assert (row["n"], row["aic"]) == (fit.n, pytest.approx(fit.aic))
+        assert set(row["warning_codes"].split()) == {text.code for text in fit.warnings}
+
+
+def test_regression(cli, claims, tmp_path):
+    frame, batch = claims
+    asked = ("-x", "x", "--set", "shape_covariates=none", "--at", "x=0.2", "--at", "x=0.9")
+    more = ("-q", 0.99, "--threshold", "constant", "-o", tmp_path / "out")
+    rows = json.loads(cli(*batch, "--command", "regress", *asked, *more).out)["results"]
+    assert [(row["group"], row["at_x"]) for row in rows] == [
+        (g, x) for g in "01" for x in (0.2, 0.9)
+    ]
+    model = {"covariates": "x", "shape_covariates": [], "threshold": "constant"}
+    fit = te.fit_regression(frame[1::2], response="loss", **model)
+    assert ends(rows[3], "q0.99") == pytest.approx(list(fit.quantile(0.99, at={"x": 0.9})))
+    slope = fit.summary().set_index(["part", "term"]).loc["scale", "x"]
+    assert ends(rows[3], "scale: x") == pytest.approx(list(slope[["estimate", "lower", "upper"]]))
+
+    in_python = te.batch(frame, "loss", by="half", command="regress", jobs=1, **model).to_frame()
+    assert in_python["scale: x"].tolist() == pytest.approx([row["scale: x"] for row in rows[::2]])
+
+
+def test_a_formula_keeps_its_commas():
+    assert covariates("a, bs(log(x), df=4),f(x, g(y, 2)),b") == [
+        *("a", "bs(log(x), df=4)", "f(x, g(y, 2))", "b")
+    ]
+
+
+def test_a_guessed_code_page_is_said_once_and_again_on_loading(cli, tmp_path):
+    x = pd.DataFrame({"by": "Århus", "beløb": np.arange(1.0, 40) ** 2})
+    for name in "ab":
+        x.to_csv(tmp_path / f"{name}.csv", index=False, encoding="cp1252")
+    words = ("--command", "test", "-k", 10, "-j", 1, "--json", "-o", tmp_path / "out")
+    done = cli("batch", tmp_path / "a.csv", tmp_path / "b.csv", *words)
+    assert done.err.count("read as cp1252") == 1
+    assert "1 more file" in done.err
+    assert json.loads(done.out)["warning_codes"] == ["guessed-encoding"]
+    assert [text.code for text in load(tmp_path / "out").warnings] == ["guessed-encoding"]
