@@ -31,3 +31,39 @@ jobs:
       - name: Make sure that CmdStan's tests were not skipped
         run: |
           .venv/bin/truncevt doctor | grep '^cmdstan: works'
+
+  desktops:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - name: Try it as a user would, with nothing but its own dependencies
+        run: |
+          python -m pip install .
+          truncevt doctor | grep '^stanli: works'
+          truncevt analyze --example danish -o "$RUNNER_TEMP/report.html"
+      - run: python -m pip install -e ".[dev]"
+      - run: python -m pytest -n auto
+
+  without-stan:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: |
+          python -m pip install . && python -m pip uninstall -y stanli
+          truncevt fit --example danish | grep 'engine: quadrature'
+          truncevt analyze --example danish -o report.html
