@@ -1,6 +1,7 @@
 // An extended Pareto tail, truncated or not.
 functions {
   #include functions/epd.stan
+  #include functions/likelihood.stan
   #include functions/tail_truncation.stan
   #include functions/xi_prior.stan
 }
@@ -15,8 +16,9 @@ data {
   int<lower=0, upper=1> relative;
 }
 transformed data {
-  vector[m + 1] log_y = append_row(value, top);
-  vector[m + 1] count = append_row(weight, n_top);
+  #include blocks/tail_levels.stan
+  vector[n_exact + 1] log_y = append_row(exact, top);
+  vector[n_exact + 1] count = append_row(exact_weight, at_top);
 }
 parameters {
   real<lower=xi_lower, upper=xi_upper> xi;
@@ -31,8 +33,15 @@ transformed parameters {
   real prior_sd = relative ? -delta_sd / tau : delta_sd;
   real unit = 1 / (1 / prior_sd - 4 * tau + 4);
   real delta = bound + unit * log1p_exp(z - bound / unit);
-  real log_s_top = epd_lccdf(top | xi, delta, tau);
-  real log_s_end = epd_lccdf(endpoint | xi, delta, tau);
+  real log_lik;
+  real removed = 0;
+  real log_bayes_factor = 0;
+  {
+    real log_f = dot_product(count, epd_log_density(log_y, xi, delta, tau));
+    vector[n_bounds + 2] log_s = epd_log_survival(levels, xi, delta, tau);
+    real log_s_top = epd_lccdf(top | xi, delta, tau);
+    #include blocks/tail_likelihood.stan
+  }
 }
 model {
   target += xi_log_prior(xi, xi_prior, xi_a, xi_b, xi_lower);
@@ -41,8 +50,7 @@ model {
     target += -log(Phi(-bound / prior_sd));
   }
   target += log(unit) + log_inv_logit(z - bound / unit); // the Jacobian of delta
-  target += dot_product(count, epd_log_density(log_y, xi, delta, tau)) + n_censored * log_s_top;
-  target += truncation_log_weight(truncation, log_s_top, log_s_end, share, k, n, n_censored);
+  target += log_lik;
 }
 generated quantities {
   #include blocks/tail_cut.stan

@@ -1,6 +1,7 @@
 // A generalised Pareto tail, truncated or not. Excesses are in units of the largest.
 functions {
   #include functions/gpd.stan
+  #include functions/likelihood.stan
   #include functions/tail_truncation.stan
   #include functions/xi_prior.stan
 }
@@ -11,8 +12,7 @@ data {
   real<lower=0> log_sigma_sd;
 }
 transformed data {
-  real total = dot_product(weight, value);
-  real total_square = dot_product(weight, square(value));
+  #include blocks/tail_levels.stan
 }
 parameters {
   real<lower=xi_lower, upper=xi_upper> xi;
@@ -22,23 +22,28 @@ parameters {
   array[truncation >= 3] real<lower=0, upper=1> share;
 }
 transformed parameters {
-  real log_s_top = -exp(z);
   real sigma = 1 / expm1_over(xi, exp(z));
-  real log_s_end = truncation == 2 ? gpd_lccdf(endpoint | xi, sigma) : log_s_top;
+  real log_lik;
+  real removed = 0;
+  real log_bayes_factor = 0;
+  {
+    real log_s_top = -exp(z);
+    // The density at the top follows from z with no loss of digits, however near the end it is.
+    real log_f = at_top * ((1 + xi) * log_s_top - log(sigma));
+    vector[n_bounds + 2] log_s = gpd_log_survival(levels, xi, sigma);
+    if (n_exact > 0) {
+      log_f += dot_product(exact_weight, gpd_log_density(exact, xi, sigma));
+    }
+    #include blocks/tail_likelihood.stan
+  }
 }
 model {
-  // gpd_lpdf, with weights.
-  real growth = dot_product(weight, log1p(value * (xi / sigma)));
-  real decay = abs(xi) < 1e-9 ? (total - xi * total_square / (2 * sigma)) / sigma : growth / xi;
-  target += -(k - n_censored) * log(sigma) - growth - decay;
-  target += (n_top * (1 + xi) + n_censored) * log_s_top;
-
   target += xi_log_prior(xi, xi_prior, xi_a, xi_b, xi_lower);
   if (log_sigma_sd > 0) {
     target += normal_lpdf(log(sigma) | log_sigma_mean, log_sigma_sd);
   }
-  target += z - xi * log_s_top + log(sigma); // the Jacobian of log sigma
-  target += truncation_log_weight(truncation, log_s_top, log_s_end, share, k, n, n_censored);
+  target += z + xi * exp(z) + log(sigma); // the Jacobian of log sigma
+  target += log_lik;
 }
 generated quantities {
   #include blocks/tail_cut.stan

@@ -1,30 +1,39 @@
 """One call from the data to the answer."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
-from truncevt.analysis.averaging import Average
-from truncevt.analysis.check import StanCheck
-from truncevt.analysis.doubts import LEAST_N, doubts, require_a_tail
-from truncevt.analysis.hypotheses import hypotheses
-from truncevt.analysis.result import Analysis
-from truncevt.analysis.rounding import unround
+from truncevt.analysis.averaging import Average, Candidates
+from truncevt.analysis.checks import LEAST_N, answer_warnings, require_a_tail
+from truncevt.analysis.completion import completed
+from truncevt.analysis.hypotheses import Hypothesis, hypotheses
+from truncevt.analysis.result import Analysis, averaged
+from truncevt.analysis.stan_check import StanCheck
 from truncevt.analysis.thresholds import candidates
-from truncevt.data import DataOptions, Sample, prepare
+from truncevt.arrays import FloatArray
+from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
 from truncevt.engines import ENGINES
 from truncevt.errors import (
+    CodedWarning,
     EngineError,
+    as_list,
     check_choice,
     check_count,
     check_keywords,
     check_probability,
     warn,
 )
+from truncevt.models.exceedances import choose_threshold
 from truncevt.models.tail import Prior
 from truncevt.models.tail.checks import check_prior
-from truncevt.models.tail.setup import LEAST_K, resolve_truncation
+from truncevt.models.tail.setup import LEAST_K
+from truncevt.models.truncation import resolve_truncation
+
+# A table of counts with fewer rows than this is spread out, so that its values have spacings.
+_TABLE_ROWS = 50_000
 
 
 def analyze(
@@ -48,7 +57,8 @@ def analyze(
     Parameters
     ----------
     k, threshold
-        One, or several to weigh. By default the data weigh candidates from 12 up to all of them.
+        One, or several to weigh; a threshold is used as given. By default the data weigh
+        candidates from 12 values up to all of them.
     family
         "auto", "pareto", "epd" or "gpd".
     truncation
@@ -63,49 +73,94 @@ def analyze(
     seed
         0 unless given, so that the same data give the same answer.
     """
-    check_keywords(analyze, data, DataOptions.__annotations__)
+    check_keywords(analyze, data, DATA_OPTIONS)
     level, engine = check_probability("level", level), check_choice("engine", engine, ENGINES)
     seed = 0 if seed is None else check_count("seed", seed, least=0)
     sample = prepare(x, least=LEAST_N, threshold=threshold, **data)
+    sample = sample.repeated() if sample.n < _TABLE_ROWS else sample
     require_a_tail(sample)
-    smooth = _within(unround(sample, np.random.default_rng(seed)), sample, truncation)
-    if k is None and threshold is None:
-        ks = candidates(smooth)
-    else:
-        asked = sample.resolve_k(k, threshold, least=LEAST_K + sample.censored)
-        ks = np.unique(smooth.strictly_above(asked))
-    average = Average.weigh(hypotheses(smooth, family, truncation, rho, prior), ks)
+    resolve_truncation(truncation, sample)
+    tails = partial(hypotheses, family=family, truncation=truncation, rho=rho, prior=prior)
+    fitted, among = _candidates(sample, _asked(sample, k, threshold), tails, truncation, seed)
+    average = Average.weigh(tails(fitted), among)
 
     options = {"level": level, "k": k, "threshold": threshold, "family": family}
     options |= {"truncation": truncation, "rho": rho, "prior": prior}
     options |= {"engine": engine, "seed": seed}
-    options |= {name: value for name, value in data.items() if name != "dates"}
-    result = Analysis(sample, level, average.draw(seed), average, options)
-    messages = [*sample.warnings, *doubts(result, average)]
+    options |= {name: _shown(name, value) for name, value in data.items() if name != "dates"}
+    result = Analysis(
+        sample=sample,
+        uncertainty=averaged(average.draw(seed)),
+        level=level,
+        description="Average over tail models, truncation and k",
+        average=average,
+        options=options,
+    )
+    messages = [*sample.warnings, *answer_warnings(result, average)]
     if average.members[0].hypothesis.setup.prior.preset is None and prior not in (None, "default"):
-        usual = Average.weigh(hypotheses(smooth, family, truncation, rho, "default"), ks)
+        usual = Average.weigh(tails(fitted, prior="default"), among)
         messages += check_prior(average.log_evidence, usual.log_evidence)
     if engine != "quadrature":
         try:
-            check = StanCheck.run(average, engine, level, seed)
+            result.check = StanCheck.run(average, engine, level, seed)
         except EngineError as error:
             if engine != "auto":
                 raise
-            messages.append(f"The check by Stan was skipped. {error}")
+            messages.append(CodedWarning("no-stan", f"The check by Stan was skipped. {error}"))
         else:
-            result = replace(result, check=check)
-            if not check.agrees:
-                messages += [str(check), *check.stan.warnings]
+            if not result.check.agrees:
+                disagreement = CodedWarning("stan-disagrees", str(result.check))
+                messages += [disagreement, *result.check.stan.warnings]
     result.warnings.extend(dict.fromkeys(messages))
     warn(result.warnings)
     return result
 
 
-def _within(smooth: Sample, sample: Sample, truncation: Any) -> Sample:
-    """Unrounded values must not pass an endpoint that the recorded ones respect."""
-    kind, endpoint = resolve_truncation(truncation, sample)
-    limit = sample.values[0] if kind == "max" else endpoint
-    if smooth.values[0] <= limit:
-        return smooth
-    values = np.where(smooth.values > limit, 2 * limit - smooth.values, smooth.values)
-    return replace(smooth, values=np.sort(values)[::-1])
+def _shown(name: str, value: Any) -> Any:
+    """A column is the user's data, and has no place in a report."""
+    return f"<{name} for each row>" if np.ndim(value) else value
+
+
+def _asked(sample: Sample, k: Any, threshold: Any) -> FloatArray | None:
+    """The user's thresholds on the models' scale, descending."""
+    least = LEAST_K + sample.censored
+    if threshold is not None:
+        asked = [choose_threshold(sample, k, u, least) for u in as_list(threshold)]
+    elif k is not None and sample.size == sample.n:
+        asked = sample.values[sample.resolve_k(k, least=least)].tolist()
+    else:
+        asked = [choose_threshold(sample, one, None, least) for one in as_list(k)]
+    return np.unique(asked)[::-1] if asked else None
+
+
+def _candidates(
+    sample: Sample,
+    asked: FloatArray | None,
+    tails: Callable[..., list[Hypothesis]],
+    truncation: Any,
+    seed: int,
+) -> tuple[Sample, Candidates]:
+    """The sample to fit, and the thresholds to average over.
+
+    Thresholds are compared through the spacings of the values. Where rows are intervals, a
+    completed copy lends its spacings to that, and the rows themselves are fitted.
+    """
+    fitted = sample.rounded_for(sample.n // 2)
+    if asked is not None and len(asked) == 1:
+        fitted = sample.rounded_for(sample.count_above(asked[0]))
+        return fitted, Candidates.weighed(fitted, asked, np.ones(1))
+    smooth = completed(sample, np.random.default_rng(seed))
+    lost = {*sample.row_options} & {"at_most", "history", sample.ceiling_option}
+    if asked is None and not lost and not fitted.rounding:
+        return smooth, Candidates.at(smooth, candidates(smooth))
+    if asked is None:
+        k = candidates(smooth)
+        asked = sample.values[k]
+    else:
+        k = np.minimum([sample.count_above(u) for u in asked], sample.n - 1)
+    distinct, place = np.unique(k, return_inverse=True)
+    # Completed values may pass an endpoint that the recorded ones respect.
+    loose = truncation if truncation in ("none", "auto") else "unknown"
+    rough = Average.weigh(tails(smooth, truncation=loose), Candidates.at(smooth, distinct))
+    weights = (rough.weights.sum(axis=0) / np.bincount(place))[place]
+    return fitted, Candidates.weighed(fitted, asked, weights)

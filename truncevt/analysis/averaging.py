@@ -9,14 +9,49 @@ from truncevt.analysis.hypotheses import BOUNDED_NAME, Hypothesis
 from truncevt.analysis.thresholds import remainder_scores
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import Sample
-from truncevt.models.tail.draws import TailDraws, lattice
+from truncevt.models.tail.draws import TailDraws, Uniforms
 from truncevt.models.tail.excesses import Excesses
-from truncevt.models.tail.fitting import require_fit
 from truncevt.models.tail.quadrature import Quadrature
 
 DRAWS = 4000
 WIDENING = 1.3
 _NEGLIGIBLE = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Descending thresholds on the models' scale, each with k rows above it.
+
+    `scores` complete the evidence of a tail above each, so that they can be compared; or, if
+    `settled`, they are the log weights themselves. `chosen` says that the data weighed them.
+    """
+
+    k: IntArray
+    thresholds: FloatArray
+    scores: FloatArray
+    settled: bool
+    chosen: bool
+
+    @classmethod
+    def at(cls, smooth: Sample, k: IntArray) -> "Candidates":
+        """For a sample whose values have spacings."""
+        scores = remainder_scores(smooth, k)
+        return cls(k, smooth.values[k], scores, False, np.isfinite(scores).sum() > 1)
+
+    @classmethod
+    def weighed(cls, sample: Sample, thresholds: FloatArray, weights: FloatArray) -> "Candidates":
+        """Thresholds that leave the same rows above them are merged."""
+        above = np.array([sample.count_above(u) for u in thresholds])
+        k, first, place = np.unique(above, return_index=True, return_inverse=True)
+        scores = np.log(np.maximum(np.bincount(place, weights), 1e-300))
+        return cls(k, thresholds[first], scores, True, len(thresholds) > 1)
+
+    def usable_by(self, hypotheses: list[Hypothesis]) -> list[IntArray]:
+        """The columns at which each has a posterior, less those too improbable to integrate."""
+        usable = [h.setup.obstacles(self.thresholds) == "" for h in hypotheses]
+        scores = np.where(np.any(usable, axis=0), self.scores, -np.inf)
+        wanted = scores > (scores.max() + np.log(_NEGLIGIBLE / 10) if self.settled else -np.inf)
+        return [np.flatnonzero(own & wanted) for own in usable]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,35 +67,38 @@ class Member:
 class Average:
     """`scores` are unnormalised log weights: a row for each member, a column for each k."""
 
-    k: IntArray
+    candidates: Candidates
     members: list[Member]
     scores: FloatArray
 
     @classmethod
-    def weigh(cls, hypotheses: list[Hypothesis], k: IntArray) -> "Average":
-        sample = hypotheses[0].setup.sample
-        remainder = remainder_scores(sample, k)
+    def weigh(cls, hypotheses: list[Hypothesis], candidates: Candidates) -> "Average":
         members, shared = [], dict[bool, Excesses]()
-        for hypothesis in hypotheses:
-            columns = np.flatnonzero((hypothesis.setup.obstacles(k) == "") & np.isfinite(remainder))
+        for hypothesis, columns in zip(hypotheses, candidates.usable_by(hypotheses), strict=True):
             if columns.size:
-                model = hypothesis.setup.model(k[columns])
+                model = hypothesis.setup.model(candidates.thresholds[columns])
                 model = replace(model, data=shared.setdefault(model.data.linear, model.data))
                 members.append(Member(hypothesis, columns, Quadrature(model, rough=True)))
         if not members:
-            require_fit(hypotheses[0].setup, int(k[0]))
+            hypotheses[0].setup.require(float(candidates.thresholds[0]))
 
         def scores() -> FloatArray:
-            table = np.full((len(members), len(k)), -np.inf)
+            table = np.full((len(members), len(candidates.k)), -np.inf)
             for row, member in zip(table, members, strict=True):
-                row[member.columns] = member.integral.log_evidence + np.log(
-                    member.hypothesis.weight
-                )
-            return np.where(np.isnan(table), -np.inf, table) + remainder
+                log_prior = np.log(member.hypothesis.weight)
+                row[member.columns] = np.fmax(member.integral.log_evidence + log_prior, -np.inf)
+            if candidates.settled:
+                evidence = logsumexp(table, axis=0)
+                table -= np.where(np.isfinite(evidence), evidence, 0)
+            return table + candidates.scores
 
         for member, weights in zip(members, softmax(scores()), strict=True):
             member.integral.refine(np.flatnonzero(weights[member.columns] > _NEGLIGIBLE))
-        return cls(k, members, scores())
+        return cls(candidates, members, scores())
+
+    @property
+    def k(self) -> IntArray:
+        return self.candidates.k
 
     @property
     def sample(self) -> Sample:
@@ -72,10 +110,16 @@ class Average:
 
     @property
     def log_evidence(self) -> float:
-        """Up to a constant that averages over the same k share."""
-        return float(
-            logsumexp(self.scores) - np.log(sum(m.hypothesis.weight for m in self.members))
-        )
+        """Up to a constant that averages over the same candidates share."""
+        prior = np.log(sum(member.hypothesis.weight for member in self.members))
+        if not self.candidates.settled:
+            return float(logsumexp(self.scores) - prior)
+        best = self.weights.sum(axis=0).argmax()
+        each = [
+            member.integral.log_evidence[member.columns == best] + np.log(member.hypothesis.weight)
+            for member in self.members
+        ]
+        return float(logsumexp(np.concatenate(each)) - prior)
 
     @property
     def favours_a_bound(self) -> bool:
@@ -88,37 +132,45 @@ class Average:
         )
 
     @property
-    def doubtful(self) -> float:
+    def inaccurate(self) -> float:
         """The weight on integrals that were refined and still failed their error check."""
         pairs = zip(self.members, self.weights, strict=True)
-        failed = np.concatenate([w[m.columns][m.integral.doubtful] for m, w in pairs])
+        failed = np.concatenate([w[m.columns][m.integral.inaccurate] for m, w in pairs])
         return float(failed[failed > 2 * _NEGLIGIBLE].sum())
 
     def at(self, column: int) -> "Average":
         """The average over hypotheses at one k."""
-        return replace(
-            self, scores=np.where(np.arange(len(self.k)) == column, self.scores, -np.inf)
-        )
+        scores = np.where(np.arange(len(self.k)) == column, self.scores, -np.inf)
+        return Average(replace(self.candidates, chosen=False), self.members, scores)
 
-    def draw(
-        self, seed: int, count: int = DRAWS, *, all_cut: bool = False
-    ) -> tuple[TailDraws, ...]:
-        """With `all_cut` every draw is truncated, and must be weighted by its `p_truncated`."""
-        uniforms, weights = lattice(count, np.random.default_rng(seed)), self.weights.ravel()
-        uniforms[4] *= not all_cut
+    def draw(self, seed: int, *, all_truncated: bool = False) -> tuple[TailDraws, ...]:
+        """With `all_truncated`, each draw must be weighted by its `p_truncated`."""
+        uniforms, weights = (
+            Uniforms.lattice(DRAWS, np.random.default_rng(seed)),
+            self.weights.ravel(),
+        )
+        # One number picks the model and k, and what is left of it then picks ξ.
         reached = np.cumsum(weights)
-        cell = np.searchsorted(reached, uniforms[0])
-        uniforms[0] = (1 - (reached[cell] - uniforms[0]) / weights[cell]).clip(1e-9, 1 - 1e-9)
-        if np.isfinite(self.scores).any(axis=0).sum() > 1:
+        cell = np.searchsorted(reached, uniforms.xi)
+        for_xi = (1 - (reached[cell] - uniforms.xi) / weights[cell]).clip(1e-9, 1 - 1e-9)
+        uniforms = uniforms._replace(xi=for_xi)
+        if all_truncated:
+            uniforms = uniforms._replace(truncated=np.zeros(DRAWS))
+        if self.candidates.chosen:
             # The data favour the largest k at which they cannot see a misfit, and a misfit that
-            # they cannot see is still a bias. The endpoint's own doubt needs no allowance.
-            spread = [0, 1, 3]
-            uniforms[spread] = ndtr(WIDENING * ndtri(uniforms[spread])).clip(1e-7, 1 - 1e-7)
+            # they cannot see is still a bias. The endpoint's own uncertainty needs no allowance.
+            uniforms = uniforms._replace(
+                xi=_widened(uniforms.xi), z=_widened(uniforms.z), share=_widened(uniforms.share)
+            )
         owner, column = np.divmod(cell, len(self.k))
         return tuple(
             TailDraws.from_quadrature(
-                m.integral, m.columns.searchsorted(column[own]), uniforms[:, own]
+                member.integral, member.columns.searchsorted(column[own]), uniforms.take(own)
             )
-            for index, m in enumerate(self.members)
+            for index, member in enumerate(self.members)
             if (own := owner == index).any()
         )
+
+
+def _widened(u: FloatArray) -> FloatArray:
+    return ndtr(WIDENING * ndtri(u)).clip(1e-7, 1 - 1e-7)

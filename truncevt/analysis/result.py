@@ -1,11 +1,9 @@
 """The automatic answer."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from html import escape
-from operator import attrgetter
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -13,20 +11,27 @@ import numpy as np
 
 from truncevt.analysis import verdict
 from truncevt.analysis.averaging import Average
-from truncevt.analysis.check import StanCheck
 from truncevt.analysis.hypotheses import OTHER_HEAVY_PRIORS, hypotheses
+from truncevt.analysis.stan_check import StanCheck
 from truncevt.arrays import FloatArray
 from truncevt.models.tail.draws import TailDraws
-from truncevt.models.tail.posterior import DrawnTail
-from truncevt.results import Estimate
+from truncevt.models.tail.posterior import TailFit
+from truncevt.results import Estimate, tables
+from truncevt.results.uncertainty import Draws
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Analysis(DrawnTail):
+def averaged(parts: Sequence[TailDraws]) -> Draws:
+    """With the parameters that every model shares."""
+    names = "xi", "odds", "endpoint"
+    return Draws(parts, {n: np.concatenate([getattr(part, n) for part in parts]) for n in names})
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Analysis(TailFit):
     """The average over families, ρ, truncation and k.
 
     Attributes
@@ -37,14 +42,13 @@ class Analysis(DrawnTail):
         The arguments of `analyze`, with the seed that was used.
     """
 
-    _average: Average
+    average: Average
     options: dict[str, Any]
     check: StanCheck | None = None
-    warnings: list[str] = field(default_factory=list)
 
     @property
     def truncation(self) -> str:
-        return self._average.members[0].hypothesis.setup.truncation
+        return self.average.members[0].hypothesis.setup.truncation
 
     @property
     def p_heavy(self) -> float:
@@ -52,15 +56,15 @@ class Analysis(DrawnTail):
         return float(np.mean(self.collect(lambda part: part.xi) > verdict.HEAVY_ABOVE))
 
     @cached_property
-    def _cut_parts(self) -> tuple[TailDraws, ...]:
-        return self._average.draw(self.options["seed"], all_cut=True)
+    def _truncated_parts(self) -> tuple[TailDraws, ...]:
+        return self.average.draw(self.options["seed"], all_truncated=True)
 
     def given_truncation(self, quantity: Callable[[TailDraws], FloatArray]) -> Estimate:
         """A level of the data, on the user's scale; NaN if truncation was ruled out."""
-        weights = np.concatenate([part.p_truncated for part in self._cut_parts])
+        weights = np.concatenate([part.p_truncated for part in self._truncated_parts])
         if not weights.any():
             return Estimate(math.nan, math.nan, math.nan)
-        draws = np.concatenate([quantity(part) for part in self._cut_parts])
+        draws = np.concatenate([quantity(part) for part in self._truncated_parts])
         return self._to_user(Estimate.from_draws(draws, self.level, weights))
 
     @property
@@ -68,14 +72,18 @@ class Analysis(DrawnTail):
         return self.given_truncation(lambda part: part.endpoint)
 
     @property
+    def median_column(self) -> int:
+        return int(np.cumsum(self.average.weights.sum(axis=0)).searchsorted(0.5))
+
+    @property
     def k(self) -> int:
         """The median k under the weights."""
-        reached = np.cumsum(self._average.weights.sum(axis=0))
-        return int(self._average.k[reached.searchsorted(0.5)])
+        return round(self.sample.weight_of(int(self.average.k[self.median_column])))
 
     @property
     def threshold(self) -> float:
-        return float(self.sample.scale.to_user(self._average.sample.values[self.k]))
+        threshold = self.average.candidates.thresholds[self.median_column]
+        return float(self.sample.scale.to_user(threshold))
 
     @cached_property
     def verdict(self) -> str:
@@ -86,13 +94,13 @@ class Analysis(DrawnTail):
         """Equally weighted draws of xi, the truncation odds and the endpoint."""
         import pandas as pd
 
-        found = {name: self.collect(attrgetter(name)) for name in ("xi", "odds", "endpoint")}
-        found["endpoint"] = self.sample.scale.to_user(found["endpoint"])
-        order = np.random.default_rng(self.options["seed"]).permutation(len(found["xi"]))
-        return pd.DataFrame(found).iloc[order].reset_index(drop=True)
+        table = pd.DataFrame(self._user_draws())
+        order = np.random.default_rng(self.options["seed"]).permutation(len(table))
+        return table.iloc[order].reset_index(drop=True)
 
     def _row(self, average: Average) -> dict[str, float]:
-        tail = DrawnTail(self.sample, self.level, average.draw(self.options["seed"]))
+        draws = averaged(average.draw(self.options["seed"]))
+        tail = TailFit(sample=self.sample, uncertainty=draws, level=self.level, description="")
         far = (
             tail.return_level(5 * self.n, per_year=1) if self.truncation != "max" else tail.endpoint
         )
@@ -103,10 +111,14 @@ class Analysis(DrawnTail):
         """Each candidate k's weight, and its own answer. `far` is passed once in 5n values."""
         import pandas as pd
 
-        average, weights = self._average, self._average.weights.sum(axis=0)
-        thresholds = self.sample.scale.to_user(average.sample.values[average.k])
+        average, weights = self.average, self.average.weights.sum(axis=0)
+        thresholds = self.sample.scale.to_user(average.candidates.thresholds)
         return pd.DataFrame(
-            {"k": int(average.k[i]), "threshold": thresholds[i], "weight": weights[i]}
+            {
+                "k": round(self.sample.weight_of(int(average.k[i]))),
+                "threshold": thresholds[i],
+                "weight": weights[i],
+            }
             | self._row(average.at(int(i)))
             for i in np.flatnonzero(np.isfinite(average.scores).any(axis=0))
         )
@@ -127,28 +139,27 @@ class Analysis(DrawnTail):
                 "never truncated": {"truncation": "none"},
                 "surely truncated": {"truncation": "unknown"},
             }
-        rows = [{"prior": "as used"} | self._row(self._average)]
+        rows = [{"prior": "as used"} | self._row(self.average)]
         for name, change in changes.items():
-            other = Average.weigh(hypotheses(self._average.sample, **own | change), self._average.k)
+            other = Average.weigh(
+                hypotheses(self.average.sample, **own | change), self.average.candidates
+            )
             rows.append({"prior": name} | self._row(other))
         return pd.DataFrame(rows)
 
     def models(self) -> dict[str, float]:
         """Each model's posterior probability, largest first."""
-        names = (member.hypothesis.name for member in self._average.members)
-        pairs = zip(names, self._average.weights.sum(axis=1).tolist(), strict=True)
+        names = (member.hypothesis.name for member in self.average.members)
+        pairs = zip(names, self.average.weights.sum(axis=1).tolist(), strict=True)
         return dict(sorted(pairs, key=lambda pair: -pair[1]))
 
     def to_dict(self) -> dict[str, Any]:
-        estimates = "xi", "endpoint", "endpoint_given_truncation"
-        plain = "p_truncated", "p_heavy", "k", "threshold", "level", "verdict", "warnings"
-        return {
-            "n": self.n,
-            **{name: getattr(self, name).to_dict() for name in estimates},
+        plain = "p_truncated", "p_heavy", "k", "threshold", "verdict"
+        return super().to_dict() | {
+            "endpoint_given_truncation": self.endpoint_given_truncation.to_dict(),
             **{name: getattr(self, name) for name in plain},
             "models": self.models(),
             "stan_check": self.check and self.check.to_dict(),
-            "notes": list(self.sample.notes),
             "seed": self.options["seed"],
         }
 
@@ -177,9 +188,4 @@ class Analysis(DrawnTail):
         return "\n".join([self.verdict, *(f"Warning: {message}" for message in self.warnings)])
 
     def _repr_html_(self) -> str:
-        warnings = "".join(f"<li>{escape(message)}</li>" for message in self.warnings)
-        rows = "".join(
-            f"<tr><td>{name}</td><td>{at:.12g}</td><td>{Estimate(*estimate)}</td></tr>"
-            for name, at, *estimate in self.to_frame().itertuples(index=False)
-        )
-        return f"<p>{escape(self.verdict)}</p><ul>{warnings}</ul><table>{rows}</table>"
+        return tables.html(self.verdict, self.warnings, self.to_frame())

@@ -3,14 +3,15 @@
 Fits at different k see different data, so their marginal likelihoods cannot be compared. Each is
 completed by a flexible model of the values between its threshold and the lowest one: the scaled
 spacings j·(X_j − X_{j+1}) are exponential, with a log mean that is linear in logit(j/n) within
-each block between two candidates.
+each block between two candidates. With censoring, deductibles or weights, the total exposure
+between two values takes the place of their scaled spacing.
 """
 
 from itertools import pairwise
 
 import numpy as np
 
-from truncevt.analysis.rounding import floor_of_zeros
+from truncevt.analysis.completion import floor_of_zeros
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import Sample
 
@@ -21,13 +22,15 @@ _GROUPS = 256
 
 def candidates(sample: Sample) -> IntArray:
     """All the data, 95%, 80%, 65% and half of them, and then two thirds as many each time."""
-    room = sample.n - floor_of_zeros(sample) - sample.censored - 1
+    usable = sample.n - floor_of_zeros(sample) - sample.censored - 1
     shares = np.append([0.95, 0.8, 0.65], 0.5 / 1.5 ** np.arange(50))
-    found = [room]
-    for k in np.round(shares * room).astype(int).tolist():
+    found = [usable]
+    for k in np.round(shares * usable).astype(int).tolist():
         if SMALLEST_K <= k <= found[-1] - 4:
             found.append(k)
-    return np.unique(sample.strictly_above(sample.censored + np.array(found)))
+    k = np.unique(sample.strictly_above(sample.censored + np.array(found)))
+    # Censored rows say little of the shape, so they do not count toward the smallest tail.
+    return k[(sample.weight_of(k) - sample.censored_weight(k) >= SMALLEST_K) | (k == k[-1])]
 
 
 def _fit_block(
@@ -60,26 +63,48 @@ def _price(sample: Sample, stop: int, residuals: FloatArray) -> float:
     return price + (stop - sample.censored <= min(n / 20, n ** (2 / 3)))
 
 
-def _block_score(sample: Sample, start: int, stop: int) -> float:
+def _exposures(sample: Sample, stop: int) -> FloatArray:
+    """The weight at risk in the gap below each of the largest rows, times the gap's width."""
+    values = sample.values[: stop + 1]
+    exposures = sample.weight_of(np.arange(1, stop + 1)) * (values[:-1] - values[1:])
+    if (rows := sample.stated) is None or (late := rows[rows.floor > values[-1]]).value.size == 0:
+        return exposures
+    # A row is not at risk in the gaps below its floor, nor in part of the gap that holds it.
+    order = np.argsort(late.floor)
+    floor, weight = late.floor[order], late.weight[order]
+    gap = np.maximum(stop - np.searchsorted(values[::-1], floor), 0)
+    absent = np.cumsum(np.bincount(gap + 1, weight, stop + 1))[:stop]
+    partly = np.bincount(gap, weight * (floor - values[gap + 1]), stop)
+    return np.maximum(exposures - absent * (values[:-1] - values[1:]) - partly, 0)
+
+
+def _block_score(sample: Sample, exposures: FloatArray, start: int, stop: int) -> float:
     """NaN if the block is mostly ties: an atom, which no tail can reach across."""
-    rank = np.arange(start + 1.0, stop + 1)
-    spacings = -rank * np.diff(sample.values[start : stop + 1])
+    rows = sample.recorded[start:stop]
+    if not (seen := np.flatnonzero(rows.exact)).size:
+        return -BLOCK_PRICE
+    spacings, weight = exposures[start:stop], rows.weight[seen]
+    if len(seen) < len(rows):
+        spacings = np.add.reduceat(spacings, np.append(0, seen[1:]))
     if 2 * np.count_nonzero(spacings) < len(spacings):
         return np.nan
-    edges = np.unique(np.linspace(0, len(rank), _GROUPS, endpoint=False).astype(np.intp))
-    count = np.diff(edges, append=len(rank))
-    total = np.add.reduceat(spacings, edges)
-    place = np.add.reduceat(np.log(rank / (sample.n - rank + 0.5)), edges) / count
+    edges = np.unique(np.linspace(0, len(seen), _GROUPS, endpoint=False).astype(np.intp))
+    sizes, count = np.diff(edges, append=len(seen)), np.add.reduceat(weight, edges)
+    total, rank = np.add.reduceat(spacings, edges), start + 1.0 + seen
+    if sample.stated is not None:
+        rank = 1 + (sample.n - 1) * sample.product_limit.sf(rows.value[seen][::-1])[::-1]
+    place = np.add.reduceat(np.log(rank / (sample.n - rank + 0.5)), edges) / sizes
     # Thousands of values can show a curve that a line misses.
     degrees = range(1, 5) if len(rank) > 1000 else [min(1, len(rank) - 1)]
-    fits = (_fit_block(total, count.astype(float), place, degree) for degree in degrees)
+    fits = (_fit_block(total, count, place, degree) for degree in degrees)
     score, log_mean = max(fits, key=lambda fit: fit[0])
-    return score - _price(sample, stop, spacings * np.repeat(np.exp(-log_mean), count))
+    return score - _price(sample, stop, spacings * np.repeat(np.exp(-log_mean), sizes))
 
 
 def remainder_scores(sample: Sample, k: IntArray) -> FloatArray:
     """For ascending k: the score of the values below each threshold; −inf where k is unusable."""
-    blocks = np.array([_block_score(sample, a, b) for a, b in pairwise(k)])
+    exposures = _exposures(sample, int(k[-1]))
+    blocks = np.array([_block_score(sample, exposures, a, b) for a, b in pairwise(k)])
     usable = int(np.argmax(np.isnan(np.append(blocks, np.nan))))
     scores = np.full(len(k), -np.inf)
     scores[: usable + 1] = np.append(np.cumsum(blocks[:usable][::-1])[::-1], 0)

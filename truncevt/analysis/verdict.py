@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from truncevt.analysis.rounding import count_levels
+from truncevt.analysis.completion import count_levels
 from truncevt.results.estimate import readable, readable_interval
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ def _fit_alike(a: "Analysis") -> bool:
     xi, cut = a.collect(lambda part: part.xi), a.collect(lambda part: part.p_truncated)
     bounded, truncated = np.mean(xi < BOUNDED_BELOW), np.mean(cut * (xi > HEAVY_ABOVE))
     # A bounded tail has so little prior weight that it can fit well and still be improbable.
-    plausible = bounded >= 0.05 or a._average.favours_a_bound
+    plausible = bounded >= 0.05 or a.average.favours_a_bound
     return bool(plausible and truncated >= 0.05 and bounded + truncated >= 0.5)
 
 

@@ -115,6 +115,11 @@ class Sample:
         return product_limit(self.recorded, rounded=self.rounding is not None)
 
     @property
+    def ceiling_option(self) -> str:
+        """The option that hides the far end of the tail that is studied."""
+        return "recorded_above" if self.scale.lower else "recorded_below"
+
+    @cached_property
     def row_options(self) -> list[str]:
         """The options that say more of these rows than a plain sorted sample can hold."""
         rows, (below, above) = self.stated, ("recorded_below", "recorded_above")
@@ -179,11 +184,33 @@ class Sample:
         rows = rows[np.arange(self.n).repeat(rows.weight.astype(np.intp))]
         return self.with_rows(replace(rows, weight=Observations.of(rows.value).weight))
 
+    @cached_property
+    def _running_weight(self) -> FloatArray:
+        return np.append(0, np.cumsum(self.recorded.weight))
+
+    def weight_of(self, rows: Any) -> Any:
+        """How many values the largest rows stand for, each counted as its weight says."""
+        return self._running_weight[rows] if "weights" in self.row_options else rows
+
+    @cached_property
+    def _running_censored(self) -> FloatArray:
+        return np.append(0, np.cumsum(self.recorded.weight * self.recorded.censored))
+
+    def censored_weight(self, rows: Any) -> Any:
+        """How many of the values in the largest rows are censored."""
+        if self.stated is None:
+            return np.minimum(rows, self.censored)
+        return self._running_censored[rows]
+
+    @cached_property
+    def count_at_top(self) -> int:
+        return self.count_above(np.nextafter(self.values[0], -np.inf))
+
     def rows_for(self, k: Real) -> IntArray:
-        """How many rows the k largest values fill, when each counts as often as its weight."""
-        if self.stated is None or not self.stated.weighted:
+        """How many rows the k largest values fill: the inverse of `weight_of`."""
+        if "weights" not in self.row_options:
             return np.asarray(k).astype(np.intp)
-        return np.searchsorted(np.cumsum(self.stated.weight), k + 1e-9)
+        return np.searchsorted(self._running_weight[1:], k + 1e-9)
 
     @cached_property
     def n_positive(self) -> int:

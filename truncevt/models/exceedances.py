@@ -35,6 +35,16 @@ class Rate(NamedTuple):
     past_level: Any = np.inf
     past_count: Any = 0.0
 
+    def take(self, rows: Any) -> "Rate":
+        return Rate(*(field[rows] for field in self))
+
+    @property
+    def gamma(self) -> tuple[Any, Any]:
+        """The shape and rate of the gamma law that has the mean and variance of φ's beta law."""
+        mean = (self.count + 1) / (self.total + 1)
+        shape = (self.count + 1) / np.maximum(1 - mean, 1e-9)
+        return shape, shape / mean
+
 
 @dataclass(frozen=True, eq=False)
 class Exceedances:
@@ -52,6 +62,15 @@ class Exceedances:
     def above(cls, sample: Sample, threshold: float) -> "Exceedances":
         return cls(sample, threshold, float(tail_start(sample, threshold)))
 
+    @property
+    def nested(self) -> bool:
+        """Whether its terms hold those of every higher threshold, as `Terms.above` needs."""
+        return not {*self.sample.row_options} & {"at_most", self.sample.ceiling_option}
+
+    @property
+    def _recorded_beyond(self) -> int:
+        return self.sample.count_above(self.threshold + NOISE * abs(self.threshold))
+
     @cached_property
     def rows(self) -> Observations:
         """Given that they are in the tail.
@@ -60,7 +79,7 @@ class Exceedances:
         """
         sample, start = self.sample, self.start
         rows = sample.observations
-        count = sample.count_above(self.threshold + NOISE * abs(self.threshold))
+        count = self._recorded_beyond
         if sample.stated is None or not sample.stated.in_interval.any():
             rows = rows[:count]
             return rows if sample.stated is None and not sample.rounding else rows.above(start)
@@ -73,7 +92,9 @@ class Exceedances:
 
     @cached_property
     def count(self) -> float:
-        return len(self.rows) if self.sample.stated is None else float(self.rows.weight.sum())
+        if self.nested:
+            return self.sample.weight_of(self._recorded_beyond)
+        return float(self.rows.weight.sum())
 
     @property
     def past_peaks(self) -> FloatArray:
@@ -97,10 +118,9 @@ class Exceedances:
         return rate._replace(past_size=past.size, past_level=level, past_count=count)
 
     def _estimated_rate(self) -> Rate:
-        curve, ceilings = self.sample.product_limit, self.rows.ceiling
-        ceiling = np.inf
-        if ceilings.min(initial=np.inf) < np.inf:
-            ceiling = float(np.quantile(ceilings, 0.5, method="lower"))
+        curve, ceiling = self.sample.product_limit, np.inf
+        if self.sample.ceiling_option in self.sample.row_options:
+            ceiling = float(np.quantile(self.rows.ceiling, 0.5, method="lower"))
         missed = float(curve.sf(ceiling)) if ceiling < np.inf else 0.0
         # A band's mass is at its upper edge, which the start may be.
         chance = (float(curve.sf(self.start)) - missed) / (1 - missed)

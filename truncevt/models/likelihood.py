@@ -111,7 +111,7 @@ class Terms:
         return self.exact, self.survival, self.intervals
 
     def take(self, places: IntArray | int) -> "Terms":
-        """Some of a stack."""
+        """Some of a stack, or one."""
         exact, survival, cells = (_taken(kind, places) for kind in self._kinds)
         return Terms(exact, survival, cells, self.constant[places])
 
@@ -158,13 +158,20 @@ class Terms:
         constant = self.constant - self.exact.weight.sum() * np.log(unit)
         return replace(self.map(lambda x: (x - origin) / unit), constant=constant)
 
-    def above(self, start: float) -> "Terms":
-        """For the law above `start`, if no interval reaches across it and no row has a ceiling."""
-        exact, survival, cells = self._kinds
-        middles = cells.lower / 2 + cells.upper / 2
-        kept = exact.where(exact.at > start), survival.where(survival.at > start)
-        cells = cells.where(middles > start)
-        return Terms(*kept, cells._replace(lower=np.maximum(cells.lower, start)))
+    def above(self, starts: FloatArray) -> "Terms":
+        """A stack for the law above each start, if no interval reaches across one.
+
+        No row may have a ceiling either. The constant is lost.
+        """
+        starts = starts[:, None]
+
+        def beyond(points: Points) -> Points:
+            return Points(np.maximum(points.at, starts), points.weight * (points.at > starts))
+
+        lower, upper, weight, _ = self.intervals
+        weight = weight * (lower / 2 + upper / 2 > starts)
+        cells = Intervals(np.maximum(lower, starts), np.maximum(upper, starts), weight)
+        return Terms(beyond(self.exact), beyond(self.survival), cells, np.zeros(len(starts)))
 
     def compressed(self, thresholds: ArrayLike, *, narrow: float = NARROW, **rule: Any) -> "Terms":
         """Few terms with the same sums, for a law that starts at any of the `thresholds`.
@@ -186,7 +193,8 @@ class Terms:
 
     def stan_data(self) -> dict[str, Any]:
         """For stan/blocks/terms.stan."""
-        exact, survival, cells = self._kinds
+        exact, survival = (kind.where(kind.weight != 0) for kind in (self.exact, self.survival))
+        cells = self.intervals.where(self.intervals.weight != 0)
         bounds = np.concatenate([survival.at, cells.lower, cells.upper])
         return {
             "n_exact": len(exact.at),

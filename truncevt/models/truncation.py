@@ -35,6 +35,8 @@ def largest_value(sample: Sample) -> float:
 
 def resolve_truncation(truncation: Any, sample: Sample, words: Iterable[str] = WORDS) -> Truncation:
     asked, largest = check_truncation(truncation, words), largest_value(sample)
+    if asked == "max" and sample.stated is not None and sample.stated[:1].in_interval[0]:
+        return Truncation("max", max(largest, float(sample.stated.upper[0])))
     if isinstance(asked, str):
         return Truncation(asked, np.inf if asked == "none" else largest)
     if (endpoint := float(sample.scale.to_model(asked))) < largest:

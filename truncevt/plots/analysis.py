@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from truncevt.data.empirical import plotting_positions
 from truncevt.plots import style
 from truncevt.plots.paths import thinned
 from truncevt.results.estimate import readable
@@ -30,24 +31,28 @@ def plot_survival(
     """The data's survival function, and the fit with and without truncation."""
     ax, sample, n = style.axes(ax), analysis.sample, analysis.n
     shown = min(max(analysis.k, 20), max(n // 2, 10))
-    rows = thinned(shown)
-    data = sample.scale.to_user(sample.values[rows])
-    ax.plot(data, (rows + 1) / (n + 1), label="data", **style.POINTS)
+    points = plotting_positions(sample)
+    least = sample.values[min(int(sample.rows_for(shown)), sample.n) - 1]
+    points = points.take(thinned(max(np.count_nonzero(points.values >= least), 1)))
+    data, kind = sample.scale.to_user(points.values), "data"
+    if sample.stated is not None:
+        kind = "product-limit estimate"
+    ax.plot(data, points.chance, label=kind, **style.POINTS)
 
     at_max = analysis.truncation == "max"
-    p = np.geomspace(1 / ((1 if at_max else _BEYOND) * n), shown / n, 40)
+    p = np.geomspace(1 / ((1 if at_max else _BEYOND) * n), points.chance[-1], 40)
     q = p if sample.scale.lower else 1 - p
-    value, lower, upper = np.array([analysis.quantile(own) for own in q]).T
+    value, lower, upper = analysis.quantile(q)
     interval = f"answer, with its {100 * analysis.level:g}% interval"
     ax.plot(value, p, label=interval, **style.line(0))
     ax.fill_betweenx(p, lower, upper, **style.band(0))
     seen = [data, value]
     if analysis.p_truncated > 0:
-        cut = [analysis.given_truncation(lambda part, p=own: part.level(p)).value for own in p]  # type: ignore[misc]
+        cut = [analysis.given_truncation(lambda part, p=own: part.isf(p)).value for own in p]  # type: ignore[misc]
         ax.plot(cut, p, label="with truncation", **style.line(1))
-        whole = np.array([analysis.parent_quantile(own).value for own in q])
-        ax.plot(whole, p, label="without truncation", **style.line(3))
-        seen.append(whole[p >= 1 / n])
+        parent = analysis.parent_quantile(q).value
+        ax.plot(parent, p, label="without truncation", **style.line(3))
+        seen.append(parent[p >= 1 / n])
 
     low, high = np.quantile(np.concatenate(seen), [0, 1])
     if 0 < 2.5 * low < high and sample.scale.log_base is None and not sample.scale.lower:

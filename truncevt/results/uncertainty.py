@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from truncevt.arrays import FloatArray
-from truncevt.distributions import Distribution
 from truncevt.engines import Chains
 from truncevt.engines.diagnostics import ess, r_hat
 from truncevt.inference.optimize import Maximum
@@ -96,14 +95,14 @@ class Draws(Uncertainty):
     Attributes
     ----------
     laws
-        Each has arrays of parameters, with one entry for each of its share of the draws.
+        Distributions whose parameters are arrays, each with its share of the draws.
     parameters
         Each one's draws over all the laws, with Stan's chains one after the other.
     chains
         Stan's run, holding the variables by which it is judged; None for quadrature.
     """
 
-    laws: Sequence[Distribution]
+    laws: Sequence[Any]
     parameters: dict[str, FloatArray]
     chains: Chains | None = None
 

@@ -26,6 +26,7 @@ def test_the_pareto_posterior_is_generalised_inverse_gaussian(xi, k):
     ends = np.interp([0.5, 0.025, 0.975], np.cumsum(weight), grid)
     exact = [mean, sd, ends[0], (np.sqrt((k + 1) ** 2 + 4 * total) - k - 1) / 2, *ends[1:]]
     found = te.fit(x, "pareto", k=k, prior="mdi", engine="quadrature").summary().loc["xi"]
+    found = found[["mean", "sd", "median", "mode", "lower", "upper"]]
     assert found.to_numpy() == pytest.approx(exact, abs=0.02 * sd)
 
 
@@ -105,7 +106,7 @@ def test_stan_and_quadrature_agree(family, prior, truncation, xi, k, engine):
     p = 1 / (10 * k)
     for quantity in (*exact.draws, "level"):
         ours, theirs = (
-            f.collect(lambda d: d.level(p)) if quantity == "level" else f.draws[quantity].to_numpy()
+            f.collect(lambda d: d.isf(p)) if quantity == "level" else f.draws[quantity].to_numpy()
             for f in (exact, fit)
         )
         assert stats.ks_2samp(ours, theirs, method="asymp").statistic < noise / 2, quantity

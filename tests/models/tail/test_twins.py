@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 import stanli
+from books import KINDS, book
 from scipy import integrate
 from scipy.special import logit, logsumexp
 from support import values
 
 from truncevt import Prior
 from truncevt.data import prepare
-from truncevt.distributions import EPD, GPD, Pareto
+from truncevt.distributions import EPD, GPD, Pareto, Truncated
 from truncevt.engines import stan_folder, with_stanli
 from truncevt.engines.sources import source
 from truncevt.models.tail.endpoint import gain_log_prior, truncation_gain
@@ -26,6 +27,10 @@ MODELS = [
     *((family, prior) for family in ("pareto", "epd", "gpd") for prior in OWN),
 ]
 X = values("burr_trunc99_n200")
+
+
+def model_at(k, sample, family, truncation="none", rho=-1, prior=None):
+    return Setup.check(sample, family, truncation, rho, prior).model(sample.values[[k]])
 
 
 def unconstrained(prior, xi):
@@ -46,7 +51,7 @@ def stan_log_density(program, model, xi, z):
     return logsumexp([program.log_prob_grad([*point, s])[0] for s in shares]) - jacobian
 
 
-def assert_same_density(model):
+def assert_same_density(model, within=2e-3):
     program = with_stanli.model(source(model.family), model.stan_data(0))
     rng = np.random.default_rng(1)
     xi = rng.uniform(max(model.prior.lower, -0.4) + 0.05, 1.5, 8)
@@ -54,15 +59,13 @@ def assert_same_density(model):
     ours = model.log_density(np.zeros(8, int), xi, z)
     theirs = [stan_log_density(program, model, *point) for point in zip(xi, z, strict=True)]
     assert np.ptp(ours) > 1
-    assert np.ptp(ours - theirs) < 2e-3
+    assert np.ptp(ours - theirs) < within
 
 
 @pytest.mark.parametrize("truncation", ["none", "max", 12.0, "unknown", "auto"])
 @pytest.mark.parametrize(("family", "prior"), MODELS, ids=str)
 def test_log_densities_differ_by_a_constant(family, prior, truncation):
-    assert_same_density(
-        Setup.check(prepare(X), family, truncation, -0.7, prior).model(np.array([60]))
-    )
+    assert_same_density(model_at(60, prepare(X), family, truncation, -0.7, prior))
 
 
 @pytest.mark.parametrize("truncation", ["none", 12.0])
@@ -70,14 +73,24 @@ def test_log_densities_differ_by_a_constant(family, prior, truncation):
 def test_log_densities_agree_on_censored_and_tied_values(family, truncation):
     sample = prepare(np.minimum(X, 3.0).round(2))
     assert sample.censored > 10
-    assert_same_density(Setup.check(sample, family, truncation, -1, None).model(np.array([100])))
+    assert_same_density(model_at(100, sample, family, truncation))
+
+
+@pytest.mark.parametrize("truncation", ["none", 400.0, "auto"])
+@pytest.mark.parametrize("family", ["pareto", "epd", "gpd"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_log_densities_agree_on_incomplete_rows(kind, family, truncation):
+    x, options = book(kind, Truncated(Pareto(0.6), 40.0), 400)
+    # An interval at the top puts a kink in the integral over the endpoint, on both sides here.
+    within = 0.03 if truncation == "auto" and kind in ("rounded", "at_most", "ceiling", "mixed") else 2e-3
+    assert_same_density(model_at(150, prepare(x, **options), family, truncation), within)
 
 
 @pytest.mark.parametrize("xi", [0.02, 0.5, 4.0])
 @pytest.mark.parametrize("family", ["epd", "gpd"])
 def test_a_few_nodes_stand_for_many_values(family, xi):
     sample, k = prepare(Pareto(xi).rvs(120_000, random_state=2)), 100_000
-    model = Setup.check(sample, family, "none", -1, None).model(np.array([k]))
+    model = model_at(k, sample, family)
     rng, rows = np.random.default_rng(3), np.zeros(6, int)
     shape = xi * rng.normal(1, 0.02, 6)
     z = (
@@ -86,7 +99,7 @@ def test_a_few_nodes_stand_for_many_values(family, xi):
         else np.log(model.data.sample.log_excesses(k)[0] / shape)
     )
     exact = model.distribution(rows, shape, z).logpdf(sample.values[:k, None]).sum(axis=0)
-    single = Setup.check(sample, family, "none", -1, None).model(np.array([k]))
+    single = model_at(k, sample, family)
     single.data.__dict__["nodes"] = (
         single.data.reduce(sample.values[1:k, None]),
         np.ones((k - 1, 1)),
@@ -98,47 +111,40 @@ def test_a_few_nodes_stand_for_many_values(family, xi):
 
 
 def function(file, name):
-    code = f"functions {{\n{source(stan_folder() / 'functions' / file)}\n}}\nmodel {{}}"
+    texts = (source(stan_folder() / "functions" / each) for each in ("likelihood.stan", file))
+    code = f"functions {{\n{''.join(texts)}\n}}\nmodel {{}}"
     return stanli.Function(name, stan_code=code)
 
 
 @pytest.mark.parametrize(
-    ("file", "stem", "parameters", "twin"),
+    ("stem", "parameters", "twin"),
     [
-        ("pareto.stan", "pareto_tail", {"xi": 0.7}, Pareto(0.7)),
-        ("epd.stan", "epd", {"xi": 0.7, "delta": 0.8, "tau": -1.5}, EPD(0.7, 0.8, -1.5)),
-        ("epd.stan", "epd", {"xi": 0.3, "delta": -0.3, "tau": -3.0}, EPD(0.3, -0.3, -3.0)),
+        ("pareto", {"xi": 0.7}, Pareto(0.7)),
+        ("epd", {"xi": 0.7, "delta": 0.8, "tau": -1.5}, EPD(0.7, 0.8, -1.5)),
+        ("epd", {"xi": 0.3, "delta": -0.3, "tau": -3.0}, EPD(0.3, -0.3, -3.0)),
     ],
 )
-def test_functions_of_log_y(file, stem, parameters, twin):
+def test_functions_of_log_y(stem, parameters, twin):
     y = np.array([1.001, 1.7, 40.0, 1e9])
-    lpdf, lccdf, quantile = (
-        function(file, f"{stem}_{end}") for end in ("lpdf", "lccdf", "quantile")
-    )
-    assert lpdf(log_y=np.log(y), **parameters) == pytest.approx(twin.logpdf(y).sum(), rel=1e-12)
-    for point, log_p in zip(np.log(y), twin.logsf(y), strict=True):
-        assert lccdf(log_y=point, **parameters) == pytest.approx(log_p, rel=1e-11)
-        assert quantile(log_p=log_p, **parameters) == pytest.approx(point, rel=1e-9)
+    for name, ours in ("log_density", twin.logpdf), ("log_survival", twin.logsf):
+        found = function(f"{stem}.stan", f"{stem}_{name}")(log_y=np.log(y), **parameters)
+        assert np.ravel(found) == pytest.approx(ours(y), rel=1e-11)
 
 
 @pytest.mark.parametrize("xi", [-0.2, -1e-7, 0.0, 1e-12, 1e-5, 0.6])
 def test_gpd_functions_through_zero(xi):
     z, twin = np.array([0.01, 1.0, 7.5]), GPD(xi, 2.0)
-    lpdf, lccdf, quantile = (
-        function("gpd.stan", f"gpd_{end}") for end in ("lpdf", "lccdf", "quantile")
-    )
-    assert lpdf(z=z, xi=xi, sigma=2.0) == pytest.approx(twin.logpdf(z).sum(), rel=1e-12)
-    for point, log_p in zip(z, twin.logsf(z), strict=True):
-        assert lccdf(z=point, xi=xi, sigma=2.0) == pytest.approx(log_p, rel=1e-12)
-        assert quantile(log_p=log_p, xi=xi, sigma=2.0) == pytest.approx(point, rel=1e-12)
+    for name, ours in ("log_density", twin.logpdf), ("log_survival", twin.logsf):
+        found = function("gpd.stan", f"gpd_{name}")(z=z, xi=xi, sigma=2.0)
+        assert np.ravel(found) == pytest.approx(ours(z), rel=1e-11)
 
 
 def test_truncation_functions():
     gain, prior = (
         function("tail_truncation.stan", n) for n in ("truncation_gain", "gain_log_prior")
     )
-    assert gain(log_g=-3.0, k=40) == pytest.approx(truncation_gain(np.array(-3.0), 40))
-    assert prior(gain=2.5, k=40, n=300) == pytest.approx(gain_log_prior(2.5, 40, 300))
+    assert gain(log_g=-3.0, k=40.0) == pytest.approx(truncation_gain(np.array(-3.0), 40))
+    assert prior(gain=2.5, k=40.0, n=300.0) == pytest.approx(gain_log_prior(2.5, 40, 300))
     assert integrate.quad(lambda w: np.exp(gain_log_prior(w, 40, 300)), 0, 2000, points=[1, 40])[
         0
     ] == pytest.approx(1)

@@ -2,39 +2,45 @@
 
 import numpy as np
 
-from truncevt.models.tail.posterior import DrawnTail
+from truncevt.errors import coded
+from truncevt.models.tail.posterior import TailFit
 from truncevt.results.estimate import readable
 
 _UNLIKELY = 0.003
 _CONFLICT = 6.0
 
 
-def check_largest(tail: DrawnTail) -> list[str]:
+def check_largest(fit: TailFit) -> list[str]:
     """Is the largest value about where the fit expects the largest of n?"""
-    sample, top = tail.sample, tail.parts[0].model.data.sample.values[0]
-    if sample.censored or tail.truncation == "max":
+    sample = fit.sample
+    if sample.censored or fit.truncation == "max" or {*sample.row_options} - {"weights"}:
         return []
+    top = sample.observations[:1]
     with np.errstate(divide="ignore"):
-        none_beyond = np.exp(sample.n * np.log1p(-tail.collect(lambda p: p.exceedance(top)))).mean()
-    furthest = readable(float(sample.scale.to_user(sample.values[0])), 6)
+        none_beyond, none_reach = (
+            np.exp(sample.size * np.log1p(-fit.collect(lambda law, y=y: law.sf(y)))).mean()  # type: ignore[misc]
+            for y in (top.upper[0], top.lower[0])
+        )
+    furthest, texts = readable(float(sample.scale.to_user(sample.values[0])), 6), {}
     if none_beyond < _UNLIKELY:
-        return [
+        texts["expects-larger"] = (
             f"The fit expects values beyond the furthest one, {furthest}, so its far quantiles are "
             "probably too extreme. Try truncation='auto', or a smaller k."
-        ]
-    if none_beyond > 1 - _UNLIKELY and tail.truncation == "none":
-        return [
+        )
+    elif none_reach > 1 - _UNLIKELY and fit.truncation == "none":
+        texts["outlier"] = (
             f"The furthest value, {furthest}, is far beyond what the fit expects. It is an error, "
             "or the far quantiles are too mild; try a smaller k."
-        ]
-    return []
+        )
+    return coded(texts)
 
 
 def check_prior(log_evidence: float, under_default: float) -> list[str]:
     """For a user's own prior."""
     if under_default - log_evidence < _CONFLICT:
         return []
-    return [
+    text = (
         "The data contradict the prior: they are far likelier under the default one "
         f"(log Bayes factor {under_default - log_evidence:.0f})."
-    ]
+    )
+    return coded({"prior-conflict": text})

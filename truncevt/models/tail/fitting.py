@@ -4,20 +4,20 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from truncevt.data import DataOptions, prepare
+from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
 from truncevt.engines import ENGINES, Sampling
 from truncevt.errors import InputError, check_choice, check_keywords, check_probability, warn
+from truncevt.models.exceedances import choose_threshold, exceedances, tie_warnings
 from truncevt.models.tail.checks import check_largest, check_prior
-from truncevt.models.tail.draws import TailDraws, lattice
+from truncevt.models.tail.draws import TailDraws, Uniforms
 from truncevt.models.tail.models import TailModel
-from truncevt.models.tail.nuts import acceptance_rate, run_nuts, sampled_names
+from truncevt.models.tail.nuts import acceptance_rate, run_nuts
 from truncevt.models.tail.posterior import Posterior
 from truncevt.models.tail.priors import Prior
 from truncevt.models.tail.quadrature import Quadrature
 from truncevt.models.tail.setup import LEAST_K, Setup
-from truncevt.models.tail.summaries import QUADRATURE_DOUBT, leaning, sentence
-
-ROUNDED = "The Bayesian fit takes the rounded values as exact; analyze allows for the rounding."
+from truncevt.models.tail.summaries import INACCURATE, as_warning, leaning_warnings
+from truncevt.results.uncertainty import Draws
 
 
 def fit(
@@ -45,7 +45,8 @@ def fit(
     family
         "pareto", "epd" or "gpd".
     k, threshold
-        How many values are in the tail, or the level that they pass. The default is n^(2/3).
+        How many values are in the tail, or the level that they pass, which is used as given.
+        The default k is n^(2/3).
     truncation
         "none"; "max" (at the largest value); a number (a known endpoint); "unknown"; or "auto",
         which averages "none" and "unknown".
@@ -58,65 +59,61 @@ def fit(
     chains, warmup, draws, adapt_delta
         Stan's settings. Quadrature gives `chains * draws` draws too.
     """
-    check_keywords(fit, data, DataOptions.__annotations__)
+    check_keywords(fit, data, DATA_OPTIONS)
     sample = prepare(x, least=LEAST_K + 1, threshold=threshold, **data)
-    setup = Setup.check(sample, family, truncation, rho, prior)
     check_choice("engine", engine, ENGINES)
-    if k is None and threshold is None:
-        usable = sample.n if family == "gpd" else sample.n_positive
-        k = max(min(round(sample.n ** (2 / 3)) + sample.censored, usable - 1), LEAST_K)
-    ks = sample.resolve_k(k, threshold, least=LEAST_K)
-    if len(ks) > 1:
+    if np.size(k) > 1 or np.size(threshold) > 1:
         raise InputError("fit takes one k. Use compare for estimates across k.")
-    require_fit(setup, int(ks[0]))
-    messages = [*sample.warnings, *setup.warnings]
-    model = setup.model(ks)
-    if model.data.k[0] != ks[0]:
-        messages.append(
-            f"Values tied with the threshold are left below it, so k is {model.data.k[0]}, "
-            f"not {ks[0]}."
-        )
-    if sample.step:
-        messages.append(ROUNDED)
-    acceptance = acceptance_rate(int(ks[0])) if adapt_delta is None else adapt_delta
+    k, threshold = (None if one is None else np.ravel(one)[0].item() for one in (k, threshold))
+    if k is None and threshold is None:
+        k = _default_k(sample, family)
+    beyond = exceedances(sample, choose_threshold(sample, k, threshold, LEAST_K))
+    setup = Setup.check(beyond.sample, family, truncation, rho, prior)
+    setup.require(beyond.threshold)
+    model = setup.model(np.array([beyond.threshold]), k)
+    acceptance = acceptance_rate(beyond.count) if adapt_delta is None else adapt_delta
     sampling = Sampling(chains, warmup, draws, acceptance, seed)
     result = fit_model(model, sampling, engine, check_probability("level", level))
-    result.warnings[:0] = [*messages, *check_largest(result)]
+    if threshold is not None:
+        result.threshold = float(threshold)
+    tied = [] if model.data.tied[0] else tie_warnings(beyond, k)
+    about_data = *sample.warnings, *setup.warnings, *tied, *beyond.warnings
+    result.warnings[:0] = [*about_data, *check_largest(result)]
     if setup.prior.preset is None:
-        usual = Quadrature(Setup.check(sample, family, truncation, setup.rho, None).model(ks))
-        result.warnings.extend(check_prior(result.log_marginal_likelihood, usual.log_evidence[0]))
+        usual = Setup.check(beyond.sample, family, truncation, setup.rho, None)
+        evidence = Quadrature(usual.model(model.data.thresholds, k)).log_evidence[0]
+        result.warnings.extend(check_prior(result.log_marginal_likelihood, evidence))
     warn(result.warnings)
     return result
 
 
-def require_fit(setup: Setup, k: int) -> None:
-    """Refuse a k at which there is no posterior."""
-    sample = setup.sample
-    if not (obstacle := setup.obstacles(np.array([k]))[0]):
-        return
-    valid = np.arange(LEAST_K, sample.n)
-    valid = valid[setup.obstacles(valid) == ""]
-    remedy = f" The nearest valid k is {valid[np.abs(valid - k).argmin()]}." if valid.size else ""
-    if setup.family != "gpd" and k >= sample.n_positive:
-        remedy += " The family 'gpd' takes any threshold."
-    raise InputError(f"There is no fit at k = {k}: {obstacle}.{remedy}")
+def _default_k(sample: Sample, family: str) -> int:
+    usable = sample.weight_of(sample.n if family == "gpd" else sample.n_positive)
+    k = round(sample.size ** (2 / 3))
+    k += round(sample.censored_weight(max(int(sample.rows_for(k)), sample.censored)))
+    return max(min(k, int(usable) - 1), LEAST_K)
 
 
 def fit_model(model: TailModel, sampling: Sampling, engine: str, level: float) -> Posterior:
-    """For a model at one k. Warnings are kept on the result, and not issued."""
-    sample = model.data.sample
+    """For a model at one threshold. Warnings are kept on the result, and not issued."""
+    sample, integral, chains = model.data.sample, None, None
     if engine == "quadrature":
         integral, rng = Quadrature(model), np.random.default_rng(sampling.seed or 0)
         count = sampling.chains * sampling.draws
-        uniforms = rng.permutation(lattice(count, rng), axis=1)
+        uniforms = Uniforms.lattice(count, rng).take(rng.permutation(count))
         part = TailDraws.from_quadrature(integral, np.zeros(count, dtype=np.intp), uniforms)
-        doubts = [sentence(QUADRATURE_DOUBT)] if integral.doubtful[0] else []
-        result = Posterior(sample, level, (part,), engine, doubts, _integral=integral)
     else:
-        part, run = run_nuts(model, 0, sampling, engine)
-        names = sampled_names(run)
-        result = Posterior(
-            sample, level, (part,), run.engine, run.warnings(names), run.diagnostics(names), run
-        )
-    result.warnings.extend(sentence(note) for note in leaning(part, 1) if note)
-    return result
+        part, chains = run_nuts(model, 0, sampling, engine)
+    draws = Draws([part], part.parameters(), chains)
+    failed = [as_warning("quadrature", INACCURATE)] if integral and integral.inaccurate[0] else []
+    threshold = float(sample.scale.to_user(model.data.thresholds[0]))
+    return Posterior(
+        sample=sample,
+        uncertainty=draws,
+        level=level,
+        description=f"Bayesian {model.family} tail of the {model.data.k[0]:.0f} values beyond "
+        f"{threshold:.12g}; truncation: {model.truncation}",
+        warnings=[*failed, *draws.warnings, *leaning_warnings(part)],
+        threshold=threshold,
+        integral=integral,
+    )

@@ -14,17 +14,19 @@ from scipy.special import log_ndtr
 
 from truncevt.arrays import FloatArray, IntArray, expm1_over, log1mexp, log1p_over
 from truncevt.distributions import EPD, GPD, Distribution, Pareto
-from truncevt.models.tail.endpoint import truncation_gain
+from truncevt.models.tail.endpoint import EndpointGrid, truncation_gain
 from truncevt.models.tail.excesses import Excesses
+from truncevt.models.tail.incomplete import TailAtPoints
 from truncevt.models.tail.priors import KINDS, LOG_SIGMA_SD, LOG_SQRT_2PI, Prior
 
 # In the order of stan/blocks/tail_data.stan.
 TRUNCATIONS = ("none", "max", "known", "unknown", "auto")
-Pair = tuple[FloatArray, FloatArray]
 
 
 @dataclass(frozen=True, eq=False)
 class TailModel(ABC):
+    """A family gives a fast sum over the exact values, and its survival for all other rows."""
+
     data: Excesses
     prior: Prior
     truncation: str = "none"
@@ -33,10 +35,15 @@ class TailModel(ABC):
 
     family: ClassVar[str]
     second: ClassVar[str | None] = None
+    # For the search along z: a first guess at its standard deviation, and the longest first step.
+    z_width: ClassVar[float] = 0.1
+    z_reach: ClassVar[float] = 1.5
 
     @abstractmethod
-    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
-        """The observed values' untruncated log density plus z's log prior; and `log_sf_top`."""
+    def _exact(
+        self, rows: IntArray, xi: FloatArray, z: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The exact values' untruncated log density plus z's log prior; and `log_sf_top`."""
 
     @abstractmethod
     def log_sf(self, rows: IntArray, xi: FloatArray, z: FloatArray, at: FloatArray) -> FloatArray:
@@ -50,57 +57,82 @@ class TailModel(ABC):
         return self.log_sf(rows, xi, z, self.data.top[rows])
 
     def start(self) -> tuple[FloatArray, FloatArray]:
-        """A rough ξ and z at each k."""
+        """A rough ξ and z at each k: the exponential law's estimate on the models' axis."""
         data = self.data
-        rough = (data.observed_sum + data.n_censored * data.top) / (data.k - data.n_censored)
+        survival, cells = data.inexact.survival, data.inexact.intervals
+        seen = np.maximum(cells.weight, 0)
+        exposure = data.observed_sum + np.vecdot(survival.at, survival.weight)
+        exposure += np.vecdot(cells.lower / 2 + cells.upper / 2, seen)
+        rough = np.maximum(exposure, data.top / 10) / (data.observed + seen.sum(axis=1))
         return rough, np.zeros(len(rough))
 
     @cached_property
     def _end(self) -> FloatArray:
-        return self.data.reduce(self.endpoint) if self.truncation == "known" else self.data.top
+        fixed = self.truncation in ("max", "known")
+        return self.data.reduce(self.endpoint) if fixed else self.data.top
 
     def log_cut(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
-        """log S at a known endpoint, and otherwise at the largest value."""
-        if self.truncation == "known":
+        """log S at a fixed endpoint, and otherwise at the top."""
+        if (self._end > self.data.top).any():
             return self.log_sf(rows, xi, z, self._end[rows])
         return self.log_sf_top(rows, xi, z)
 
-    def endpoint_log_weight(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
-        """The log Bayes factor of an unknown endpoint against none, at these parameters."""
-        max_gain = truncation_gain(self.log_sf_top(rows, xi, z), self.data.k[rows])
-        return self.data.unknown_endpoint.log_weight(rows, max_gain)
+    def _endpoint_grid(self, law: TailAtPoints, log_top: FloatArray) -> EndpointGrid:
+        k, n = self.data.k[law.rows], self.data.n[law.rows]
+        return EndpointGrid.build(law.gain(), truncation_gain(log_top, k), k, n)
+
+    def draw_endpoint(
+        self, rows: IntArray, xi: FloatArray, z: FloatArray, u: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The u-quantile of log S at an unknown endpoint; and its log Bayes factor against none."""
+        k, log_top = self.data.k[rows], self.log_sf_top(rows, xi, z)
+        if self.data.complete:
+            max_gain, endpoint = truncation_gain(log_top, k), self.data.unknown_endpoint
+            gain, weight = (
+                endpoint.draw_gain(rows, max_gain, u),
+                endpoint.log_weight(rows, max_gain),
+            )
+        else:
+            grid = self._endpoint_grid(TailAtPoints(self, rows, xi, z), log_top)
+            gain, weight = grid.draw_gain(u), grid.log_weight
+        return log1mexp(-gain / k), weight
 
     def log_density(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
         """log(prior × likelihood) in the data's units, with an unknown endpoint integrated out."""
-        total, log_top = self._whole(rows, xi, z)
+        data, fixed = self.data, self.truncation in ("max", "known")
+        total, log_top = self._exact(rows, xi, z)
         total += self.prior.logpdf(xi)
-        log_cut = self.log_cut(rows, xi, z) if self.truncation == "known" else log_top
-        if censored := self.data.n_censored:
-            total += censored * log_top
-            if self.truncation == "known":
-                total += censored * log1mexp(log_cut - log_top)
-        if self.truncation == "none":
-            return total
-        gain = truncation_gain(log_cut, self.data.k[rows])
-        if self.truncation in ("max", "known"):
-            return total + gain
-        weight = self.data.unknown_endpoint.log_weight(rows, gain)
-        if self.truncation == "unknown":
-            return total + weight
-        return total + np.logaddexp(0, weight) - np.log(2)
+        log_cut = self.log_cut(rows, xi, z) if (self._end > data.top).any() else log_top
+        if data.complete:
+            total += data.terms.constant[rows]
+            if self.truncation == "none":
+                return total
+            gain = truncation_gain(log_cut, data.k[rows])
+            gain = gain if fixed else data.unknown_endpoint.log_weight(rows, gain)
+        else:
+            shape = np.shape(z)
+            *flat, log_cut = (np.broadcast_to(v, shape).ravel() for v in (rows, xi, z, log_cut))
+            law = TailAtPoints(self, *flat)
+            total = total + law.inexact_log_likelihood().reshape(shape)
+            if self.truncation == "none":
+                return total
+            if fixed:
+                gain = law.gain()(np.arange(len(log_cut)), log_cut).reshape(shape)
+            else:
+                gain = self._endpoint_grid(law, log_cut).log_weight.reshape(shape)
+        return total + (np.logaddexp(0, gain) - np.log(2) if self.truncation == "auto" else gain)
 
     def stan_data(self, row: int) -> dict[str, Any]:
-        data, prior = self.data, self.prior
-        value, weight = data.points(row)
-        return {
-            "n": data.sample.n,
-            "k": int(data.k[row]),
-            "m": len(value),
-            "value": value,
-            "weight": weight,
+        data, prior, rate = self.data, self.prior, self.data.rate.take(row)
+        shape, size = rate.gamma
+        return data.terms.take(row).stan_data() | {
+            "n": data.n[row],
+            "k": data.k[row],
             "top": data.top[row],
-            "n_top": data.at_top - data.n_censored,
-            "n_censored": data.n_censored,
+            "at_top": data.at_top[row],
+            "past_level": data.reduce(rate.past_level)[row] if rate.past_size else 0.0,
+            "past_ratio": rate.past_size / size,
+            "past_shape": shape + rate.past_count,
             "truncation": TRUNCATIONS.index(self.truncation),
             "endpoint": self._end[row],
             "xi_prior": KINDS.index(prior.kind) + 1,
@@ -114,21 +146,23 @@ class TailModel(ABC):
 class ParetoModel(TailModel):
     family = "pareto"
 
-    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
+    def _exact(
+        self, rows: IntArray, xi: FloatArray, z: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
         data = self.data
-        observed = data.k[rows] - data.n_censored
-        total = -observed * np.log(xi * data.threshold[rows])
+        total = -data.observed[rows] * np.log(xi * data.start[rows])
         return total - (1 + 1 / xi) * data.observed_sum[rows], -data.top[rows] / xi
 
     def log_sf(self, rows: IntArray, xi: FloatArray, z: FloatArray, at: FloatArray) -> FloatArray:
         return -at / xi
 
     def distribution(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Distribution:
-        return Pareto(xi, self.data.threshold[rows])
+        return Pareto(xi, self.data.start[rows])
 
 
 class EPDModel(ParetoModel):
     family, second = "epd", "delta"
+    z_width, z_reach = 1.0, 6.0
 
     @cached_property
     def _relative(self) -> bool:
@@ -144,9 +178,10 @@ class EPDModel(ParetoModel):
 
     @cached_property
     def _delta_sd(self) -> FloatArray:
-        k, sample = self.data.k, self.data.sample
+        share, sample = self.data.k / self.data.n, self.data.sample
         # Zeros and losses say nothing of how far into a positive tail the threshold lies.
-        return (k / sample.n_positive) ** -self.rho if self._relative else (k / sample.n) ** 2.0
+        positive = sample.weight_of(sample.n_positive) / sample.size
+        return (share / positive) ** -self.rho if self._relative else share**2
 
     def _delta(
         self, rows: IntArray, xi: FloatArray, z: FloatArray
@@ -156,22 +191,24 @@ class EPDModel(ParetoModel):
         bound = self.delta_bound(xi)
         sd = -self._delta_sd[rows] / tau if self._relative else self._delta_sd[rows]
         unit = 1 / (1 / sd - 4 * tau + 4)
-        room = z - bound / unit
-        soft = np.log1p(np.exp(-np.abs(room)))
+        distance = z - bound / unit
+        soft = np.log1p(np.exp(-np.abs(distance)))
         delta = np.maximum(unit * z, bound) + unit * soft
         constant = (
             np.log(unit / sd) - LOG_SQRT_2PI - (log_ndtr(-bound / sd) if self._relative else 0)
         )
-        return delta, constant - 0.5 * (delta / sd) ** 2 + np.minimum(room, 0) - soft
+        return delta, constant - 0.5 * (delta / sd) ** 2 + np.minimum(distance, 0) - soft
 
-    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
+    def _exact(
+        self, rows: IntArray, xi: FloatArray, z: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
         data, tau = self.data, self.rho / xi
         delta, total = self._delta(rows, xi, z)
-        pareto, pareto_top = super()._whole(rows, xi, z)
+        pareto, pareto_top = super()._exact(rows, xi, z)
         total += pareto
         value, weight = data.nodes
         shape = -np.expm1(tau * np.vstack([value, data.top])[:, rows])
-        count = np.vstack([weight, np.full(len(data.k), data.at_top - data.n_censored)])[:, rows]
+        count = np.vstack([weight, data.at_top])[:, rows]
         total -= (1 + 1 / xi) * _weighted_log1p(count, shape, delta)
         total += _weighted_log1p(count, (1 + tau) * shape - tau, delta)
         return total, pareto_top - np.log1p(delta * shape[-1]) / xi
@@ -181,7 +218,7 @@ class EPDModel(ParetoModel):
 
     def distribution(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Distribution:
         delta = np.maximum(self._delta(rows, xi, z)[0], -1 + 1e-15)
-        return EPD(xi, delta, self.rho / xi, self.data.threshold[rows])
+        return EPD(xi, delta, self.rho / xi, self.data.start[rows])
 
     def stan_data(self, row: int) -> dict[str, Any]:
         own = {"rho": self.rho, "delta_sd": self._delta_sd[row], "relative": int(self._relative)}
@@ -199,17 +236,21 @@ class GPDModel(TailModel):
 
     def start(self) -> tuple[FloatArray, FloatArray]:
         data = self.data
-        return np.full(len(data.k), 0.25), np.log(np.log1p(data.k / max(data.at_top, 1)))
+        return np.full(len(data.k), 0.25), np.log(
+            np.log1p(data.k / np.maximum(data.reaching_top, 1))
+        )
 
-    def _whole(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
+    def _exact(
+        self, rows: IntArray, xi: FloatArray, z: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
         data, depth = self.data, np.exp(z)
         xi = np.where(np.abs(xi) < 1e-12, 1e-12, xi)
         theta = np.expm1(xi * depth)
         log_sigma = np.log(xi / theta)
         value, weight = data.nodes
         total = -(1 + 1 / xi) * _weighted_log1p(weight[:, rows], value[:, rows], theta)
-        total -= (data.k[rows] - data.n_censored) * (log_sigma + np.log(data.width[rows]))
-        total -= (data.at_top - data.n_censored) * (1 + xi) * depth
+        total -= data.observed[rows] * (log_sigma + np.log(data.width[rows]))
+        total -= data.at_top[rows] * (1 + xi) * depth
         if not self.flat_sigma:
             score = (log_sigma - np.log(data.middle[rows])) / LOG_SIGMA_SD
             total -= 0.5 * score**2 + np.log(LOG_SIGMA_SD) + LOG_SQRT_2PI
@@ -223,7 +264,7 @@ class GPDModel(TailModel):
         return np.where(xi * scaled <= -1, -np.inf, -log1p_over(xi, scaled))
 
     def distribution(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Distribution:
-        return GPD(xi, self.data.width[rows] / expm1_over(xi, np.exp(z)), self.data.threshold[rows])
+        return GPD(xi, self.data.width[rows] / expm1_over(xi, np.exp(z)), self.data.start[rows])
 
     def stan_data(self, row: int) -> dict[str, Any]:
         sd = 0.0 if self.flat_sigma else LOG_SIGMA_SD

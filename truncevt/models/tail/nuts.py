@@ -7,18 +7,14 @@ from typing import Any
 import numpy as np
 
 from truncevt import engines
+from truncevt.models.tail.bounds import Axis, find_ridge
 from truncevt.models.tail.draws import TailDraws
 from truncevt.models.tail.models import TailModel
-from truncevt.models.tail.placement import Axis, find_ridge
 
 
-def acceptance_rate(k: int) -> float:
+def acceptance_rate(k: float) -> float:
     """Few values give a skewed posterior that needs small steps, which are cheap there."""
     return 0.997 if k < 10 else 0.99 if k < 30 else 0.9
-
-
-def sampled_names(chains: engines.Chains) -> list[str]:
-    return [name for name in ("xi", "z", "share") if name in chains.draws]
 
 
 def _inits(
@@ -41,6 +37,7 @@ def _inits(
 def run_nuts(
     model: TailModel, row: int, sampling: engines.Sampling, engine: str
 ) -> tuple[TailDraws, engines.Chains]:
+    """The draws, and the run with the variables by which it is judged."""
     rng = np.random.default_rng(sampling.seed)
     chains = engines.sample(
         model.family,
@@ -54,4 +51,6 @@ def run_nuts(
     with np.errstate(divide="ignore"):
         log_cut = np.log(chains.flat("cut"))
     u = (rng.permutation(len(xi)) + 0.5) / len(xi)
-    return TailDraws(model, np.full(len(xi), row), xi, z, log_cut, u), chains
+    judged = {name: chains.draws[name] for name in ("xi", "z", "share") if name in chains.draws}
+    rows, chance = np.full(len(xi), row), chains.flat("p_truncated")
+    return TailDraws(model, rows, xi, z, log_cut, chance, u), replace(chains, draws=judged)

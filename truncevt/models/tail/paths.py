@@ -10,18 +10,23 @@ import numpy as np
 from truncevt import engines
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import Sample
-from truncevt.models.tail.draws import TailDraws, lattice
-from truncevt.models.tail.models import FAMILIES
-from truncevt.models.tail.nuts import acceptance_rate, run_nuts, sampled_names
+from truncevt.errors import CodedWarning
+from truncevt.models.tail.draws import TailDraws, Uniforms
+from truncevt.models.tail.models import FAMILIES, TailModel
+from truncevt.models.tail.nuts import acceptance_rate, run_nuts
 from truncevt.models.tail.quadrature import Quadrature
 from truncevt.models.tail.setup import Setup
-from truncevt.models.tail.summaries import BEYOND_SAMPLE, QUADRATURE_DOUBT, bands, leaning
+from truncevt.models.tail.summaries import BEYOND_SAMPLE, INACCURATE, bands, leaning
 from truncevt.results import Options, Paths
 from truncevt.results.paths import Notes
 from truncevt.results.summaries import mode
 
 _BATCH = 64
 _Piece = tuple[dict[str, FloatArray], Notes]
+
+
+def _model(setup: Setup, k: IntArray) -> TailModel:
+    return setup.model(setup.sample.values[k], setup.sample.weight_of(k))
 
 
 @dataclass(frozen=True)
@@ -35,8 +40,9 @@ class BayesEstimator:
 
     def __call__(self, sample: Sample, k: IntArray, options: Options) -> Paths:
         prior = self.prior if options.prior is None else options.prior
+        sample = sample.rounded_for(int(k[-1]))
         setup = Setup.check(sample, self.family, self.truncation, options.rho, prior)
-        note = setup.obstacles(k)
+        note = setup.obstacles(sample.values[k])
         usable = np.flatnonzero(note == "")
         found = {name: np.full((3, len(k)), np.nan) for name in self._names(sample, options)}
         advance = options.progress or (lambda count: None)
@@ -53,13 +59,15 @@ class BayesEstimator:
         warnings, own = list(setup.warnings), {}
         for text, count in Counter(note[usable]).items():
             if text:
-                warnings.append(f"Bayesian {self.family} fits at {count} of {len(k)} k: {text}.")
+                text = f"Bayesian {self.family} fits at {count} of {len(k)} k: {text}."
+                warnings.append(CodedWarning("some-k-unreliable", text))
         if setup.truncation == "max":
             own["endpoint"] = np.where(note == "", "set to the largest value by the model", note)
             for name, p in options.tail_probabilities(sample).items():
-                if p * sample.n < 1 - 1e-9:
+                if p * sample.size < 1 - 1e-9:
                     own[name] = np.where(note == "", BEYOND_SAMPLE, note)
-                    warnings.append(f"{name} of the truncated Bayesian fits: {BEYOND_SAMPLE}.")
+                    text = f"{name} of the truncated Bayesian fits: {BEYOND_SAMPLE}."
+                    warnings.append(CodedWarning("beyond-sample", text))
         elif self.truncation == "max":
             own = dict.fromkeys(
                 ["odds", "endpoint"], np.full(len(k), "the top is censored", object)
@@ -89,26 +97,27 @@ class BayesEstimator:
     def _bands(self, draws: TailDraws, count: int, options: Options) -> dict[str, FloatArray]:
         sample, found = draws.model.data.sample, draws.parameters()
         for name, p in options.tail_probabilities(sample).items():
-            found[name] = draws.level(p)
+            found[name] = draws.isf(p)
             if self.truncation != "none":
-                found[f"parent_{name}"] = draws.parent_level(p)
+                found[f"parent_{name}"] = draws.parent_isf(p)
         for name, y in options.exceedance_levels(sample).items():
-            found[name] = draws.exceedance(y)
+            found[name] = draws.sf(y)
         return {name: bands(values, count, options.level) for name, values in found.items()}
 
     def _integrate(self, setup: Setup, k: IntArray, options: Options) -> Iterator[_Piece]:
         # The same lattice at every k keeps the paths smooth. ξ comes from the grid itself.
-        uniforms = lattice(987 if options.quantiles or options.exceedances else 233)
+        count = 987 if options.quantiles or options.exceedances else 233
+        uniforms = Uniforms.lattice(count)
         for start in range(0, len(k), _BATCH):
             batch = k[start : start + _BATCH]
-            integral = Quadrature(setup.model(batch))
-            rows = np.repeat(np.arange(len(batch)), uniforms.shape[1])
-            draws = TailDraws.from_quadrature(integral, rows, np.tile(uniforms, len(batch)))
+            integral = Quadrature(_model(setup, batch))
+            rows, draw = np.divmod(np.arange(len(batch) * count), count)
+            draws = TailDraws.from_quadrature(integral, rows, uniforms.take(draw))
             found, xi = self._bands(draws, len(batch), options), integral.summary(options.level)
             found["xi"] = np.stack(
                 [xi["mode" if self.use_mode else "median"], xi["lower"], xi["upper"]]
             )
-            yield found, np.where(integral.doubtful, QUADRATURE_DOUBT, leaning(draws, len(batch)))
+            yield found, np.where(integral.inaccurate, INACCURATE, leaning(draws, len(batch)))
 
     def _sample(self, setup: Setup, k: IntArray, options: Options) -> Iterator[_Piece]:
         engine = engines.resolve(options.engine, setup.family)
@@ -117,11 +126,11 @@ class BayesEstimator:
         def one(own: int) -> _Piece:
             seed = int(np.random.SeedSequence(root, spawn_key=(own,)).generate_state(1)[0])
             sampling = engines.Sampling(2, 400, 1200, acceptance_rate(own), seed)
-            draws, chains = run_nuts(setup.model(np.array([own])), 0, sampling, engine)
+            draws, chains = run_nuts(_model(setup, np.array([own])), 0, sampling, engine)
             found, notes = self._bands(draws, 1, options), leaning(draws, 1)
             if self.use_mode:
                 found["xi"][0] = mode(draws.xi)
-            if chains.warnings(sampled_names(chains)):
+            if chains.warnings(chains.draws):
                 notes[0] = "Stan's R-hat, effective sample size or divergences were poor; see fit"
             return found, notes
 

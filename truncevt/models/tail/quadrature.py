@@ -7,12 +7,12 @@ import numpy as np
 
 from truncevt.arrays import BoolArray, FloatArray, IntArray
 from truncevt.inference import grids
+from truncevt.models.tail.bounds import Axis, GridBounds, evaluate, find_bounds, find_ridge
 from truncevt.models.tail.models import TailModel
-from truncevt.models.tail.placement import Axis, Placement, evaluate, find_ridge, place
 
 SUMMARIES = ("mean", "sd", "median", "mode", "lower", "upper")
 # For each refinement: points in ξ, points in z, and how far z's points reach.
-_LEVELS = ((29, 15, 4.0), (57, 29, 5.0), (113, 57, 6.0), (449, 113, 7.5), (1793, 225, 9.0))
+_REFINEMENTS = ((29, 15, 4.0), (57, 29, 5.0), (113, 57, 6.0), (449, 113, 7.5), (1793, 225, 9.0))
 _STRETCH = 0.7
 _FINE = 8
 
@@ -34,13 +34,13 @@ class _Grid:
     log_density: FloatArray
 
     @classmethod
-    def build(cls, model: TailModel, found: Placement, rows: IntArray, level: int) -> "_Grid":
-        (points, offsets, reach), axis = _LEVELS[level], Axis(model.prior)
+    def build(cls, model: TailModel, found: GridBounds, rows: IntArray, depth: int) -> "_Grid":
+        (points, offsets, reach), axis = _REFINEMENTS[depth], Axis(model.prior)
         x = found.x(rows, points)
         each, xi = np.repeat(rows, points), axis.xi(x).ravel()
         centre, width = found.ridge(rows, x)
-        # The scan's ridge is usually close enough, and the error check says when it is not.
-        if level or model.family != "epd":
+        # The scan places a wide ridge well enough, and the error check says when it does not.
+        if depth or model.z_width < 1:
             centre, width, values = find_ridge(model, each, xi, centre, width)
         if model.second is not None:
             t = np.linspace(-reach, reach, offsets)[:, None]
@@ -144,7 +144,7 @@ class _Grid:
 
 
 class Quadrature:
-    """The posterior at each of a model's k. `doubtful` marks those that fail the error check.
+    """The posterior at each of a model's k. `inaccurate` marks those that fail the error check.
 
     With `rough`, nothing is refined until `refine` names the k that matter.
     """
@@ -153,39 +153,39 @@ class Quadrature:
         count = len(model.data.k)
         self.model = model
         self.log_evidence = np.empty(count)
-        self.doubtful = np.zeros(count, dtype=bool)
+        self.inaccurate = np.zeros(count, dtype=bool)
         self._grids: list[_Grid] = []
         self._home = np.zeros((2, count), dtype=np.intp)
         with np.errstate(all="ignore"):
-            self._placement = place(model)
+            self._bounds = find_bounds(model)
             self._integrate(np.arange(count), 0)
         if not rough:
             self.refine(np.arange(count))
 
     def refine(self, rows: IntArray) -> None:
-        for level in range(1, len(_LEVELS)):
-            if (rows := rows[self.doubtful[rows]]).size:
+        for depth in range(1, len(_REFINEMENTS)):
+            if (rows := rows[self.inaccurate[rows]]).size:
                 with np.errstate(all="ignore"):
                     # Fine grids are large, so they go a few at a time.
-                    pieces = np.prod(_LEVELS[level][:2]) * len(rows) // 1_000_000 + 1
+                    pieces = np.prod(_REFINEMENTS[depth][:2]) * len(rows) // 1_000_000 + 1
                     for piece in np.array_split(rows, min(pieces, len(rows))):
-                        self._integrate(piece, level)
+                        self._integrate(piece, depth)
 
-    def _integrate(self, rows: IntArray, level: int) -> None:
-        found, (lowest, highest) = self._placement, Axis(self.model.prior).limits
-        grid = _Grid.build(self.model, found, rows, level)
+    def _integrate(self, rows: IntArray, depth: int) -> None:
+        found, (lowest, highest) = self._bounds, Axis(self.model.prior).limits
+        grid = _Grid.build(self.model, found, rows, depth)
         self._home[0, rows], self._home[1, rows] = len(self._grids), np.arange(len(rows))
         self._grids.append(grid)
         self.log_evidence[rows] = grid.log_evidence
         lower, upper = grid.clipped()
-        self.doubtful[rows] = grid.coarse() | lower | upper
+        self.inaccurate[rows] = grid.coarse() | lower | upper
         span = (found.stop - found.start)[rows]
         found.start[rows] = np.maximum(found.start[rows] - 0.4 * span * lower, lowest)
         found.stop[rows] = np.minimum(found.stop[rows] + 0.4 * span * upper, highest)
 
     def summary(self, level: float) -> dict[str, FloatArray]:
         """`SUMMARIES` of ξ at each k."""
-        table = np.empty((len(SUMMARIES), len(self.doubtful)))
+        table = np.empty((len(SUMMARIES), len(self.inaccurate)))
         with np.errstate(all="ignore"):
             for index, grid in enumerate(self._grids):
                 own = self._home[0] == index

@@ -1,39 +1,26 @@
-"""From a user's options to a model, with what is wrong or doubtful about it."""
+"""From a user's options to a model, with what is wrong with it."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from truncevt.arrays import IntArray
+from truncevt.arrays import FloatArray
 from truncevt.data import Sample
-from truncevt.errors import InputError, check_choice, check_number
+from truncevt.errors import CodedWarning, InputError, check_choice
 from truncevt.models.tail.excesses import Excesses
 from truncevt.models.tail.models import FAMILIES, GPDModel, TailModel
 from truncevt.models.tail.priors import Prior, resolve_prior
+from truncevt.models.truncation import resolve_truncation
 from truncevt.paths.second_order import resolve_rho
 from truncevt.results.paths import Notes, blank_notes
 
 LEAST_K = 3
 
 
-def resolve_truncation(truncation: Any, sample: Sample) -> tuple[str, float]:
-    """The kind of truncation that is asked for, and a known endpoint on the models' scale."""
-    if isinstance(truncation, str):
-        words = ["none", "max", "unknown", "auto"]
-        return check_choice("truncation (it may also be a number)", truncation, words), np.inf
-    endpoint = float(sample.scale.to_model(check_number("truncation", truncation)))
-    if endpoint < sample.values[0]:
-        largest = float(sample.scale.to_user(sample.values[0]))
-        raise InputError(
-            f"The data pass the endpoint {truncation:g}. The nearest valid value is {largest!r}."
-        )
-    return ("max", np.inf) if endpoint == sample.values[0] else ("known", endpoint)
-
-
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """Everything about a tail model but its k."""
+    """Everything about a tail model but its threshold. Thresholds are on the models' scale."""
 
     sample: Sample
     family: str
@@ -50,37 +37,63 @@ class Setup:
         resolved, warnings = resolve_prior(prior, family), []
         if sample.censored and kind not in ("none", "known"):
             kind = "none"
-            warnings.append(
+            text = (
                 "Censored values hide any endpoint, so the Bayesian fit is untruncated and "
                 "describes the values before they were capped."
             )
+            warnings.append(CodedWarning("endpoint-hidden", text))
         if resolved.kind == "jeffreys" and kind != "none":
             # A truncated likelihood hardly falls as ξ grows, and this prior alone has no mean.
             resolved = replace(resolved, b=0.5)
-        if not sample.censored and sample.values[1] == sample.values[0]:
+        if not sample.censored and sample.weight_of(sample.count_at_top) > 1:
             # With ties at the largest value, the GPD's posterior is improper below −1.
             resolved = replace(resolved, lower=max(resolved.lower, -1.0))
         return cls(
             sample, family, resolved, kind, endpoint, resolve_rho(rho, sample), tuple(warnings)
         )
 
-    def obstacles(self, k: IntArray) -> Notes:
-        """Why there is no posterior at each k; empty where there is one."""
-        sample, notes, above = self.sample, blank_notes(len(k)), self.sample.strictly_above(k)
-        few = (above - sample.censored < LEAST_K) | (sample.values[above - 1] == sample.values[0])
-        notes[few] = (
+    def obstacles(self, thresholds: FloatArray) -> Notes:
+        """Why there is no posterior above each threshold; empty where there is one."""
+        sample, notes = self.sample, blank_notes(len(thresholds))
+        above = sample.n - np.searchsorted(sample.values[::-1], thresholds, side="right")
+        uncensored = sample.weight_of(above) - sample.censored_weight(above)
+        notes[(uncensored < LEAST_K) | (above <= sample.count_at_top)] = (
             f"a fit needs at least {LEAST_K} uncensored values above the threshold, not all equal"
         )
         if self.family != "gpd":
-            notes[k >= sample.n_positive] = "the threshold is not positive"
+            start = sample.rounding.edge_above(thresholds) if sample.rounding else thresholds
+            notes[np.maximum(np.minimum(start, thresholds), sample.floor) <= 0] = (
+                "the threshold is not positive"
+            )
         return notes
 
-    def model(self, k: IntArray) -> TailModel:
-        """For k with no obstacle."""
+    def require(self, threshold: float) -> None:
+        """Refuse a threshold above which there is no posterior."""
+        sample = self.sample
+        if not (obstacle := self.obstacles(np.array([threshold]))[0]):
+            return
+        k = sample.weight_of(sample.count_above(threshold))
+        valid = sample.weight_of(np.flatnonzero(self.obstacles(sample.values) == ""))
+        remedy = ""
+        if valid.size:
+            remedy = f" The nearest valid k is {valid[np.abs(valid - k).argmin()]:.0f}."
+        if self.family != "gpd" and threshold <= 0:
+            remedy += " The family 'gpd' takes any threshold."
+        raise InputError(f"There is no fit at k = {k:.0f}: {obstacle}.{remedy}")
+
+    def model(self, thresholds: FloatArray, k: Any = None) -> TailModel:
+        """For descending thresholds with no obstacle, and the `k` that chose them, if one did.
+
+        The Pareto and the EPD keep that k, as Hill's estimator does, by taking exact values that
+        equal the threshold as excesses of 0. Those would let the GPD's scale collapse.
+        """
+        sample, linear, tied = self.sample, self.family == "gpd", np.zeros(len(thresholds))
+        if k is not None and not (linear or sample.rounding or {*sample.row_options} - {"weights"}):
+            above = sample.n - np.searchsorted(sample.values[::-1], thresholds, side="right")
+            tied += k - sample.weight_of(above)
+        data = Excesses(sample, thresholds, tied, linear)
         options = self.prior, self.truncation, self.endpoint, self.rho
-        if self.family != "gpd":
-            return FAMILIES[self.family](Excesses(self.sample, k, linear=False), *options)
-        # Excesses of zero would let the scale collapse, so they stay below the threshold.
-        data = Excesses(self.sample, self.sample.strictly_above(k), linear=True)
+        if not linear:
+            return FAMILIES[self.family](data, *options)
         flat = self.prior.preset in ("mdi", "jeffreys") and self.truncation == "none"
         return GPDModel(data, *options, flat_sigma=flat)

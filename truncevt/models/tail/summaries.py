@@ -1,13 +1,14 @@
-"""Summaries of draws, and the doubts that draws raise."""
+"""Bands from the draws at many k, and the bounds that those draws lean on."""
 
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray
+from truncevt.errors import CodedWarning
 from truncevt.models.tail.draws import TailDraws
 from truncevt.models.tail.models import EPDModel
 from truncevt.results.paths import Notes, blank_notes
 
-QUADRATURE_DOUBT = "the integration failed its own error check; compare with engine='stan'"
+INACCURATE = "the integration failed its own error check; compare with engine='stan'"
 BEYOND_SAMPLE = (
     "with truncation='max' no quantile can pass the largest value, and this one lies beyond the "
     "sample; use truncation='unknown' to allow for a higher endpoint"
@@ -42,5 +43,9 @@ def leaning(draws: TailDraws, count: int) -> Notes:
     return notes
 
 
-def sentence(note: str) -> str:
-    return f"{note[0].upper()}{note[1:]}."
+def as_warning(code: str, note: str) -> CodedWarning:
+    return CodedWarning(code, f"{note[0].upper()}{note[1:]}.")
+
+
+def leaning_warnings(draws: TailDraws) -> list[str]:
+    return [as_warning("leans-on-bound", note) for note in leaning(draws, 1) if note]

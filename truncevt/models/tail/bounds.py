@@ -12,6 +12,8 @@ from truncevt.models.tail.priors import Prior
 DROP = 13.0
 SCAN_POINTS = 13
 _CHUNK = 6000
+# Stands for a log density of minus infinity, so that differences stay finite.
+IMPOSSIBLE = -1e300
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def evaluate(model: TailModel, rows: IntArray, xi: FloatArray, z: FloatArray) ->
     for start in range(0, len(rows), size):
         piece = slice(start, start + size)
         values[:, piece] = model.log_density(rows[piece], xi[piece], z[:, piece])
-    return np.where(values < np.inf, np.maximum(values, -1e300), -1e300)
+    return np.where(values < np.inf, np.maximum(values, IMPOSSIBLE), IMPOSSIBLE)
 
 
 def find_ridge(
@@ -57,22 +59,22 @@ def find_ridge(
     if model.second is None:
         return z, width, evaluate(model, rows, xi, z[None])[0]
     z, width, height, origin = z.copy(), width.copy(), np.empty_like(z), model.start()[1][rows]
-    low, high, reach = np.full_like(z, -np.inf), np.full_like(z, np.inf), np.full_like(z, 1.5)
-    if model.family == "epd":
-        reach *= 4
+    low, high, reach = (np.full_like(z, value) for value in (-np.inf, np.inf, model.z_reach))
     todo = np.arange(len(z))
     for _ in range(60):
         at, h = z[todo], 0.5 * width[todo]
         before, here, after = evaluate(
             model, rows[todo], xi[todo], at + h * np.array([[-1], [0], [1]])
         )
-        lost = here < -1e299
-        slope = np.where(lost, -np.sign(at - origin[todo] + 1) * 1e9, (after - before) / (2 * h))
-        bend = np.where(lost, 0, np.maximum(2 * here - before - after, 0) / h**2)
-        step = slope / np.maximum(bend, 1e-12)
-        sd = np.minimum(1 / np.sqrt(bend), 20.0)
-        low[todo] = np.where(slope > 0, at, low[todo])
-        high[todo] = np.where(slope > 0, high[todo], at)
+        gradient = (after - before) / (2 * h)
+        curvature = np.maximum(2 * here - before - after, 0) / h**2
+        # Where the density has underflowed there is no slope, so head back toward the start.
+        lost = here <= IMPOSSIBLE
+        gradient[lost], curvature[lost] = np.sign(origin[todo] - 1 - at)[lost], 0
+        step = gradient / np.maximum(curvature, 1e-12)
+        sd = np.minimum(1 / np.sqrt(curvature), 20.0)
+        low[todo] = np.where(gradient > 0, at, low[todo])
+        high[todo] = np.where(gradient > 0, high[todo], at)
         near = (np.abs(step) < sd) & (sd < 8 * h) & (sd > 0.5 * h)
         done = near | (high[todo] - low[todo] < 0.02 * np.minimum(h, sd))
         proposal = at + np.clip(step, -reach[todo], reach[todo])
@@ -80,14 +82,14 @@ def find_ridge(
         z[todo] = np.where(inside, proposal, (low[todo] + high[todo]) / 2)
         reach[todo] *= np.where(np.abs(step) > reach[todo], 2, 1)
         width[todo] = np.clip(sd, 0.1 * h, 8 * h)
-        height[todo] = here + np.where(near, 0.5 * slope * step, 0) + np.log(width[todo])
+        height[todo] = here + np.where(near, 0.5 * gradient * step, 0) + np.log(width[todo])
         if not (todo := todo[~done]).size:
             break
     return z, width, height
 
 
 @dataclass(eq=False)
-class Placement:
+class GridBounds:
     """For each k: the ends of an interval of x, and the ridge at even steps across it."""
 
     start: FloatArray
@@ -105,17 +107,17 @@ class Placement:
         return centre.ravel(), width.ravel()
 
 
-def place(model: TailModel) -> Placement:
+def find_bounds(model: TailModel) -> GridBounds:
     """Scan a wide interval; shrink it to where the posterior is, or widen it, until it fits."""
     axis, (rough_xi, rough_z) = Axis(model.prior), model.start()
     lowest, highest = axis.limits
     middle = np.minimum(axis.x(rough_xi), highest)
     shape = len(middle), SCAN_POINTS
-    found = Placement(
+    found = GridBounds(
         np.maximum(middle - 2.0, lowest),
         np.minimum(middle + 3.0, highest),
         np.broadcast_to(rough_z[:, None], shape).copy(),
-        np.full(shape, 1.0 if model.family == "epd" else 0.1),
+        np.full(shape, model.z_width),
     )
     rows, last = np.arange(len(middle)), SCAN_POINTS - 1
     for _ in range(40):

@@ -24,9 +24,9 @@ class StanCheck:
     @classmethod
     def run(cls, average: Average, engine: str, level: float, seed: int) -> "StanCheck":
         row, column = np.unravel_index(average.scores.argmax(), average.scores.shape)
-        hypothesis, k = average.members[row].hypothesis, average.k[[column]]
-        sampling = Sampling(adapt_delta=max(acceptance_rate(int(k[0])), 0.95), seed=seed)
-        model = hypothesis.setup.model(k)
+        hypothesis = average.members[row].hypothesis
+        model = hypothesis.setup.model(average.candidates.thresholds[[column]])
+        sampling = Sampling(adapt_delta=max(acceptance_rate(model.data.k[0]), 0.95), seed=seed)
         fits = (fit_model(model, sampling, name, level) for name in (engine, "quadrature"))
         return cls(hypothesis.name, *fits)
 
