@@ -111,7 +111,7 @@ def test_rounding_is_named_and_does_not_bias(draw, step, options):
     shifts = []
     for x in map(draw, range(8)):
         a = analyze(np.round(x / step) * step, **options)
-        assert any("moved to a random place" in message for message in a.warnings)
+        assert {"rounded", "ties"} & {message.code for message in a.warnings}
         shifts.append(a.xi.value - analyze(x, **options).xi.value)
     assert abs(np.mean(shifts)) < 0.015
 

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -54,7 +54,7 @@ def numbers(option: str, text: str | None) -> list[float]:
 
 def questions(
     quantiles: str | None, exceedances: str | None, return_periods: str | None
-) -> dict[str, list[float]]:
+) -> dict[str, Any]:
     """The keywords of a fitted tail's `to_frame`, for those options that were given."""
     given = {"quantiles": quantiles, "exceedances": exceedances, "return_periods": return_periods}
     return {

@@ -140,6 +140,7 @@ def find_rounding(levels: Levels, scale: Scale) -> Rounding | None:
         for digits in 1, 2, 3:
             unit = 10 ** (np.floor(np.log10(positive)) + 1 - digits)
             fits = np.abs(positive / unit - (positive / unit).round()).max() < _NOISE
+            fits &= (np.abs(np.diff(positive)) > unit[1:] / 20).all()
             if fits and np.count_nonzero(unit > 1.5 * step) >= LEAST_LEVELS:
                 return Rounding(digits, 1.0, scale, "digits")
     if step:

@@ -33,7 +33,7 @@ def plot_survival(
     shown = min(max(analysis.k, 20), max(n // 2, 10))
     points = plotting_positions(sample)
     least = sample.values[min(int(sample.rows_for(shown)), sample.n) - 1]
-    points = points.take(thinned(max(np.count_nonzero(points.values >= least), 1)))
+    points = points.take(thinned(max(int((points.values >= least).sum()), 1)))
     data, kind = sample.scale.to_user(points.values), "data"
     if sample.stated is not None:
         kind = "product-limit estimate"

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from truncevt.analysis import Analysis
 from truncevt.arrays import IntArray
+from truncevt.data import Sample
 from truncevt.estimators import compare
 from truncevt.plots import style
 from truncevt.plots.posterior import plot_density_of
@@ -36,9 +37,17 @@ def path_k(analysis: Analysis) -> IntArray:
     return np.unique(np.geomspace(5, last, _PATH_POINTS).astype(int))
 
 
+def usual_estimators(sample: Sample) -> list[str]:
+    """Those that allow for what is known of the rows."""
+    heavy, options = sample.n_positive > 30, {*sample.row_options}
+    if not options:
+        return ["hill", "truncated-hill", "moment", "gpd-ml"] if heavy else ["gpd-ml", "gpd-pwm"]
+    allowing = {"hill": {"limit or censored", "recorded_above"}, "gpd-ml": {"limit or censored"}}
+    return [name for name, allowed in allowing.items() if heavy and options <= allowed]
+
+
 def estimators(analysis: Analysis, ax: Axes) -> None:
-    heavy = analysis.sample.n_positive > 30
-    names = ["hill", "truncated-hill", "moment", "gpd-ml"] if heavy else ["gpd-ml", "gpd-pwm"]
+    names = usual_estimators(analysis.sample)
     paths = compare(analysis.sample, names, k=path_k(analysis), level=analysis.level)
     paths.plot(ax=ax, against="log-k", bands=False)
     ax.axhspan(analysis.xi.lower, analysis.xi.upper, color=style.GREY, alpha=0.2, linewidth=0)

@@ -40,14 +40,17 @@ def _call(analysis: Analysis) -> str:
 
 
 def _pictures(a: Analysis) -> dict[str, Any]:
-    test = truncation_test(a.sample, k=figures.path_k(a))
-    drawings = {
+    drawings: dict[str, Any] = {
         "survival": lambda ax: plot_survival(a, ax=ax, label="value"),
-        "estimators": lambda ax: figures.estimators(a, ax),
-        "tests": lambda ax: test.plot(ax=ax, against="log-k"),
         "xi": lambda ax: plot_posterior(a, "xi", ax=ax),
         "weights": lambda ax: plot_weights(a, ax=ax),
     }
+    reading = None
+    if figures.usual_estimators(a.sample):
+        drawings["estimators"] = lambda ax: figures.estimators(a, ax)
+    if not a.sample.row_options:
+        test = truncation_test(a.sample, k=figures.path_k(a))
+        drawings["tests"], reading = lambda ax: test.plot(ax=ax, against="log-k"), test.reading
     ends = a.draws["endpoint"]
     if ends[np.isfinite(ends)].nunique() >= 40:
         drawings["endpoint"] = lambda ax: plot_posterior(a, "endpoint", ax=ax)
@@ -55,7 +58,7 @@ def _pictures(a: Analysis) -> dict[str, Any]:
         drawings["engines"] = lambda ax: figures.both_engines(a, ax)
     return {
         "pictures": {n: figures.picture(d) for n, d in drawings.items()},
-        "reading": test.reading,
+        "reading": reading,
     }
 
 

@@ -82,7 +82,11 @@ def test_log_densities_agree_on_censored_and_tied_values(family, truncation):
 def test_log_densities_agree_on_incomplete_rows(kind, family, truncation):
     x, options = book(kind, Truncated(Pareto(0.6), 40.0), 400)
     # An interval at the top puts a kink in the integral over the endpoint, on both sides here.
-    within = 0.03 if truncation == "auto" and kind in ("rounded", "at_most", "ceiling", "mixed") else 2e-3
+    within = (
+        0.03
+        if truncation == "auto" and kind in ("rounded", "at_most", "ceiling", "mixed")
+        else 2e-3
+    )
     assert_same_density(model_at(150, prepare(x, **options), family, truncation), within)
 
 

@@ -6,7 +6,14 @@ import numpy as np
 
 from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
 from truncevt.engines import ENGINES, Sampling
-from truncevt.errors import InputError, check_choice, check_keywords, check_probability, warn
+from truncevt.errors import (
+    InputError,
+    as_list,
+    check_choice,
+    check_keywords,
+    check_probability,
+    warn,
+)
 from truncevt.models.exceedances import choose_threshold, exceedances, tie_warnings
 from truncevt.models.tail.checks import check_largest, check_prior
 from truncevt.models.tail.draws import TailDraws, Uniforms
@@ -62,9 +69,9 @@ def fit(
     check_keywords(fit, data, DATA_OPTIONS)
     sample = prepare(x, least=LEAST_K + 1, threshold=threshold, **data)
     check_choice("engine", engine, ENGINES)
-    if np.size(k) > 1 or np.size(threshold) > 1:
+    if len(as_list(k)) > 1 or len(as_list(threshold)) > 1:
         raise InputError("fit takes one k. Use compare for estimates across k.")
-    k, threshold = (None if one is None else np.ravel(one)[0].item() for one in (k, threshold))
+    k, threshold = (next(iter(as_list(one)), None) for one in (k, threshold))
     if k is None and threshold is None:
         k = _default_k(sample, family)
     beyond = exceedances(sample, choose_threshold(sample, k, threshold, LEAST_K))

@@ -111,8 +111,11 @@ class TailModel(ABC):
             gain = gain if fixed else data.unknown_endpoint.log_weight(rows, gain)
         else:
             shape = np.shape(z)
-            *flat, log_cut = (np.broadcast_to(v, shape).ravel() for v in (rows, xi, z, log_cut))
-            law = TailAtPoints(self, *flat)
+            rows, xi = np.broadcast_to(rows, shape).ravel(), np.broadcast_to(xi, shape).ravel()
+            law, log_cut = (
+                TailAtPoints(self, rows, xi, z.ravel()),
+                np.broadcast_to(log_cut, shape).ravel(),
+            )
             total = total + law.inexact_log_likelihood().reshape(shape)
             if self.truncation == "none":
                 return total

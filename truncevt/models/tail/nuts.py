@@ -51,6 +51,6 @@ def run_nuts(
     with np.errstate(divide="ignore"):
         log_cut = np.log(chains.flat("cut"))
     u = (rng.permutation(len(xi)) + 0.5) / len(xi)
-    judged = {name: chains.draws[name] for name in ("xi", "z", "share") if name in chains.draws}
+    judged = {name: draws for name, draws in chains.draws.items() if name in ("xi", "z", "share")}
     rows, chance = np.full(len(xi), row), chains.flat("p_truncated")
     return TailDraws(model, rows, xi, z, log_cut, chance, u), replace(chains, draws=judged)

@@ -163,7 +163,8 @@ class Quadrature:
             self.refine(np.arange(count))
 
     def refine(self, rows: IntArray) -> None:
-        for depth in range(1, len(_REFINEMENTS)):
+        # With incomplete rows a point costs tens of times as much, too much for the finest grids.
+        for depth in range(1, len(_REFINEMENTS) if self.model.data.complete else 3):
             if (rows := rows[self.inaccurate[rows]]).size:
                 with np.errstate(all="ignore"):
                     # Fine grids are large, so they go a few at a time.
