@@ -81,3 +81,16 @@ def test_a_guessed_code_page_is_said_once_and_again_on_loading(cli, tmp_path):
     assert "1 more file" in done.err
     assert json.loads(done.out)["warning_codes"] == ["guessed-encoding"]
     assert [text.code for text in load(tmp_path / "out").warnings] == ["guessed-encoding"]
+
+
+def test_a_frame_takes_several_date_columns_and_missing_codes():
+    danish = table("danish")
+    parts = {
+        name: getattr(pd.DatetimeIndex(danish["date"]), name) for name in ("year", "month", "day")
+    }
+    frame = pd.DataFrame(parts | {"loss": danish["loss"].mask(danish.index == 5, 777.0)})
+    options = {"k": 100, "na": [777]}
+    found = te.batch(frame, dates=list(parts), command="peaks", return_periods=20, **options)
+    fit = te.fit_gpd(frame["loss"], dates=danish["date"], **options)
+    row = found.to_frame().iloc[0]
+    assert (row["n"], row["return20"]) == (2166, pytest.approx(fit.return_level(20).value))

@@ -44,7 +44,7 @@ def batch(
     command: str = "analyze",
     output: str | os.PathLike[str] | None = None,
     reports: bool = False,
-    dates: str | None = None,
+    dates: str | Iterable[str] | None = None,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: Any = None,
@@ -61,8 +61,8 @@ def batch(
     data
         A data frame, a file, or several files.
     column, by, dates
-        The column or columns to study, those whose values split the rows into groups, and one
-        that holds dates.
+        The column or columns to study, those whose values split the rows into groups, and the
+        one or several that hold dates.
     command
         "analyze", "compare", "test", "fit", "maxima", "peaks", "point-process", "mixture" or
         "regress". For "regress", `column` is the response.

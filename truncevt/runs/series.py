@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from truncevt.arrays import FloatArray, IntArray
+from truncevt.data import DATA_OPTIONS
 from truncevt.data.values import NOTES
 from truncevt.errors import InputError, as_list
 from truncevt.io.cells import as_text
@@ -21,7 +22,7 @@ from truncevt.io.dates import to_dates
 from truncevt.io.names import find_name, folded, listed
 from truncevt.io.numbers import to_numbers
 from truncevt.io.options import ReadOptions, Settings
-from truncevt.io.reading import open_table, take_table
+from truncevt.io.reading import open_table, read_table, take_table
 from truncevt.io.row_options import (
     by_file_row,
     column_names,
@@ -279,14 +280,16 @@ class FrameSource:
     def __init__(self, frame: pd.DataFrame, selection: Selection) -> None:
         if frame.empty:
             raise InputError("The data frame has no rows.")
-        if selection.reading:
-            raise InputError(f"{', '.join(selection.reading)} is for files, not for a data frame.")
+        if unused := [name for name in selection.reading if name not in DATA_OPTIONS]:
+            raise InputError(f"{', '.join(unused)} is for files, not for a data frame.")
+        if "," in (dates := selection.dates or "") and dates not in frame.columns:
+            frame = frame.assign(**{dates: read_table(frame, [dates])[dates].to_numpy()})
         names = list(map(str, frame.columns))
         if not selection.columns:
             numeric = [
                 name
                 for name, kind in zip(names, frame.dtypes, strict=True)
-                if kind.kind in "iuf" and folded(name) not in map(folded, selection.names)
+                if kind.kind in "iuf" and folded(name) not in selection.settings.needed
             ]
             if len(numeric) != 1:
                 raise InputError(f"Give the column to study. Choose from: {listed(names)}.")
@@ -321,6 +324,7 @@ class FrameSource:
         columns = self.selection.columns
         groups = _groups([self._columns[name] for name in self.selection.by], len(self._index))
         table = from_frame(pd.DataFrame({n: c.array for n, c in self._options.items()}))
+        table.na = self.selection.settings.na
         positions = {name: at for at, name in enumerate(self._options)}
         found, faults = _option_columns(table, positions, [rows for _, rows in groups], None)
         covariates = pd.DataFrame({name: self._columns[name].array for name in self._covariates})
