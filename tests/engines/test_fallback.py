@@ -2,6 +2,8 @@
 
 import json
 import logging
+import subprocess
+import sys
 import tomllib
 import warnings
 from pathlib import Path
@@ -43,6 +45,26 @@ def test_the_doctor_names_the_engine_that_works(broken_cmdstan, cli):
     found = json.loads(cli("doctor", "--json").out)
     assert not found["engines"]["cmdstan"]["works"]
     assert found["stan"] == "stanli"
+
+
+WITHOUT_STANLI = """
+import sys
+sys.modules["stanli"] = None
+import truncevt as te
+from truncevt.cli.app import main
+
+x = te.datasets.danish()["loss"]
+fit, analysis = te.fit(x, k=50), te.analyze(x, k=50)
+print(fit.engine, fit.warnings[-1].code, analysis.check, analysis.warnings[-1].code)
+main(["fit", "--example", "danish", "--engine", "stan"])
+"""
+
+
+def test_quadrature_stands_in_where_there_is_no_stan(broken_cmdstan):
+    done = subprocess.run([sys.executable, "-c", WITHOUT_STANLI], capture_output=True, text=True)
+    assert done.stdout.split() == ["quadrature", "no-stan", "None", "no-stan"]
+    assert done.returncode == 1
+    assert done.stderr.splitlines()[-1].startswith("Error: CmdStan could not compile")
 
 
 @pytest.mark.parametrize(

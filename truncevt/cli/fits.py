@@ -1,6 +1,6 @@
 """How every command prints and writes a fit."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -63,7 +63,7 @@ def show(
     *,
     json: bool,
     out: Path | None,
-    lines: tuple[str, ...] = (),
+    lines: Sequence[str] = (),
     fields: Callable[[], dict[str, Any]] = dict,
 ) -> None:
     """Write the file, and print tables or JSON. `lines` and `fields` add to one and the other."""

@@ -69,7 +69,7 @@ def or_quadrature(engine: str, program: str) -> tuple[str, list[str]]:
         return resolve(engine, program) if engine == "auto" else engine, []
     except EngineError as error:
         text = f"Quadrature ran in place of Stan. {error}"
-        return "quadrature", [CodedWarning("engine-fallback", text)]
+        return "quadrature", [CodedWarning("no-stan", text)]
 
 
 def sample(

@@ -34,7 +34,13 @@ from truncevt.runs.tasks import Outcome, Page, recorded_warnings
 # Whether these are valid depends on the series.
 _OF_THE_DATA = ("k", "threshold", "thresholds", "trim", "block", "categorical")
 # Warnings about the whole run, which the table alone would not bring to anyone's notice.
-_SAID_ALOUD = ("guessed-encoding", "guessed-decimal", "historic-peaks-pooled", "engine-fallback")
+_SAID_ALOUD = (
+    "guessed-encoding",
+    "guessed-decimal",
+    "historic-peaks-pooled",
+    "engine-fallback",
+    "no-stan",
+)
 
 
 @dataclass(frozen=True)

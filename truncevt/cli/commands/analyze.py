@@ -7,12 +7,12 @@ from typing import Annotated
 
 from typer import Context, Option
 
-from truncevt.cli import options
+from truncevt.cli import fits, options
 from truncevt.cli.output import (
     PICTURES,
     TABLES,
+    WIDTH,
     check_output,
-    print_json,
     print_table,
     progress,
     write_output,
@@ -64,7 +64,7 @@ def run(
             level=level,
             seed=seed,
         )
-    answers = result.to_frame(**questions)
+    answers, warnings = fits.ask(result, questions)
     head = [("xi", None, *result.xi), ("endpoint", None, *result.endpoint)]
     head.append(("p_truncated", None, result.p_truncated, math.nan, math.nan))
     table = pd.DataFrame([*head, *answers.itertuples(index=False)], columns=answers.columns)
@@ -77,9 +77,9 @@ def run(
             page=lambda path: result.to_html(path, command=command, **questions),
         )
     if json:
-        print_json(result.to_dict() | {"answers": answers})
+        fits.print_record(result, answers, warnings)
     else:
-        print(textwrap.fill(result.verdict, 88), end="\n\n")
+        print(textwrap.fill(result.verdict, WIDTH), end="\n\n")
         print_table(answers)
         if result.check is not None:
-            print(textwrap.fill(str(result.check), 88))
+            print(textwrap.fill(str(result.check), WIDTH))

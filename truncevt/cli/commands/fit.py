@@ -4,8 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
-from truncevt.cli import options
-from truncevt.cli.output import check_output, print_json, print_table, progress, write_output
+from truncevt.cli import fits, options
+from truncevt.cli.output import check_output, progress
 from truncevt.cli.source import Source, with_source
 
 
@@ -36,8 +36,6 @@ def run(
     output: options.Output = None,
 ) -> None:
     """Fit one Bayesian tail model at one k."""
-    import pandas as pd
-
     from truncevt.models.tail import fit
 
     check_output(output)
@@ -60,24 +58,5 @@ def run(
             draws=draws,
             adapt_delta=adapt_delta,
         )
-    summary, answers = result.summary().reset_index(), result.to_frame(**questions)
-    asked = answers.assign(parameter=answers["quantity"] + " " + answers["at"].astype(str))
-    asked = asked.rename(columns={"estimate": "median"})[["parameter", "median", "lower", "upper"]]
-    table = pd.concat([summary, asked]) if questions else summary
-    write_output(output, table=lambda: table, picture=result.plot)
-    if json:
-        print_json(result.to_dict() | {"summary": summary, "answers": answers})
-    else:
-        print(
-            f"{family} tail of the {result.k} of {result.n} values beyond {result.threshold:.12g}; "
-            f"truncation: {truncation}; engine: {result.engine}"
-        )
-        if result.diagnostics:
-            print(
-                "R-hat {r_hat:.3f}, effective sample size {ess:.0f}, "
-                "{divergences} divergences".format(**result.diagnostics)
-            )
-        if truncation == "auto":
-            print(f"Probability of truncation: {result.p_truncated:.3f}")
-        print_table(summary, f"\nPosterior, with {100 * level:g}% intervals")
-        print_table(answers)
+    weighed = [f"Probability of truncation: {result.p_truncated:.3f}"] * (truncation == "auto")
+    fits.show(result, questions, json=json, out=output, lines=weighed)

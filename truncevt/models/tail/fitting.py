@@ -5,7 +5,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
-from truncevt.engines import ENGINES, Sampling
+from truncevt.engines import ENGINES, Sampling, or_quadrature
 from truncevt.errors import (
     InputError,
     as_list,
@@ -62,7 +62,8 @@ def fit(
     prior
         "default", "beverin2019", "mdi", "jeffreys", a `Prior`, or text such as "normal(0.5,0.1)".
     engine
-        "auto" or "stan" (CmdStan where installed, else stanli), "cmdstan", "stanli", "quadrature".
+        "auto" or "stan" (CmdStan where it works, else stanli), "cmdstan", "stanli", "quadrature".
+        Where no Stan works, "auto" is quadrature, with a warning.
     chains, warmup, draws, adapt_delta
         Stan's settings. Quadrature gives `chains * draws` draws too.
     """
@@ -80,12 +81,14 @@ def fit(
     model = setup.model(np.array([beyond.threshold]), k)
     acceptance = acceptance_rate(beyond.count) if adapt_delta is None else adapt_delta
     sampling = Sampling(chains, warmup, draws, acceptance, seed)
-    result = fit_model(model, sampling, engine, check_probability("level", level))
+    level = check_probability("level", level)
+    engine, no_stan = or_quadrature(engine, family)
+    result = fit_model(model, sampling, engine, level)
     if threshold is not None:
         result.threshold = float(threshold)
     tied = [] if model.data.tied[0] else tie_warnings(beyond, k)
     about_data = *sample.warnings, *setup.warnings, *tied, *beyond.warnings
-    result.warnings[:0] = [*about_data, *check_largest(result)]
+    result.warnings[:0] = [*about_data, *check_largest(result), *no_stan]
     if setup.prior.preset is None:
         usual = Setup.check(beyond.sample, family, truncation, setup.rho, None)
         evidence = Quadrature(usual.model(model.data.thresholds, k)).log_evidence[0]
