@@ -2,6 +2,7 @@
 
 import base64
 import io
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -18,13 +19,15 @@ from truncevt.plots import style
 from truncevt.plots.posterior import plot_density_of
 
 _PATH_POINTS = 150
+# matplotlib's settings and fonts are shared by all threads.
+_DRAWING = threading.Lock()
 
 
 def picture(draw: Callable[[Axes], Any]) -> str:
     """Small enough that its text stays legible on a phone. It never touches pyplot's state."""
     figure, file = Figure(figsize=(5.2, 3.7), layout="constrained"), io.BytesIO()
-    draw(figure.subplots())
-    with matplotlib.rc_context({"svg.hashsalt": "truncevt"}):
+    with _DRAWING, matplotlib.rc_context({"svg.hashsalt": "truncevt"}):
+        draw(figure.subplots())
         figure.savefig(
             file, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )

@@ -78,7 +78,7 @@ class Study:
             return scores.estimates(store)
 
     def plot(self, quantity: str = "xi", score: str = "mean") -> "Figure":
-        """One score against k: a row for each distribution and size, a column for each cut."""
+        """One score against k: rows by distribution and size, columns by truncation level."""
         from truncevt.plots.study import plot_study
 
         marked = quantity if score in ("mean", "median", "rejection") else score

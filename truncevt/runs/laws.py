@@ -14,10 +14,10 @@ from truncevt.errors import InputError, check_choice, check_number
 from truncevt.runs.identity import describe
 
 
-def _scipy(name: str, *shapes: float, **placement: float) -> Any:
+def _scipy(name: str, *shapes: float, **location_and_scale: float) -> Any:
     from scipy import stats
 
-    return getattr(stats, name)(*shapes, **placement)
+    return getattr(stats, name)(*shapes, **location_and_scale)
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ FAMILIES = (*_OURS, *_OTHERS)
 class ParentLaw:
     """A parent distribution. `identity` seeds its samples; `name` only labels them.
 
-    `kept`, below, is the truncation level: the parent's probability of not passing the cut.
+    `kept`, below, is the truncation level: the parent's probability of not passing the endpoint.
     """
 
     name: str

@@ -82,7 +82,7 @@ def unpack(row: Stored) -> dict[str, FloatArray]:
 
 
 class _Cell(NamedTuple):
-    """One estimator on one distribution, cut and size."""
+    """One estimator on one distribution, truncation level and size."""
 
     labels: dict[str, Any]
     truths: dict[str, Any]

@@ -149,10 +149,10 @@ def _option_columns(
 
 
 def _part(
-    whole: pd.Series, columns: dict[str, FloatArray], rows: IntArray
+    all_rows: pd.Series, columns: dict[str, FloatArray], rows: IntArray
 ) -> tuple[pd.Series, dict[str, Any]]:
     """Some rows of the values, with the same rows of the options' columns."""
-    values = whole.iloc[rows]
+    values = all_rows.iloc[rows]
     options, notes = with_blank_weights(values, {name: c[rows] for name, c in columns.items()})
     if notes:
         values.attrs[NOTES] = (*values.attrs.get(NOTES, ()), *notes)
@@ -185,7 +185,7 @@ def _split_table(table: RawTable, selection: Selection) -> Iterator[Series]:
             at, decimal = position(column), selection.settings.decimal
             values, faults = _numbers(table, members, partial(to_numbers, at=at, decimal=decimal))
             sums = sums_among(table, values)
-            # A gap in the column hides the subtotals after it from a search of the whole.
+            # A gap in the column hides the subtotals after it from a search of all its rows.
             for _, rows in groups if faults else ():
                 sums[rows] |= sums_among(_subset(table, rows), values[rows])
             columns, unread = _option_columns(table, of_options, members, decimal)
@@ -198,13 +198,13 @@ def _split_table(table: RawTable, selection: Selection) -> Iterator[Series]:
         except InputError as error:
             yield Series(column, "", error, 1 / len(selection.columns))
             continue
-        whole = pd.Series(values, index)
+        all_rows = pd.Series(values, index)
         totals = [skipped("totals row", table.rows[sums].tolist())] if sums.any() else []
-        whole.attrs[NOTES] = (*table.notes, *totals, *said)
+        all_rows.attrs[NOTES] = (*table.notes, *totals, *said)
         share = 1 / len(groups) / len(selection.columns)
         for number, (name, rows) in enumerate(groups):
             if (rows := rows[~sums[rows]]).size:
-                part, options = _part(whole, columns, rows)
+                part, options = _part(all_rows, columns, rows)
                 part, options = by_file_row(part, options | numbers, table.rows[rows])
                 own = None if covariates is None else covariates.iloc[rows]
                 yield Series(column, name, faults.get(number) or part, share, options, own)
@@ -330,9 +330,9 @@ class FrameSource:
         covariates = pd.DataFrame({name: self._columns[name].array for name in self._covariates})
         share = 1 / len(groups) / len(columns)
         for column in columns:
-            whole = self._columns[column].set_axis(self._index)
+            all_rows = self._columns[column].set_axis(self._index)
             for number, (name, rows) in enumerate(groups):
-                part, options = _part(whole, found, rows)
+                part, options = _part(all_rows, found, rows)
                 options |= self._numbers
                 own = covariates.iloc[rows] if self._covariates else None
                 yield Series(column, name, faults.get(number) or part, share, options, own)
