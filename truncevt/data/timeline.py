@@ -1,6 +1,7 @@
 """The values that are present, in order of time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class Timeline:
 
     @classmethod
     def of(cls, raw: FloatArray, sign: int, days: FloatArray | None) -> "Timeline":
+        all_days: Any = days
         absent, rows, undated = np.isnan(raw), None, np.empty(0, dtype=np.intp)
         if days is not None and (unknown := np.isnan(days)).any():
             undated, absent = np.flatnonzero(unknown & ~absent), absent | unknown
@@ -38,8 +40,11 @@ class Timeline:
             rows = np.flatnonzero(~absent)
             days = None if days is None else days[rows]
         if days is not None and (days[1:] < days[:-1]).any():
-            order = np.argsort(days)
-            days, rows = days[order], order if rows is None else rows[order]
+            rows = _in_order(days, np.arange(len(days)) if rows is None else rows)
+            days = all_days[rows]
+            if (days[1:] < days[:-1]).any():  # Times too close for those integers to part.
+                order = np.argsort(days, kind="stable")
+                days, rows = days[order], rows[order]
         values = raw if rows is None else raw[rows]
         return cls(values if sign > 0 else -values, days, rows, undated)
 
@@ -82,6 +87,20 @@ class Timeline:
         chance = np.random.default_rng(0).random(len(moment))
         order = by_size[np.argsort(moment + chance, kind="stable")]
         return Timeline(self.values[order], self.days, self.rows_at(order), self.undated)
+
+
+def _in_order(days: FloatArray, rows: IntArray) -> IntArray:
+    """The ascending `rows`, sorted by their days.
+
+    Sorting integers that hold both is several times faster than `argsort`.
+    """
+    bits, first = int(rows[-1]).bit_length(), days.min()
+    keys = ((days - first) * (2.0 ** (62 - bits) / (days.max() - first))).astype(np.int64)
+    keys <<= bits
+    keys |= rows
+    keys.sort()
+    keys &= (1 << bits) - 1
+    return keys
 
 
 def share_rising(steps: FloatArray) -> float:
