@@ -58,9 +58,9 @@ def study_storms(repeats: int) -> pd.DataFrame:
             _, lower, upper = fit.return_level(100)
             rows.append(
                 {"shape": shape, "storms": count, "calm": calm, "peaks": name}
-                | {"found": "storms" in map(code_of, fit.warnings)}
+                | {"found": fit.fitted is not fit}
                 | {"truncated": fit.p_truncated >= 0.8, "covered": lower <= truth <= upper}
-                | {"peaks a storm": fit.sample.n / count}
+                | {"peaks a storm": fit.fitted.n / count}
             )
     return pd.DataFrame(rows)
 

@@ -12,6 +12,7 @@ from truncevt.analysis.completion import completed
 from truncevt.analysis.hypotheses import Hypothesis, hypotheses
 from truncevt.analysis.result import Analysis, averaged
 from truncevt.analysis.stan_check import StanCheck
+from truncevt.analysis.storms import StormAnalysis, peaks_of
 from truncevt.analysis.thresholds import candidates
 from truncevt.arrays import FloatArray
 from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
@@ -53,6 +54,7 @@ def analyze(
     """How heavy the tail is, whether it is cut off, and how large the next value can be.
 
     The answer averages over the families, ρ, truncation and k. Each can be fixed instead.
+    Where the order of the values shows storms, the tail is fitted to their peaks.
 
     Parameters
     ----------
@@ -76,12 +78,15 @@ def analyze(
     check_keywords(analyze, data, DATA_OPTIONS)
     level, engine = check_probability("level", level), check_choice("engine", engine, ENGINES)
     seed = 0 if seed is None else check_count("seed", seed, least=0)
-    sample = prepare(x, least=LEAST_N, threshold=threshold, **data)
+    sample = prepare(x, least=LEAST_N, threshold=threshold, anchored=False, **data)
     sample = sample.repeated() if sample.n < _TABLE_ROWS else sample
     require_a_tail(sample)
     resolve_truncation(truncation, sample)
+    readings, asked = sample, _asked(sample, k, threshold)
+    if peaks := peaks_of(readings, asked):
+        sample = peaks.sample
     tails = partial(hypotheses, family=family, truncation=truncation, rho=rho, prior=prior)
-    fitted, among = _candidates(sample, _asked(sample, k, threshold), tails, truncation, seed)
+    fitted, among = _candidates(sample, asked, tails, truncation, seed)
     average = Average.weigh(tails(fitted), among)
 
     options = {"level": level, "k": k, "threshold": threshold, "family": family}
@@ -112,6 +117,8 @@ def analyze(
                 disagreement = CodedWarning("stan-disagrees", str(result.check))
                 messages += [disagreement, *result.check.stan.warnings]
     result.warnings.extend(dict.fromkeys(messages))
+    if peaks:
+        result = StormAnalysis.of(result, readings, peaks.storms)
     warn(result.warnings)
     return result
 

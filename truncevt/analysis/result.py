@@ -47,6 +47,20 @@ class Analysis(TailFit):
     check: StanCheck | None = None
 
     @property
+    def fitted(self) -> "Analysis":
+        """That of the values to which the tail was fitted: these, or their storms' peaks."""
+        return self
+
+    @property
+    def allowances(self) -> list[str]:
+        """What was done about storms, as sentences."""
+        text = (
+            "The extremes come in storms, which could not be allowed for here, so do not rely on "
+            "this: the crest of the largest storm can pass for an end."
+        )
+        return [text] if self.sample.storms else []
+
+    @property
     def truncation(self) -> str:
         return self.average.members[0].hypothesis.setup.truncation
 
@@ -185,7 +199,10 @@ class Analysis(TailFit):
         return write_report(self, path, command, questions)
 
     def __repr__(self) -> str:
-        return "\n".join([self.verdict, *(f"Warning: {message}" for message in self.warnings)])
+        warnings = [f"Warning: {message}" for message in self.warnings]
+        return "\n".join([self.verdict, *self.sample.notes, *warnings])
 
     def _repr_html_(self) -> str:
-        return tables.html(self.verdict, self.warnings, self.to_frame())
+        return tables.html(
+            " ".join([self.verdict, *self.sample.notes]), self.warnings, self.to_frame()
+        )

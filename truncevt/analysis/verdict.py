@@ -92,7 +92,7 @@ def _fit_alike(a: "Analysis") -> bool:
 def sentences(a: "Analysis") -> list[str]:
     alike = _fit_alike(a)
     found = [*_heaviness(a, alike), *_truncation(a)]
-    if count_levels(a.sample.values[a.sample.censored : a.k]) < 4:
+    if count_levels(a.fitted.sample.values[a.fitted.sample.censored : a.k]) < 4:
         found.insert(0, "The tail has too few distinct values for what follows to be trusted.")
     if alike:
         found.append(
@@ -101,7 +101,7 @@ def sentences(a: "Analysis") -> list[str]:
         )
     rarity = 10 ** max(int(np.ceil(np.log10(a.n))), 2)
     if a.truncation != "max":
-        value, lower, upper = readable_interval(*a.return_level(rarity, per_year=1))
+        value, lower, upper = readable_interval(*a._to_user(a._isf(1 / rarity, a.level)))
         side = "below" if a.sample.scale.lower else "above"
         found.append(f"One value in {rarity:,} is expected {side} {value} ({lower} to {upper}).")
-    return found
+    return found + a.allowances

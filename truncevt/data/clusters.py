@@ -116,6 +116,7 @@ class Clusters:
 
     level: float
     run: float
+    slack: float
     above: IntArray
     starts: IntArray
 
@@ -129,4 +130,4 @@ class Clusters:
         """
         above = np.flatnonzero(line.values > level + noise)
         waits = np.diff(line.times_at(above), prepend=-np.inf)
-        return cls(level, run, above, np.flatnonzero(waits > run + slack + 1e-9))
+        return cls(level, run, slack, above, np.flatnonzero(waits > run + slack + 1e-9))

@@ -33,7 +33,8 @@ class Timeline:
     @classmethod
     def of(cls, raw: FloatArray, sign: int, days: FloatArray | None) -> "Timeline":
         all_days: Any = days
-        absent, rows, undated = np.isnan(raw), None, np.empty(0, dtype=np.intp)
+        rows: Any = None
+        absent, undated = np.isnan(raw), np.empty(0, dtype=np.intp)
         if days is not None and (unknown := np.isnan(days)).any():
             undated, absent = np.flatnonzero(unknown & ~absent), absent | unknown
         if absent.any():

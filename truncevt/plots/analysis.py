@@ -29,6 +29,7 @@ def plot_survival(
     analysis: "Analysis", *, ax: Axes | None = None, label: str | None = None
 ) -> Axes:
     """The data's survival function, and the fit with and without truncation."""
+    unit, analysis = "value" if analysis.fitted is analysis else "storm", analysis.fitted
     ax, sample, n = style.axes(ax), analysis.sample, analysis.n
     shown = min(max(analysis.k, 20), max(n // 2, 10))
     points = plotting_positions(sample)
@@ -62,7 +63,7 @@ def plot_survival(
     else:
         ax.set_xlim(low - 0.08 * (high - low), high + 0.08 * (high - low))
     side = "below" if sample.scale.lower else "above"
-    ax.set(yscale="log", ylim=(p[0], 1.3 * p[-1]), ylabel=f"probability of a value {side}")
+    ax.set(yscale="log", ylim=(p[0], 1.3 * p[-1]), ylabel=f"probability of a {unit} {side}")
     ax.set_xlabel(style.plain_text(label or sample.name or "value"))
     ax.legend(
         frameon=False, fontsize="small", loc="lower right" if sample.scale.lower else "lower left"

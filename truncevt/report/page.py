@@ -39,9 +39,10 @@ def _call(analysis: Analysis) -> str:
     return f"truncevt.analyze(x, {', '.join(f'{name}={v!r}' for name, v in shown.items())})"
 
 
-def _pictures(a: Analysis) -> dict[str, Any]:
+def _pictures(analysis: Analysis) -> dict[str, Any]:
+    a = analysis.fitted
     drawings: dict[str, Any] = {
-        "survival": lambda ax: plot_survival(a, ax=ax, label="value"),
+        "survival": lambda ax: plot_survival(analysis, ax=ax, label="value"),
         "xi": lambda ax: plot_posterior(a, "xi", ax=ax),
         "weights": lambda ax: plot_weights(a, ax=ax),
     }

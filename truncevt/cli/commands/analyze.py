@@ -49,7 +49,7 @@ def run(
     from truncevt.analysis import analyze
 
     check_output(output, (".html", *TABLES, *PICTURES))
-    sample = source.sample(threshold)
+    sample = source.sample(threshold, anchored=False)
     questions = options.questions(quantiles, exceedances, return_periods)
     with progress("Analysing"):
         result = analyze(

@@ -39,7 +39,7 @@ def run(
     from truncevt.models.tail import fit
 
     check_output(output)
-    sample = source.sample(threshold)
+    sample = source.sample(threshold, anchored=False)
     questions = options.questions(quantiles, exceedances, return_periods)
     with progress("Fitting"):
         result = fit(

@@ -68,7 +68,7 @@ def fit(
         Stan's settings. Quadrature gives `chains * draws` draws too.
     """
     check_keywords(fit, data, DATA_OPTIONS)
-    sample = prepare(x, least=LEAST_K + 1, threshold=threshold, **data)
+    sample = prepare(x, least=LEAST_K + 1, threshold=threshold, anchored=False, **data)
     check_choice("engine", engine, ENGINES)
     if len(as_list(k)) > 1 or len(as_list(threshold)) > 1:
         raise InputError("fit takes one k. Use compare for estimates across k.")
