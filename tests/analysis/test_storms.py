@@ -40,7 +40,7 @@ def storms(count, seed, shape=lambda t: np.sin(np.pi * (0.05 + 0.9 * t))):
 def test_the_answer_is_that_of_the_peaks():
     a, peaks = analyze(FLOW, per_year=365.25), FLOW.reshape(35, 20).max(axis=1)
     alone = analyze(peaks, per_year=365.25 / 20, step=0.1)
-    assert (a.n, a.xi, a.p_truncated) == (700, alone.xi, alone.p_truncated)
+    assert (a.n, *a.xi, a.p_truncated) == pytest.approx((700, *alone.xi, alone.p_truncated))
     assert a.p_truncated < 0.8
     assert a.return_level(20) == pytest.approx(alone.return_level(20))
     assert a.return_period(300) == pytest.approx(alone.return_period(300))

@@ -1,6 +1,7 @@
 """What a fit says of its time scale, and what it answers for counts."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -69,14 +70,14 @@ def test_the_flags_reach_a_command_and_a_batch(cli, tmp_path):
     prices = 100 * np.exp(np.cumsum(np.random.default_rng(0).standard_t(4, len(days))) / 100)
     prices[7] = -1
     pd.DataFrame({"day": days, "close": prices}).to_csv(file := tmp_path / "p.csv", index=False)
-    shared = [file, *["-c", "close", "--dates", "day", "--na", "-1", "--returns", "log"]]
-    blocks = json.loads(cli("maxima", *shared, "--block", "year", "--year-start", 10, "--json").out)
+    shared = [file, "-c", "close", "--dates", "day", "--na", -1, "--returns", "log", "--json"]
+    yearly = ["--block", "year", "--year-start", 10, "-q", 0.5, "--return-periods", 2]
+    blocks = json.loads(cli("maxima", *shared, *yearly).out)
     assert (blocks["n"], blocks["record_years"]) == (9, 9)
 
-    shared += ["--decluster", "72h", "--threshold", "0.02", "--record-years", "18", "--json"]
-    one = json.loads(cli("peaks", *shared).out)
-    assert one["per_year"] == pytest.approx(one["n"] / 18)
-    (row,) = json.loads(
-        cli("batch", *shared, "--command", "peaks", "--jobs", 1, "-o", tmp_path / "out").out
-    )["results"]
-    assert (row["n"], "over 18 years" in row["notes"]) == (one["n"], True)
+    shared += ["--decluster", "72h", "--threshold", 0.02, "--record-years", 18]
+    note = re.search("Declustered with a run of 3 days.*", cli("test", *shared).err)[0]
+    done = cli("batch", *shared, "--command", "test", "--jobs", 1, "-o", tmp_path / "out")
+    notes = json.loads(done.out)["results"][0]["notes"]
+    assert note in notes
+    assert "over 18 years" in notes

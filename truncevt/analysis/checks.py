@@ -34,7 +34,7 @@ def require_a_tail(sample: Sample) -> None:
         raise InputError(f"This needs at least 3 distinct values; there are {levels}.")
 
 
-def _about_ties(sample: Sample, fitted: Sample, k: int, weighted: bool) -> dict[str, str]:
+def about_ties(sample: Sample, fitted: Sample, k: int, weighted: bool) -> dict[str, str]:
     rows = sample.recorded[:k]
     counts = np.unique(rows.value[rows.exact], return_counts=True)[1]
     texts = {}
@@ -65,7 +65,7 @@ def _about_ties(sample: Sample, fitted: Sample, k: int, weighted: bool) -> dict[
 def answer_warnings(result: Analysis, average: Average) -> list[str]:
     sample, fitted, column = result.sample, average.sample, result.median_column
     k, weighted = int(average.k[column]), result.options.get("weights") is not None
-    texts = _about_ties(sample, fitted, k, weighted)
+    texts = about_ties(sample, fitted, k, weighted)
     if (seen := sample.weight_of(k) - sample.censored_weight(k)) < FEW_VALUES:
         texts["few-values"] = f"The answer rests on about {seen:.0f} values, so the prior matters."
     if (

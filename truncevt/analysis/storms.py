@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from truncevt.analysis.checks import about_ties
 from truncevt.analysis.result import Analysis
 from truncevt.arrays import FloatArray, Real
 from truncevt.data import Sample
 from truncevt.data.clusters import Clusters
 from truncevt.data.storms import Storms
-from truncevt.errors import as_list, code_of
+from truncevt.errors import as_list, code_of, coded
 from truncevt.models.tail.setup import LEAST_K
 from truncevt.results import Estimate, periods
 from truncevt.results.estimate import readable
@@ -213,6 +214,9 @@ class StormAnalysis(Analysis):
         laws = [ReadingDraws(law, durations, sample, level) for law in peaks.posterior.laws]
         kept = tuple(text for text in sample.warnings if code_of(text) != "clustered")
         own = [text for text in peaks.warnings if text not in peaks.sample.warnings]
+        # Rows that were entered twice pass for storms of two values.
+        ties = coded(about_ties(sample, sample, len(storms.clusters.above), weighted=False))
+        own += [text for text in ties if code_of(text) == "duplicates"]
         return _as(
             cls,
             peaks,
