@@ -23,9 +23,10 @@ transformed parameters {
   real span = expm1_over(xi, rise);  // the data's, in units of the scale at y = 0
   real sigma = exp(-xi * at_low) / span;
   real mu = -sigma * expm1_over(xi, at_low);
-  real log_lik = log_likelihood(gev_log_density(exact, mu, sigma, xi),
-                                gev_log_survival(bounds, mu, sigma, xi),
-                                exact_weight, survived_weight, interval_weight);
+  real log_lik = log_likelihood(
+    gev_log_density((exact - mu) / sigma, rep_vector(nonzero(xi), n_exact)) - log(sigma),
+    gev_log_survival((bounds - mu) / sigma, rep_vector(nonzero(xi), rows(bounds))),
+    exact_weight, survived_weight, interval_weight);
 }
 model {
   xi ~ normal(0, xi_sd);

@@ -1,18 +1,18 @@
-// Generalised extreme value distribution with location mu, scale sigma > 0 and shape xi.
-// The distribution function is exp(-exp(-t)), where t = log(1 + xi (y - mu) / sigma) / xi.
+// The generalised extreme value distribution of z = (y - mu) / sigma, each with its own shape xi,
+// which must not be 0. The distribution function is exp(-exp(-t)), where t = log(1 + xi z) / xi.
 // Include functions/gpd.stan first.
 
 // Outside the support t stops where the probability is 0 or 1 to every digit.
-vector gev_reduced(vector y, real mu, real sigma, real xi) {
-  return fmin(fmax(cumulative_hazard((y - mu) / sigma, rep_vector(nonzero(xi), rows(y))), -200), 200);
+vector gev_reduced(vector z, vector xi) {
+  return fmin(fmax(cumulative_hazard(z, xi), -200), 200);
 }
 
-// Every y must be inside the support: 1 + xi (y - mu) / sigma > 0.
-vector gev_log_density(vector y, real mu, real sigma, real xi) {
-  vector[rows(y)] t = gev_reduced(y, mu, sigma, xi);
-  return -log(sigma) - (1 + xi) * t - exp(-t);
+// Every z must be inside the support: 1 + xi z > 0. The density of y is this over sigma.
+vector gev_log_density(vector z, vector xi) {
+  vector[rows(z)] t = gev_reduced(z, xi);
+  return -(1 + xi) .* t - exp(-t);
 }
 
-vector gev_log_survival(vector y, real mu, real sigma, real xi) {
-  return log1m_exp(-exp(-gev_reduced(y, mu, sigma, xi)));
+vector gev_log_survival(vector z, vector xi) {
+  return log1m_exp(-exp(-gev_reduced(z, xi)));
 }

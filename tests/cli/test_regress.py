@@ -78,3 +78,21 @@ def test_a_category_may_hold_a_comma(cli, tmp_path):
     options = "-c", "y", "-x", "city,x", "--at", "city=Paris, TX,x=0.3", "--json"
     first = json.loads(cli("regress", tmp_path / "cities.csv", *options).out)["estimates"][0]
     assert (first["city"], first["x"]) == ("Paris, TX", 0.3)
+
+
+@pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
+def test_data_options_years_and_the_shared_record(cli, tmp_path):
+    frame = table(FILE).assign(cap=np.tile([5.0, 20.0], 500), count=np.tile([1, 1, 2, 3], 250))
+    frame["y"] = frame[["y", "cap"]].min(axis=1)
+    frame["day"] = pd.date_range("2000-01-01", periods=1000)
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    options = "-c y -x x --limit cap --weights count --dates day --at x=0.3 --return-periods 10"
+    found = json.loads(cli("regress", tmp_path / "a.csv", *options.split(), "--json").out)
+    named = {"limit": "cap", "weights": "count", "dates": "day"}
+    reg = te.fit_regression(frame, response="y", covariates="x", **named)
+    last = found["estimates"][-1]
+    assert (found["n"], last["quantity"]) == (1750, "return_level_10")
+    assert found["per_year"] == pytest.approx(1.75 * 365.25, rel=2e-3)
+    assert last["estimate"] == pytest.approx(reg.quantile(1 - 0.1 / reg.per_year, {"x": 0.3}).value)
+    assert found["xi"]["value"] == pytest.approx(reg.xi(found["at"]).value)
+    assert set(te.fit_gpd(frame["y"], k=100).to_dict()) <= set(found)

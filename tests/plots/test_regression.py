@@ -22,7 +22,7 @@ def reg():
 
 def test_thresholds_are_drawn_over_the_data(reg):
     lines = {line.get_label(): line.get_xydata() for line in reg.plot("thresholds").lines}
-    assert len(lines["above the quantile threshold"]) == 200
+    assert len(lines["beyond the quantile threshold"]) == 200
     for kind in "constant", "quantile", "expectile":
         x, height = lines[kind][50]
         own = te.fit_regression(FRAME, response="y", covariates="x", k=200, threshold=kind)

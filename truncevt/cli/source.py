@@ -137,24 +137,35 @@ class RowSource(TableSource):
 
 
 @dataclasses.dataclass(frozen=True)
-class Source(RowSource):
-    """One column of a file or an example."""
+class ResponseSource(RowSource):
+    """With the data options that a regression's response takes too."""
 
-    column: Annotated[str | None, Option("--column", "-c", help="The column to study.")] = None
     tail: Annotated[str, Option(help="The tail to study: upper or lower.")] = "upper"
     log_base: Annotated[float | None, Option(help="The values are logarithms to this base.")] = None
-    history: Annotated[
-        str | None,
-        Option(
-            metavar="YEARS:LEVEL:PEAKS",
-            help="In so many further years only these peaks passed the level: 150:900:1210,980.",
-        ),
-    ] = None
     dates: Annotated[
         str | None,
         Option(
             metavar="COLUMN",
             help="Dates, for return periods in years; or several columns, as in Year,Month,Day.",
+        ),
+    ] = None
+    per_year: Annotated[float | None, Option(help="Values a year, if there are no dates.")] = None
+    record_years: Annotated[float | None, Option(help="How long the record was kept.")] = None
+    returns: Annotated[
+        str | None, Option(help="log or simple: the values are prices; study their returns.")
+    ] = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Source(ResponseSource):
+    """One column of a file or an example."""
+
+    column: Annotated[str | None, Option("--column", "-c", help="The column to study.")] = None
+    history: Annotated[
+        str | None,
+        Option(
+            metavar="YEARS:LEVEL:PEAKS",
+            help="In so many further years only these peaks passed the level: 150:900:1210,980.",
         ),
     ] = None
     decluster: Annotated[
@@ -168,14 +179,9 @@ class Source(RowSource):
     decluster_threshold: Annotated[
         float | None, Option(help="Values beyond this belong to clusters.")
     ] = None
-    per_year: Annotated[float | None, Option(help="Values a year, if there are no dates.")] = None
-    record_years: Annotated[float | None, Option(help="How long the record was kept.")] = None
     year_start: Annotated[
         int | None,
         Option(metavar="MONTH", help="The month that starts a year; 10 for water years."),
-    ] = None
-    returns: Annotated[
-        str | None, Option(help="log or simple: the values are prices; study their returns.")
     ] = None
 
     def values(self) -> tuple["pd.Series", dict[str, Any]]:

@@ -132,6 +132,24 @@ class Terms:
         return total
 
     @property
+    def rows(self) -> IntArray:
+        """The observation behind each term, through the three sums, if none were merged."""
+        return np.concatenate([np.asarray(kind.row) for kind in self._kinds])
+
+    def each(self, law_of: Callable[[slice], Law]) -> FloatArray:
+        """The weighted terms, in the order of `rows`, where each has a law of its own."""
+        (exact, survival, cells), parts = self._kinds, []
+        first, second = len(exact.at), len(exact.at) + len(survival.at)
+        if first:
+            parts.append(exact.weight * law_of(slice(first)).logpdf(exact.at))
+        if second > first:
+            parts.append(survival.weight * law_of(slice(first, second)).logsf(survival.at))
+        if len(cells.weight):
+            law = law_of(slice(second, None))
+            parts.append(cells.weight * log_between(law.logsf(cells.lower), law.logsf(cells.upper)))
+        return np.concatenate(parts, axis=-1)
+
+    @property
     def largest(self) -> float:
         """The highest level that some value is known to reach."""
         bounds = self.exact.at, self.survival.at, self.intervals.lower

@@ -7,6 +7,7 @@ import pytest
 from support import table
 
 import truncevt as te
+from truncevt.results.fit import Fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
 FRAME = table("covariate_n1000")
@@ -101,10 +102,14 @@ def test_rows_with_gaps_are_left_out_with_a_warning():
     assert reg.xi(AT) == fit(FRAME[4:], k=100).xi(AT)
 
 
-def test_rounding_and_caps_warn():
-    assert "distinct values" in " ".join(fit(FRAME.round({"y": 0}), threshold=1).warnings)
-    assert "Ties" in " ".join(fit(FRAME.round({"y": 0}), threshold="constant", k=200).warnings)
-    assert "cap" in " ".join(fit(FRAME.clip(upper=10)).warnings)
+def test_rounding_ties_and_caps_are_announced():
+    def codes(frame, **options):
+        return {warning.code for warning in fit(frame, **options).warnings}
+
+    assert {"rounded", "tied-threshold"} <= codes(
+        FRAME.round({"y": 0}), threshold="constant", k=200
+    )
+    assert "censored" in codes(FRAME.clip(upper=10))
 
 
 def test_extrapolation_warns(recwarn):
@@ -160,8 +165,8 @@ def test_a_k_that_cannot_be_fitted_is_a_note():
         (FRAME, {"covariates": ["X"]}, "Did you mean 'x'"),
         (FRAME, {"covariates": ["y"]}, "is the response"),
         (FRAME, {"covariates": []}, "at least one covariate"),
-        (FRAME, {"truncation": 5}, "below the largest"),
-        (FRAME, {"truncation": "auto"}, "known endpoint"),
+        (FRAME, {"truncation": 5}, "pass the endpoint"),
+        (FRAME, {"truncation": "auto"}, "may also be a number"),
         (FRAME, {"method": "ml", "engine": "stanli"}, "runs no Stan"),
         (FRAME - 5, {"threshold_link": "log"}, "positive response"),
         (FRAME[:8], {}, "only 8 complete rows"),
@@ -189,3 +194,42 @@ def test_a_duration_is_a_number_of_days():
     reg = fit(FRAME.assign(x=pd.to_timedelta(FRAME["x"], "D")))
     assert reg.xi({"x": pd.Timedelta(hours=12)}) == reg.xi({"x": 0.5})
     assert reg.xi({"x": 0.5}) == pytest.approx(fit().xi({"x": 0.5}), rel=1e-3)
+
+
+def test_a_point_is_an_ordinary_fit():
+    reg = fit(k=200)
+    point = reg.at(AT)
+    assert isinstance(point, Fit) and point.at == AT
+    assert (point.xi, point.estimate("rate")) == (reg.xi(AT), reg.rate(AT))
+    assert list(point.summary().index) == ["xi", "sigma", "rate"]
+    both = reg.quantile([0.99, 0.999], AT, level=0.8)
+    assert np.array(both)[:, 1] == pytest.approx(fit(k=200, level=0.8).quantile(0.999, AT))
+    assert reg.return_period(both.value, AT).value == pytest.approx([100, 1000])
+    assert reg.aic == point.aic == pytest.approx(8 - 2 * reg.loglik)
+    assert list(np.sqrt(np.diag(reg.covariance))) == list(reg.summary()["se"][2:])
+    assert (reg.method, reg.diagnostics, reg.n) == ("ml", {}, 1000)
+    record = reg.to_dict()
+    assert record["xi"] == reg.xi(record["at"]).to_dict()
+
+
+def test_a_notebook_table_keeps_text_as_text():
+    page = fit(FRAME.rename(columns={"x": "<b>x"}), "<b>x")._repr_html_()
+    assert "<table" in page and "&lt;b&gt;x" in page and "<b>" not in page
+
+
+def test_periods_are_years_with_a_time_scale_and_warn_without():
+    frame = FRAME.assign(day=pd.date_range("2001-01-01", periods=1000))
+    expected = fit().quantile(1 - 1 / 3652.5, AT)
+    for options in {"dates": "day"}, {"dates": frame["day"].to_numpy()}, {"per_year": 365.25}:
+        assert fit(frame, **options).return_level(10, AT) == pytest.approx(expected, rel=2e-3)
+    assert fit(frame).to_frame(AT, return_periods=100).attrs["warnings"][0].code == "no-time-scale"
+    by_group = fit(GROUPS, "g", k=300, per_year=100).to_frame({"g": "low"}, return_periods=10)
+    assert by_group.attrs["warnings"][0].code == "shared-time-scale"
+
+
+def test_missing_codes_and_returns():
+    coded = FRAME.assign(y=[-1.0] * 4 + [*FRAME["y"][4:]])
+    assert fit(coded, na=-1).loglik == fit(FRAME[4:]).loglik
+    prices = FRAME.assign(y=np.exp(((FRAME["y"] - 1.5) / 100).cumsum()))
+    returns = prices.assign(y=np.log(prices["y"]).diff())
+    assert fit(prices, returns="log").xi(AT) == pytest.approx(fit(returns).xi(AT), rel=1e-3)

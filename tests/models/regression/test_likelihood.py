@@ -8,7 +8,6 @@ from scipy.stats import genpareto
 from support import table
 
 import truncevt as te
-from truncevt.models.regression.likelihood import Likelihood
 
 FRAME = table("covariate_n1000")
 U, AT, CUT = 2.0, {"x": 0.3}, 1.959964**2 / 2
@@ -34,22 +33,6 @@ def loglik(beta, shape_link="log", scale_link="log", truncation=np.inf):
 def highest(function, start):
     options = {"xatol": 1e-4, "fatol": 1e-6}
     return -minimize(lambda b: -function(b), start, method="Nelder-Mead", options=options).fun
-
-
-@pytest.mark.parametrize("shape_link", LINKS)
-@pytest.mark.parametrize("scale_link", LINKS)
-@pytest.mark.parametrize("room", [None, np.full(50, 5.0)])
-@pytest.mark.parametrize("shape", [-0.25, 1e-7, 0.4])
-def test_derivatives(shape_link, scale_link, room, shape):
-    rng = np.random.default_rng(0)
-    x = np.c_[np.ones(50), rng.uniform(-1, 1, 50)]
-    likelihood = Likelihood(rng.uniform(0, 2, 50), room, x, x, shape_link, scale_link)
-    point = np.array([shape, shape / 3, 1.0, 0.1])
-    _, score, information = likelihood(point)
-    for j, step in enumerate(1e-5 * np.eye(4)):
-        up, down = likelihood.score(point + step), likelihood.score(point - step)
-        assert score[j] == pytest.approx((up[0] - down[0]) / 2e-5, abs=1e-5)
-        assert information[j] == pytest.approx((down[1] - up[1]) / 2e-5, abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from scipy.optimize import linprog, minimize
 from support import cases, table
 
 import truncevt as te
-from truncevt.models.regression.asymmetric import Expectile, Quantile
+from truncevt.models.regression.asymmetric import ExpectileSolver, QuantileSolver
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
 
@@ -35,11 +35,12 @@ def test_simplex_reaches_the_linear_programmes_minimum(seed, tied, monkeypatch):
     y = x.sum(axis=1) + rng.pareto(1.0, 400)
     if tied:
         x, y = x.round(), np.where(rng.random(400) < 0.5, 0, y.round())
-    solver = Quantile(x, y)
+    weight = rng.choice([0.5, 1, 7], 400) if seed % 2 else np.ones(400)
+    solver = QuantileSolver(x, y, weight)
     for level in 0.9, 0.3, 0.99:
         rest = y - x @ solver.solve(level)
-        dual = linprog(-y, A_eq=x.T, b_eq=np.zeros(6), bounds=(level - 1, level))
-        assert rest @ (level - (rest < 0)) == pytest.approx(-dual.fun, rel=1e-8)
+        dual = linprog(-y, A_eq=x.T, b_eq=np.zeros(6), bounds=np.outer(weight, [level - 1, level]))
+        assert (weight * rest) @ (level - (rest < 0)) == pytest.approx(-dual.fun, rel=1e-8)
 
 
 @pytest.mark.parametrize("level", [0.5, 0.9, 0.9999])
@@ -51,7 +52,7 @@ def test_expectile_minimises_asymmetric_squares(level):
         return np.abs(level - (y < x @ beta)) @ (y - x @ beta) ** 2
 
     search = minimize(loss, [1, 1], method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-10})
-    assert Expectile(x, y).solve(level) == pytest.approx(search.x, rel=1e-5)
+    assert ExpectileSolver(x, y, np.ones(1000)).solve(level) == pytest.approx(search.x, rel=1e-5)
 
 
 @pytest.mark.parametrize("threshold", ["constant", "quantile", "expectile"])

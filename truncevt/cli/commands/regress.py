@@ -1,39 +1,33 @@
 """truncevt regress"""
 
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from truncevt.cli import options, output
-from truncevt.cli.source import TableSource, with_source
+from truncevt.cli.source import ResponseSource, tell, with_source
 from truncevt.errors import InputError, check_choice
 
-PLOTS = ("all", "thresholds", "xi", "k", "residuals")
-
-
-def _names(text: str) -> list[str]:
-    return [] if text == "none" else [name.strip() for name in text.split(",") if name.strip()]
-
-
-def _point(text: str) -> dict[str, str]:
-    # A category's name may hold a comma.
-    pairs = [part.partition("=") for part in re.split(",(?=[^,]*=)", text)]
-    if not all(equals for _, equals, _ in pairs):
-        raise InputError(f"--at takes NAME=VALUE pairs such as x=0.3,region=north, not {text!r}.")
-    return {name.strip(): value.strip() for name, _, value in pairs}
+PLOTS = ("all", "thresholds", "xi", "k", "residuals", "levels")
 
 
 @with_source
 def run(
-    source: TableSource,
+    source: ResponseSource,
     response: Annotated[
         str | None, Option("--response", "--column", "-c", help="The column whose tail is studied.")
     ] = None,
     covariates: Annotated[
         list[str] | None,
-        Option("--covariates", "--covariate", "-x", help="The columns that it depends on: a,b."),
+        Option(
+            "--covariates",
+            "--covariate",
+            "-x",
+            help="The columns that it depends on, or formulas of them: a,b or 'a*g,bs(t, df=4)'.",
+        ),
     ] = None,
+    family: Annotated[str, Option(help="gpd for a tail, or gev if the rows are maxima.")] = "gpd",
     threshold: Annotated[
         str, Option(help="quantile, expectile, constant, or a number.")
     ] = "quantile",
@@ -49,6 +43,9 @@ def run(
     scale_covariates: Annotated[
         str | None, Option(help="Those of the scale, if not all: a,b or none.")
     ] = None,
+    location_covariates: Annotated[
+        str | None, Option(help="Those of a GEV's location, if not all: a,b or none.")
+    ] = None,
     categorical: Annotated[str, Option(help="Covariates whose numbers are codes: a,b.")] = "",
     threshold_link: Annotated[str, Option(help="auto, identity or log.")] = "auto",
     shape_link: Annotated[str, Option(help="auto, log or identity.")] = "auto",
@@ -59,6 +56,7 @@ def run(
     ] = None,
     quantiles: options.Quantiles = None,
     exceedances: options.Exceedances = None,
+    return_periods: options.ReturnPeriods = None,
     method: Annotated[str | None, Option(help="ml, or bayes to run Stan.")] = None,
     engine: Annotated[str, Option(help="stan, cmdstan or stanli; implies bayes.")] = "auto",
     level: options.Level = 0.95,
@@ -72,35 +70,43 @@ def run(
     json: options.Json = False,
     out: options.Output = None,
 ) -> None:
-    """Fit a tail whose threshold, shape and scale depend on covariates."""
+    """Fit a tail, or the law of block maxima, that depends on covariates."""
     from truncevt.models.regression import fit_regression
+    from truncevt.results.tables import warning_fields
 
     output.check_output(out)
     check_choice("plot", plot, PLOTS)
-    points = [_point(text) for text in at] if at else None
-    probabilities = options.numbers("--quantiles", quantiles)
-    levels = options.numbers("--exceedances", exceedances)
+    points = [options.point(text) for text in at] if at else None
+    questions: dict[str, Any] = options.questions(quantiles, exceedances, return_periods)
     if response is None:
         raise InputError("Name the column whose tail is studied with --response.")
-    common = [name for text in covariates or [] for name in _names(text)]
-    shape, scale = (None if t is None else _names(t) for t in (shape_covariates, scale_covariates))
-    needed = [*common, *(shape or []), *(scale or [])] if covariates else None
-    frame = source.table(needed, numeric=[response], text=_names(categorical))
-    if not covariates:
-        common = [name for name in frame.columns if name != response]
-        if len(common) != 1:
-            raise InputError(f"Name the --covariates. The other columns are: {', '.join(common)}.")
+    common = [name for text in covariates or [] for name in options.covariates(text)]
+    parts = shape_covariates, scale_covariates, location_covariates
+    shape, scale, location = (None if text is None else options.covariates(text) for text in parts)
+    named = [*common, *(shape or []), *(scale or []), *(location or [])]
+    told = bool(covariates or location)
+    # Which columns a formula uses is known only once they are read.
+    plain = told and not any(re.search(r"[(:*+`{]", name) for name in named)
+    needed = [*named, *([source.dates] if source.dates else [])] if plain else None
+    frame, data = source.table_with_options(response, needed, text=options.covariates(categorical))
+    if source.dates and source.dates not in frame:
+        data["dates"] = options.covariates(source.dates) if "," in source.dates else source.dates
+    others = [name for name in frame.columns if name != response]
+    if not told and len(common := others) != 1:
+        raise InputError(f"Name the --covariates. The other columns are: {', '.join(others)}.")
     with output.progress("Fitting"):
         reg = fit_regression(
             frame,
             response=response,
             covariates=common,
+            family=family,
             threshold=options.number_or_word(threshold),
             k=k,
             threshold_level=threshold_level,
             shape_covariates=shape,
             scale_covariates=scale,
-            categorical=_names(categorical),
+            location_covariates=location,
+            categorical=options.covariates(categorical),
             threshold_link=threshold_link,
             shape_link=shape_link,
             scale_link=scale_link,
@@ -113,19 +119,20 @@ def run(
             warmup=warmup,
             draws=draws,
             adapt_delta=adapt_delta,
+            **data,
         )
-        answers = reg.to_frame(points, quantiles=probabilities, exceedances=levels)
+        answers = reg.to_frame(points, **questions)
         coefficients, tests = reg.summary(), reg.test()
+    tell(reg.sample.notes)
     output.write_output(
         out, table=lambda: answers, picture=lambda: reg.plot(plot, along=along, at=points)
     )
     if json:
-        facts = ("n", "k", "threshold_level", "links", "loglik", "engine", "level")
+        asked = None if family == "gev" else options.number_or_word(threshold)
         output.print_json(
-            {"response": response, "threshold": options.number_or_word(threshold)}
-            | {name: getattr(reg, name) for name in facts}
-            | {"coefficients": coefficients, "tests": tests, "estimates": answers}
-            | {"warnings": [*reg.warnings, *answers.attrs["warnings"]]}
+            reg.to_dict()
+            | {"response": response, "threshold": asked, "tests": tests, "estimates": answers}
+            | warning_fields([*reg.warnings, *answers.attrs["warnings"]])
         )
         return
     print(f"{reg}\n")

@@ -4,8 +4,6 @@ from statistics import NormalDist
 
 import numpy as np
 from scipy.linalg import qr
-from scipy.optimize import brentq
-from scipy.special import expit, logit
 
 from truncevt.arrays import FloatArray
 from truncevt.errors import InputError
@@ -20,17 +18,12 @@ def residuals(x: FloatArray, y: FloatArray, coefficients: FloatArray) -> FloatAr
     return np.where(np.abs(rest) > 1e-12 * (np.abs(x) @ np.abs(coefficients)), rest, 0.0)
 
 
-def largest_after(values: FloatArray, k: int) -> float:
-    """The (k+1)-th largest."""
-    return float(np.partition(values, -k - 1)[-k - 1])
-
-
-def _sandwich(x: FloatArray, slope: FloatArray, variance: FloatArray | float) -> FloatArray:
+def _sandwich(x: FloatArray, slope: FloatArray, variance: FloatArray) -> FloatArray:
     bread = np.linalg.pinv((x.T * slope) @ x, hermitian=True)
     return bread @ ((x.T * variance) @ x) @ bread
 
 
-class Quantile:
+class QuantileSolver:
     """Minimises the check loss by the simplex method with long steps (Barrodale and Roberts).
 
     A solution passes through one point per coefficient, its basis. Each step frees one of them
@@ -38,14 +31,16 @@ class Quantile:
     the last basis, which the search for k depends on.
     """
 
-    def __init__(self, x: FloatArray, y: FloatArray) -> None:
-        self.x, self.y = x, y
-        self._q = qr(x, mode="economic")[0]
+    def __init__(self, x: FloatArray, y: FloatArray, weight: FloatArray) -> None:
+        self.x, self.y, self.weight = x, y, weight
+        # The check loss of a row times its weight is that of the row scaled by it.
+        self._q = qr(x * weight[:, None], mode="economic")[0]
         self._basis = qr(self._q.T, mode="r", pivoting=True)[1][: x.shape[1]].copy()
         # Tied points would let the method cycle. The noise only picks among the tied bases.
         size = np.abs(y - np.median(y))
         size += np.median(size[size > 0])
         noisy = y - np.median(y) + 1e-10 * size * np.random.default_rng(0).random(len(y))
+        noisy *= weight
         self._rest = noisy - self._q @ np.linalg.solve(self._q[self._basis], noisy[self._basis])
         self._above = self._rest > 0
 
@@ -83,42 +78,29 @@ class Quantile:
         basis[j] = rows[stop]
         return True
 
-    def level_for(self, k: int) -> float:
-        """A level that leaves k points above, or else the nearest found that leaves more."""
-        n, p = self.x.shape
-        # Of the n(1 − level) points that belong above, up to p lie on the fit instead.
-        low, high = max(1 - (k + p) / n, 0.1 / n), 1 - k / n
-        for _ in range(6):
-            level = (low + high) / 2
-            count = np.count_nonzero(residuals(self.x, self.y, self.solve(level)) > 0)
-            if count == k:
-                return level
-            low, high = (level, high) if count > k else (low, level)
-        return low
-
     def covariance(self, level: float) -> FloatArray:
         """Hendricks and Koenker's sandwich, with Hall and Sheather's bandwidth."""
         normal = NormalDist()
         z = normal.inv_cdf(level)
         shape = 1.5 * normal.pdf(z) ** 2 / (2 * z**2 + 1)
-        width = (normal.inv_cdf(0.975) ** 2 * shape / len(self.y)) ** (1 / 3)
+        width = (normal.inv_cdf(0.975) ** 2 * shape / self.weight.sum()) ** (1 / 3)
         while width >= min(level, 1 - level):
             width /= 2
         gap = self.x @ (self.solve(level + width) - self.solve(level - width))
         density = 2 * width / np.where(gap > 1e-9 * np.abs(gap).max(), gap, np.inf)
-        return _sandwich(self.x, density, level * (1 - level))
+        return _sandwich(self.x, self.weight * density, self.weight * level * (1 - level))
 
 
-class Expectile:
+class ExpectileSolver:
     """Minimises asymmetric squares by reweighted least squares (Newey and Powell)."""
 
-    def __init__(self, x: FloatArray, y: FloatArray) -> None:
-        self.x, self.y = x, y
+    def __init__(self, x: FloatArray, y: FloatArray, weight: FloatArray) -> None:
+        self.x, self.y, self.weight = x, y, weight
         self._coefficients = np.linalg.lstsq(x, y)[0]
 
     def _weights(self, level: float) -> tuple[FloatArray, FloatArray]:
         rest = self.y - self.x @ self._coefficients
-        return np.where(rest > 0, level, 1 - level), rest
+        return self.weight * np.where(rest > 0, level, 1 - level), rest
 
     def solve(self, level: float) -> FloatArray:
         weights, rest = self._weights(level)
@@ -135,21 +117,7 @@ class Expectile:
                 break
         return self._coefficients
 
-    def level_for(self, k: int) -> float:
-        """The level at which the fit passes through the (k+1)-th point from the top."""
-
-        def gap(log_odds: float) -> float:
-            return largest_after(self.y - self.x @ self.solve(expit(log_odds)), k)
-
-        near = logit(1 - k / len(self.y))
-        step = 2 * np.sign(gap(near))
-        while step and abs(near + step) < 30:
-            if gap(near + step) * step <= 0:
-                return float(expit(brentq(gap, near, near + step, xtol=1e-8)))
-            near += step
-        return float(expit(near))
-
     def covariance(self, level: float) -> FloatArray:
         self.solve(level)
         weights, rest = self._weights(level)
-        return _sandwich(self.x, weights, (weights * rest) ** 2)
+        return _sandwich(self.x, weights, (weights * rest) ** 2 / self.weight)

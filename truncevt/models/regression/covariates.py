@@ -3,7 +3,7 @@
 import datetime
 import itertools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,46 +69,6 @@ class Covariate:
         return f"{value:.6g}" if self.kind == "numeric" else str(value).removesuffix(" 00:00:00")
 
 
-@dataclass(frozen=True, eq=False)
-class Data:
-    """The complete rows."""
-
-    response: str
-    y: FloatArray
-    covariates: dict[str, Covariate]
-    columns: dict[str, FloatArray]
-    warnings: tuple[str, ...]
-
-    def point(self, at: Any) -> Point:
-        """The user's `at` as columns of one row."""
-        if isinstance(at, pd.Series):
-            at = at.to_dict()
-        if not isinstance(at, Mapping):
-            raise InputError(f"at maps covariates to values, as in {{'x': 0.3}}; it is {at!r}.")
-        names = [check_choice("covariate", str(name), self.covariates) for name in at]
-        return {
-            name: np.array([self.covariates[name].encode(value)], dtype=float)
-            for name, value in zip(names, at.values(), strict=True)
-        }
-
-    def points(self, at: Any) -> list[Point]:
-        """One `at`, a list or a frame of them, or one whose values are lists to be crossed."""
-        if isinstance(at, pd.DataFrame):
-            at = at.to_dict("records")
-        if isinstance(at, Mapping):
-            choices = [v if pd.api.types.is_list_like(v) else [v] for v in at.values()]
-            at = [dict(zip(at, values, strict=True)) for values in itertools.product(*choices)]
-        if not (points := list(at) if isinstance(at, list | tuple) else [at]):
-            raise InputError("at is empty. Give at least one value of each covariate.")
-        return [self.point(one) for one in points]
-
-    def decode(self, point: Columns) -> dict[str, Any]:
-        return {name: self.covariates[name].decode(values[0]) for name, values in point.items()}
-
-    def describe(self, point: Columns) -> str:
-        return ", ".join(f"{n}={self.covariates[n].describe(v[0])}" for n, v in point.items())
-
-
 def to_dates(years: FloatArray) -> Any:
     return _EPOCH + ((years - 1970) * _YEAR.astype(float)).round().astype("timedelta64[s]")
 
@@ -118,13 +78,7 @@ def _years(column: pd.Series) -> FloatArray:
     return 1970 + (when.dt.tz_localize(None).to_numpy("datetime64[us]") - _EPOCH) / _YEAR
 
 
-def as_names(names: Any) -> list[str]:
-    """One column name or several, as text."""
-    several = isinstance(names, Iterable) and not isinstance(names, str)
-    return [str(name) for name in (names if several else [names])]
-
-
-def _as_frame(frame: Any) -> pd.DataFrame:
+def as_frame(frame: Any) -> pd.DataFrame:
     if not isinstance(frame, pd.DataFrame):
         try:
             if hasattr(frame, "columns"):
@@ -137,7 +91,7 @@ def _as_frame(frame: Any) -> pd.DataFrame:
     return frame.rename(columns=str)
 
 
-def _column(frame: pd.DataFrame, name: str) -> pd.Series:
+def column_of(frame: pd.DataFrame, name: str) -> pd.Series:
     column = frame[check_choice("column", name, frame.columns)]
     if column.ndim > 1:
         raise InputError(f"Several columns are named {name!r}. Rename all but one.")
@@ -165,7 +119,7 @@ def _kind(column: pd.Series) -> str:
     return "numeric" if measured and numbers.mean() > 0.8 else "categorical"
 
 
-def _numbers(name: str, column: pd.Series, kind: str) -> FloatArray:
+def numbers_of(name: str, column: pd.Series, kind: str) -> FloatArray:
     if kind == "date":
         values = _years(column)
     elif column.dtype.kind in "iufO":
@@ -181,14 +135,16 @@ def _numbers(name: str, column: pd.Series, kind: str) -> FloatArray:
     return values
 
 
-def _encode(name: str, column: pd.Series, kind: str) -> tuple[Covariate, FloatArray]:
-    if column.nunique() == 1:
+def read_covariate(name: str, column: pd.Series, coded: bool) -> tuple[Covariate, FloatArray]:
+    """For a column without gaps. `coded` says that its numbers are categories."""
+    kind = "categorical" if coded else _kind(column)
+    if (column == column.iloc[0]).all():
         raise InputError(
             f"The covariate {name!r} is constant (always {column.iloc[0]}), so its effect cannot "
             "be estimated. Leave it out."
         )
     if kind != "categorical":
-        return Covariate(name, kind), _numbers(name, column, kind)
+        return Covariate(name, kind), numbers_of(name, column, kind)
     levels = pd.Categorical(column).remove_unused_categories()
     if len(levels.categories) > MOST_LEVELS:
         raise InputError(
@@ -199,29 +155,22 @@ def _encode(name: str, column: pd.Series, kind: str) -> tuple[Covariate, FloatAr
     return Covariate(name, kind, tuple(levels.categories.tolist())), levels.codes.astype(float)
 
 
-def read_data(frame: Any, response: Any, names: list[str], categorical: list[str]) -> Data:
-    """Check and encode the response and the covariates, leaving out rows with a gap."""
-    frame, response = _as_frame(frame), str(response)
-    if response in names:
-        raise InputError(f"{response!r} is the response, so it cannot also be a covariate.")
-    for name in categorical:
-        check_choice("covariate in categorical:", name, names)
-    columns = {name: _column(frame, name) for name in (response, *names)}
-    gaps = {name: column.isna().to_numpy() for name, column in columns.items()}
-    complete = ~np.any(list(gaps.values()), axis=0)
-    where = ", ".join(f"{gap.sum()} in {name!r}" for name, gap in gaps.items() if gap.any())
-    if complete.sum() < 2:
-        raise InputError(
-            f"Only {complete.sum()} of the {len(frame)} rows are complete"
-            + (f" (gaps: {where}). Fill them or leave that column out." if where else ".")
-        )
-    y = _numbers(response, columns.pop(response)[complete], "numeric")
-    if y.min() == y.max():
-        raise InputError(f"The response {response!r} is constant, so it has no tail.")
-    covariates, encoded = {}, {}
-    for name, column in columns.items():
-        kind = "categorical" if name in categorical else _kind(column[complete])
-        covariates[name], encoded[name] = _encode(name, column[complete], kind)
-    dropped = len(frame) - len(y)
-    warning = f"{dropped} of the {len(frame)} rows have gaps and were left out ({where})."
-    return Data(response, y, covariates, encoded, (warning,) if dropped else ())
+def encode_points(covariates: Mapping[str, Covariate], at: Any) -> list[Point]:
+    """One `at`, a list or a frame of them, or one whose values are lists to be crossed."""
+    if isinstance(at, pd.DataFrame):
+        at = at.to_dict("records")
+    if isinstance(at, Mapping):
+        choices = [v if pd.api.types.is_list_like(v) else [v] for v in at.values()]
+        at = [dict(zip(at, values, strict=True)) for values in itertools.product(*choices)]
+    if not (points := list(at) if isinstance(at, list | tuple) else [at]):
+        raise InputError("at is empty. Give at least one value of each covariate.")
+    return [encode_point(covariates, one) for one in points]
+
+
+def encode_point(covariates: Mapping[str, Covariate], at: Any) -> Point:
+    if isinstance(at, pd.Series):
+        at = at.to_dict()
+    if not isinstance(at, Mapping):
+        raise InputError(f"at maps covariates to values, as in {{'x': 0.3}}; it is {at!r}.")
+    given = {check_choice("covariate", str(name), covariates): v for name, v in at.items()}
+    return {name: np.array([covariates[name].encode(v)], float) for name, v in given.items()}

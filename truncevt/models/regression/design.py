@@ -1,68 +1,101 @@
 """Design matrices, standardised so that no fit depends on the covariates' units."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from truncevt.arrays import BoolArray, FloatArray
+from truncevt.arrays import BoolArray, FloatArray, IntArray
 from truncevt.errors import InputError
-from truncevt.models.regression.covariates import Columns, Covariate, Data
+from truncevt.models.regression.covariates import Columns, Covariate
+from truncevt.models.regression.formulas import FormulaEncoder
+from truncevt.models.regression.table import RegressionData
 
 
-def _raw(covariates: Iterable[Covariate], columns: Columns) -> FloatArray:
-    blocks = [np.ones(len(next(iter(columns.values()), [0])))]
-    for covariate in covariates:
-        if covariate.name not in columns:
-            raise InputError(f"The answer depends on {covariate.name!r}: give its value in at.")
-        values = columns[covariate.name]
-        indicators = [values == code for code in range(1, len(covariate.levels))]
-        blocks.extend(indicators or [values])
-    return np.array(blocks, dtype=float).T
+class PlainEncoder:
+    """An intercept, then a column for each number or date and each category but the first.
+
+    It does what `FormulaEncoder` does for bare names, at a hundredth of the cost of a call.
+    """
+
+    def __init__(self, covariates: list[Covariate]) -> None:
+        self.covariates, self.terms, self.owners = covariates, ["intercept"], [frozenset[str]()]
+        for c in covariates:
+            plain = f"{c.name} (per year)" if c.kind == "date" else c.name
+            terms = [f"{c.name}={level}" for level in c.levels[1:]] or [plain]
+            self.terms += terms
+            self.owners += [frozenset([c.name])] * len(terms)
+
+    def __call__(self, columns: Columns) -> FloatArray:
+        blocks = [np.ones(len(next(iter(columns.values()))))]
+        for c in self.covariates:
+            values = columns[c.name]
+            blocks += [values == code for code in range(1, len(c.levels))] or [values]
+        return np.array(blocks, dtype=float).T
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
-    """An intercept, then a column for each number or date and each category but the first."""
+class DesignMatrix:
+    """The `kept` columns of an encoder, each less its `centre` and over its `spread`."""
 
-    covariates: tuple[Covariate, ...]
+    encoder: PlainEncoder | FormulaEncoder
+    kept: IntArray
     centre: FloatArray
     spread: FloatArray
 
     @classmethod
-    def build(cls, data: Data, names: Iterable[str], above: BoolArray | None = None) -> "Design":
-        """Standardised on all rows, or on those `above` the threshold, which must identify it."""
-        covariates = tuple(data.covariates[name] for name in names)
-        columns = select(data, above)
-        if above is not None:
-            for covariate in covariates:
-                _check_varies(covariate, columns[covariate.name])
-        raw = _raw(covariates, columns)
-        numeric = [not c.levels for c in covariates for _ in c.levels[1:] or [0]]
-        centre = np.r_[0, raw[:, 1:].mean(axis=0)]
-        design = cls(covariates, centre, np.r_[1, np.where(numeric, raw[:, 1:].std(axis=0), 1)])
-        design._check_rank((raw - centre) / design.spread, above is not None)
-        return design
+    def of(cls, data: RegressionData, entries: Iterable[str]) -> "DesignMatrix":
+        entries = list(entries)
+        encoder: PlainEncoder | FormulaEncoder
+        if all(entry in data.covariates for entry in entries):
+            encoder = PlainEncoder([data.covariates[name] for name in entries])
+        else:
+            encoder = FormulaEncoder(entries, data.covariates, data.columns)
+        size = len(encoder.terms)
+        design = cls(encoder, np.arange(size), np.zeros(size), np.ones(size))
+        return design.standardised(data.columns, data.recorded.weight)
+
+    def standardised(self, columns: Columns, weight: FloatArray) -> "DesignMatrix":
+        """On these rows. A category's indicator is only centred."""
+        raw, share = self.encoder(columns).T[self.kept], weight / weight.sum()
+        centre = np.append(0, raw[1:] @ share)
+        spread = np.sqrt((raw - centre[:, None]) ** 2 @ share)
+        varies = np.ptp(raw, axis=1) > 1e-14 * np.abs(centre)
+        return replace(self, centre=centre, spread=np.where(self.numeric & varies, spread, 1))
+
+    def _taking(self, places: BoolArray | slice) -> "DesignMatrix":
+        kept, centre, spread = self.kept[places], self.centre[places], self.spread[places]
+        return DesignMatrix(self.encoder, kept, centre, spread)
+
+    def without(self, name: str) -> "DesignMatrix":
+        return self._taking(~self.involves(name))
 
     @property
-    def names(self) -> list[str]:
-        return [covariate.name for covariate in self.covariates]
+    def intercept(self) -> "DesignMatrix":
+        return self._taking(slice(1))
 
-    @property
-    def owners(self) -> list[str | None]:
-        """The covariate behind each column."""
-        return [None, *(c.name for c in self.covariates for _ in c.levels[1:] or [0])]
+    def __len__(self) -> int:
+        return len(self.kept)
 
     @property
     def terms(self) -> list[str]:
-        terms = ["intercept"]
-        for c in self.covariates:
-            plain = f"{c.name} (per year)" if c.kind == "date" else c.name
-            terms.extend([f"{c.name}={level}" for level in c.levels[1:]] or [plain])
-        return terms
+        return [self.encoder.terms[column] for column in self.kept]
 
-    def matrix(self, columns: Columns) -> FloatArray:
-        return (_raw(self.covariates, columns) - self.centre) / self.spread
+    def involves(self, name: str) -> BoolArray:
+        return np.array([name in self.encoder.owners[column] for column in self.kept])
+
+    @property
+    def covariates(self) -> list[Covariate]:
+        return [c for c in self.encoder.covariates if self.involves(c.name).any()]
+
+    @property
+    def numeric(self) -> BoolArray:
+        """The columns that involve a number or a date."""
+        names = {c.name for c in self.encoder.covariates if not c.levels}
+        return np.array([bool(names & self.encoder.owners[column]) for column in self.kept])
+
+    def __call__(self, columns: Columns) -> FloatArray:
+        return (self.encoder(columns).T[self.kept].T - self.centre) / self.spread
 
     def to_user(self) -> FloatArray:
         """The matrix that turns standardised coefficients into those in the user's units."""
@@ -70,31 +103,31 @@ class Design:
         change[0] -= self.centre / self.spread
         return change
 
-    def _check_rank(self, matrix: FloatArray, exceedances: bool) -> None:
+    def check_rank(self, columns: Columns, *, exceedances: bool = False) -> None:
+        for covariate in self.covariates if exceedances else ():
+            _check_varies(covariate, columns[covariate.name])
+        matrix = self(columns)
         values, vectors = np.linalg.eigh(matrix.T @ matrix)
         if values[0] > 1e-11 * values[-1]:
             return
-        involved = (
-            owner
-            for owner, weight in zip(self.owners, vectors[:, 0], strict=True)
-            if owner and abs(weight) > 1e-3
-        )
+        involved = np.abs(vectors[:, 0]) > 1e-3
+        names = [c.name for c in self.covariates if (self.involves(c.name) & involved).any()]
+        what, remedy = f"covariates {' and '.join(map(repr, names))}", "Leave one out"
+        if isinstance(self.encoder, FormulaEncoder):
+            what = f"terms {', '.join(np.array(self.terms)[involved])}"
+            remedy = "Leave one out, or give a cr or cc spline constraints='center'"
         raise InputError(
-            f"The covariates {' and '.join(map(repr, dict.fromkeys(involved)))} are collinear"
-            f"{' among the exceedances' if exceedances else ''}: one follows from the rest, so "
-            f"their effects cannot be told apart. Leave one out{' or raise k' * exceedances}."
+            f"The {what} are collinear{' among the exceedances' * exceedances}: one follows from "
+            f"the rest, so their effects cannot be told apart. {remedy}"
+            f"{' or raise k' * exceedances}."
         )
 
 
-def gram(x: FloatArray, weights: FloatArray) -> FloatArray:
-    """X'WX, summed in blocks of rows that stay in the cache."""
-    blocks = (slice(first, first + 2048) for first in range(0, len(x), 2048))
-    return np.sum([(x[rows].T * weights[rows]) @ x[rows] for rows in blocks], axis=0)
-
-
-def select(data: Data, rows: BoolArray | None) -> Columns:
-    """The covariates at some rows, or all."""
-    return data.columns if rows is None else {n: c[rows] for n, c in data.columns.items()}
+def gram(x: FloatArray, weights: FloatArray, other: FloatArray | None = None) -> FloatArray:
+    """X'WX, or X'W times another matrix, summed in blocks of rows that stay in the cache."""
+    size, other = 40_000 // x.shape[1], x if other is None else other
+    blocks = (slice(first, first + size) for first in range(0, len(x), size))
+    return np.sum([(x[rows].T * weights[rows]) @ other[rows] for rows in blocks], axis=0)
 
 
 def _check_varies(covariate: Covariate, values: FloatArray) -> None:

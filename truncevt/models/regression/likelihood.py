@@ -1,129 +1,164 @@
-"""The GPD likelihood of excesses whose shape and scale follow linear predictors."""
+"""The one likelihood, for a GPD or a GEV whose parameters follow linear predictors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
-from truncevt.arrays import BoolArray, FloatArray
+from truncevt.arrays import BoolArray, FloatArray, IntArray
+from truncevt.data import Observations
+from truncevt.distributions import GEV, GPD
+from truncevt.inference.optimize import Maximum, finite_differences, maximize
+from truncevt.models.likelihood import Terms
+from truncevt.models.regression.design import gram
 from truncevt.models.regression.links import inverse
-from truncevt.models.regression.newton import Maximum, maximise
+
+# The step in a linear predictor by which its derivatives are found.
+DIFFERENCE = 1e-4
+# An interval this narrow is as good as a point, and a difference would lose its digits.
+NARROW = 1e-4
 
 
-def _hazard(xi: FloatArray, z: FloatArray) -> FloatArray:
-    """H = log(1 + ξz)/ξ for z = excess/σ, and its derivatives in ξ and s = log σ.
-
-    The rows are H, H_ξ, H_s, H_ξξ, H_ξs and H_ss.
-    """
-    a = xi * z
-    w = 1 / (1 + a)
-    ratio = np.log1p(a) / a
-    first = (w - ratio) / a
-    second = -(w * w + 2 * first) / a
-    if (small := np.abs(a) < 1e-3).any():
-        ratio[small] = polyval(a[small], [1, -1 / 2, 1 / 3, -1 / 4, 1 / 5])
-        first[small] = polyval(a[small], [-1 / 2, 2 / 3, -3 / 4, 4 / 5])
-        second[small] = polyval(a[small], [2 / 3, -3 / 2, 12 / 5])
-    zw = z * w
-    return np.array([z * ratio, z * z * first, -zw, z * z * z * second, zw * zw, zw * w])
-
-
-def _log_kept(xi: FloatArray, z: FloatArray) -> FloatArray:
-    """log(1 − e^−H), the share that truncation at z keeps, with derivatives as in `_hazard`."""
-    h, h_x, h_s, h_xx, h_xs, h_ss = _hazard(xi, z)
-    odds = 1 / np.expm1(h)
-    bend = 1 + odds
-    second = h_xx - bend * h_x**2, h_xs - bend * h_x * h_s, h_ss - bend * h_s**2
-    rows = np.array([np.log(-np.expm1(-h)), *(odds * row for row in (h_x, h_s, *second))])
-    return np.where(xi * z > -1, rows, 0.0)
+def unit_law(links: Mapping[str, str], predictors: FloatArray) -> GPD | GEV:
+    """From a predictor for each of the `links`, along the last axis. Only a GEV has a location."""
+    value = {part: inverse(links[part], predictors[..., i]) for i, part in enumerate(links)}
+    xi, sigma = value["shape"], np.maximum(value["scale"], 1e-100)
+    return GEV(xi, sigma, value["location"]) if "location" in links else GPD(xi, sigma)
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
-    """Coefficients are the shape's, then the scale's. `room` is the endpoint less the threshold."""
+class RowLikelihood:
+    """Each row has its own law. The coefficients are those of each part of `matrices` in turn.
 
-    excess: FloatArray
-    room: FloatArray | None
-    shape_matrix: FloatArray
-    scale_matrix: FloatArray
-    shape_link: str
-    scale_link: str
+    The `rows` are free of units, and a GPD's begin at 0. `barrier` keeps ξ away from −1.
+    """
+
+    rows: Observations
+    matrices: dict[str, FloatArray]
+    links: dict[str, str]
     barrier: float = 0.0
 
-    def parameters(self, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """ξ and σ at each exceedance."""
-        split = self.shape_matrix.shape[1]
-        return (
-            inverse(self.shape_link, self.shape_matrix @ coefficients[:split]),
-            inverse(self.scale_link, self.scale_matrix @ coefficients[split:]),
-        )
+    @cached_property
+    def terms(self) -> Terms:
+        rows = self.rows
+        width = rows.upper - rows.lower
+        thin = (width > 0) & (width < NARROW * np.abs(rows.value))
+        if thin.any():
+            lower = np.where(thin, rows.upper - np.where(thin, width, 0) / 2, rows.lower)
+            rows = replace(rows, lower=lower, upper=np.where(thin, lower, rows.upper))
+        terms = Terms.of(rows, -np.inf if "location" in self.links else 0.0)
+        return replace(terms, constant=rows.weight[thin] @ np.log(width[thin]))
+
+    @cached_property
+    def _term_matrices(self) -> list[FloatArray]:
+        return [x.T[:, self.terms.rows].T for x in self.matrices.values()]
+
+    def split(self, coefficients: Any) -> dict[str, Any]:
+        parts = {}
+        for part, x in self.matrices.items():
+            parts[part], coefficients = (
+                coefficients[..., : x.shape[1]],
+                coefficients[..., x.shape[1] :],
+            )
+        return parts
+
+    def _predictors(self, coefficients: FloatArray, matrices: Any) -> FloatArray:
+        pairs = zip(self.split(coefficients).values(), matrices, strict=True)
+        return np.stack([own @ x.T for own, x in pairs], axis=-1)
+
+    def law(self, coefficients: FloatArray) -> GPD | GEV:
+        """With a set of parameters for each row."""
+        return unit_law(self.links, self._predictors(coefficients, self.matrices.values()))
+
+    def _each(self, predictors: FloatArray, *_: Any) -> FloatArray:
+        """Each term's share of the log likelihood."""
+        return self.terms.each(lambda terms: unit_law(self.links, predictors[..., terms, :]))
 
     @np.errstate(all="ignore")
-    def _terms(self, coefficients: FloatArray) -> FloatArray | None:
-        """Each log density and its derivatives in the predictors, if all are possible."""
-        xi, sigma = self.parameters(coefficients)
-        h = _hazard(xi, self.excess / sigma)
-        rows = -(1 + xi) * h
-        rows[0] -= np.log(sigma)
-        rows[1] -= h[0]
-        rows[2] -= 1
-        rows[3] -= 2 * h[1]
-        rows[4] -= h[2]
-        if self.room is not None:
-            rows -= _log_kept(xi, self.room / sigma)
+    def __call__(self, coefficients: FloatArray) -> FloatArray:
+        predictors = self._predictors(coefficients, self._term_matrices)
+        total = self._each(predictors).sum(axis=-1) + self.terms.constant
+        xi, sigma = (
+            inverse(self.links[part], predictors[..., list(self.links).index(part)])
+            for part in ("shape", "scale")
+        )
         if self.barrier:
-            rows[[0, 1, 3]] += self.barrier * np.array(
-                [np.log1p(xi), 1 / (1 + xi), -((1 + xi) ** -2)]
-            )
-        if self.shape_link == "log":
-            rows[[1, 3, 4]] = xi * rows[1], xi * (rows[1] + xi * rows[3]), xi * rows[4]
-        if self.scale_link == "identity":
-            rows[[2, 4, 5]] = rows[2] / sigma, rows[4] / sigma, (rows[5] - rows[2]) / sigma**2
+            total += self.barrier * np.log1p(self.law(coefficients).xi) @ self.rows.weight
         # Below ξ = −1 the likelihood has no maximum.
-        return rows if xi.min() > -1 and np.abs(rows).max() < 1e100 else None
+        allowed = (xi.min(axis=-1) > -1) & (sigma.min(axis=-1) > 0) & np.isfinite(total)
+        return np.where(allowed, total, -np.inf)
 
-    def _first_order(self, terms: FloatArray) -> tuple[float, FloatArray]:
-        score = np.concatenate([terms[1] @ self.shape_matrix, terms[2] @ self.scale_matrix])
-        return float(terms[0].sum()), score
+    def _chain(self, slopes: FloatArray) -> FloatArray:
+        return np.concatenate([own @ x for own, x in zip(slopes, self._term_matrices, strict=True)])
 
-    def score(self, coefficients: FloatArray) -> tuple[float, FloatArray]:
-        """The log-likelihood and its gradient."""
-        terms = self._terms(coefficients)
-        return (-np.inf, 0 * coefficients) if terms is None else self._first_order(terms)
+    @np.errstate(all="ignore")
+    def score(self, coefficients: FloatArray) -> FloatArray:
+        predictors = self._predictors(coefficients, self._term_matrices)
+        steps = DIFFERENCE / 100 * np.eye(len(self.links))[:, None]
+        slopes = self._each(predictors + steps) - self._each(predictors - steps)
+        return self._chain(np.where(np.isfinite(slopes), slopes, 0)) / (DIFFERENCE / 50)
 
-    def __call__(self, coefficients: FloatArray) -> tuple[float, FloatArray, FloatArray]:
-        """The log-likelihood, its gradient and the information."""
-        if (terms := self._terms(coefficients)) is None:
-            return -np.inf, 0 * coefficients, np.eye(len(coefficients))
-        a, b = self.shape_matrix, self.scale_matrix
-        cross = (a.T * terms[4]) @ b
-        hessian = np.block([[(a.T * terms[3]) @ a, cross], [cross.T, (b.T * terms[5]) @ b]])
-        return *self._first_order(terms), -hessian
+    def derivatives(self, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The score and the information.
+
+        A term depends on two or three predictors however many coefficients there are, so it is
+        differenced in those, and the chain rule does the rest.
+        """
+        matrices = self._term_matrices
+        predictors, count = self._predictors(coefficients, matrices), len(matrices[0])
+        steps, values = np.full(count, DIFFERENCE), self._each(predictors)
+        slopes, curvature = finite_differences(
+            self._each, predictors, np.arange(count), values, steps, at_once=20 * count
+        )
+        score, pairs = self._chain(slopes.T), list(enumerate(matrices))
+        blocks = [[(a.T * curvature[:, i, j]) @ b for j, b in pairs] for i, a in pairs]
+        if self.barrier:
+            shape, x = list(self.links).index("shape"), self.matrices["shape"]
+            distance, weight = 1 + self.law(coefficients).xi, self.barrier * self.rows.weight
+            self.split(score)["shape"] += weight / distance @ x
+            blocks[shape][shape] += gram(x, weight / distance**2)
+        return score, np.block(blocks)
 
     def start(self) -> FloatArray:
-        """A moderately heavy tail, under which every excess is possible."""
-        shape = np.zeros(self.shape_matrix.shape[1])
-        scale: FloatArray = np.zeros(self.scale_matrix.shape[1])
-        shape[0] = np.log(0.3) if self.shape_link == "log" else 0.3
-        if self.scale_link == "log":
-            scale = np.linalg.lstsq(self.scale_matrix, np.log(self.excess) + 0.4)[0]
-        else:
-            scale[0] = np.median(self.excess)
-        return np.concatenate([shape, scale])
+        """A moderately heavy tail, under which every row is possible."""
+        start = np.zeros(sum(x.shape[1] for x in self.matrices.values()))
+        parts, values, scale = self.split(start), self.rows.value, 1.0
+        parts["shape"][0] = np.log(0.3) if self.links["shape"] == "log" else 0.3
+        if "location" in parts:
+            x = self.matrices["location"]
+            parts["location"][:] = np.linalg.lstsq(x, np.minimum(values, np.quantile(values, 0.9)))[
+                0
+            ]
+            scale = max(0.7, 0.6 * (x @ parts["location"] - values).max())
+        elif self.links["scale"] == "log":
+            logs = np.log(np.maximum(values, 1e-3)) + 0.4
+            parts["scale"][:] = np.linalg.lstsq(self.matrices["scale"], logs)[0]
+        parts["scale"][0] += np.log(scale) if self.links["scale"] == "log" else scale
+        return start
+
+    def _climb(self, start: FloatArray) -> Maximum:
+        def derivatives(theta: FloatArray, _: IntArray) -> tuple[FloatArray, FloatArray]:
+            score, information = self.derivatives(theta[0])
+            return score[None], information[None]
+
+        def objective(theta: FloatArray, _: IntArray) -> FloatArray:
+            return self(theta)
+
+        return maximize(objective, start[None], derivatives=derivatives).take(0)
 
     def fit(self, start: FloatArray | None = None) -> Maximum:
         start = self.start() if start is None else start
-        found = maximise(self, start)
-        if found.converged or self.shape_link == "log":
+        found = self._climb(start)
+        if found.regular or self.links["shape"] == "log":
             return found
         # The climb has stuck at ξ = −1. A fading barrier lets it slide along that wall.
         for barrier in 0.1, 0.01, 0.001:
-            start = maximise(replace(self, barrier=barrier), start).coefficients
-        return maximise(self, start)
+            start = replace(self, barrier=barrier)._climb(start).theta
+        return self._climb(start)
 
-    def keeping(self, columns: BoolArray) -> "Likelihood":
+    def keeping(self, coefficients: BoolArray) -> "RowLikelihood":
         """The model with only some of its coefficients."""
-        shape, scale = np.split(columns, [self.shape_matrix.shape[1]])
-        return replace(
-            self, shape_matrix=self.shape_matrix[:, shape], scale_matrix=self.scale_matrix[:, scale]
-        )
+        kept = self.split(coefficients)
+        return replace(self, matrices={part: x[:, kept[part]] for part, x in self.matrices.items()})

@@ -8,5 +8,4 @@ LINKS = ("log", "identity")
 
 
 def inverse(link: str, predictor: Real) -> FloatArray:
-    with np.errstate(over="ignore"):
-        return np.exp(predictor) if link == "log" else np.asarray(predictor)
+    return np.exp(np.minimum(predictor, 300)) if link == "log" else np.asarray(predictor)

@@ -1,222 +1,222 @@
-"""A fitted tail regression: its tables, tests and plots."""
+"""A fitted regression: its tables, tests and plots."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
 
 from truncevt.arrays import FloatArray
 from truncevt.engines.chains import to_arviz
-from truncevt.errors import InputError, check_choice, warn
-from truncevt.models.regression import paths, significance
-from truncevt.models.regression.answers import Answers, tail_probability
-from truncevt.models.regression.covariates import Point, as_names
-from truncevt.models.regression.local import Tail
-from truncevt.models.regression.posterior import Posterior
-from truncevt.models.regression.sections import Section
-from truncevt.models.regression.thresholds import KINDS, Thresholds
-from truncevt.results import Estimate
-from truncevt.results.options import label
+from truncevt.errors import InputError, as_list, check_choice
+from truncevt.models.regression import significance
+from truncevt.models.regression.answers import ConditionalAnswers
+from truncevt.models.regression.covariates import Point
+from truncevt.models.regression.links import inverse
+from truncevt.models.regression.posterior import CoefficientDraws
+from truncevt.models.regression.specification import Coefficients
+from truncevt.models.regression.thresholds import KINDS, ThresholdFamily, possible_kinds
+from truncevt.results import Estimate, tables
 
 
-class Regression(Answers):
-    """A GPD whose threshold, shape and scale depend on covariates. See `fit_regression`."""
+class Regression(ConditionalAnswers):
+    """A GPD or a GEV whose parameters depend on covariates. See `fit_regression`."""
 
     @property
     def n(self) -> int:
-        """The number of complete rows."""
-        return len(self._model.data.y)
+        """The number of complete rows, each counted as often as its weight says."""
+        return round(self.sample.size)
+
+    @property
+    def per_year(self) -> float | None:
+        """The rows a year by which return periods are counted; None without a time scale."""
+        return self.sample.per_year
+
+    @property
+    def record_years(self) -> float | None:
+        return self.sample.record_years
 
     @property
     def k(self) -> int:
-        """The number of rows above the threshold."""
-        return self._fit.threshold.k
+        """The number of rows above the threshold; for maxima, all."""
+        return self._fitted.count
 
     @property
     def threshold_level(self) -> float | None:
-        """The level of the quantile or expectile; None for a threshold given as a number."""
-        return self._fit.threshold.level
+        """The level of the quantile or expectile; None for a fixed number, and for maxima."""
+        return self._threshold.level if self._rate else None
 
     @property
     def links(self) -> dict[str, str]:
         """The link that each part was fitted with."""
-        shape, scale = self._fit.links
-        return {"threshold": self._fit.threshold.link, "shape": shape, "scale": scale}
+        return (
+            {"threshold": self._threshold.family.link} if self._rate else {}
+        ) | self._fitted.links
 
     @property
     def loglik(self) -> float:
-        """The maximum of the excesses' log-likelihood."""
-        return self._fit.maximum.loglik - self.k * float(np.log(self._fit.unit))
+        """The maximum of the log likelihood of the excesses, or of the maxima."""
+        return self._fitted.loglik
+
+    @property
+    def aic(self) -> float | None:
+        """For likelihood fits to the same rows, so over the same threshold; None from Stan."""
+        return self.at().aic
+
+    @property
+    def method(self) -> str:
+        """ "ml" or "bayes"."""
+        return "bayes" if self._posterior else "ml"
 
     @property
     def engine(self) -> str | None:
         """The Stan engine that ran; None for a likelihood fit."""
-        return self._inference.chains.engine if isinstance(self._inference, Posterior) else None
+        return self._posterior.chains.engine if self._posterior else None
 
-    def _to_user(self) -> tuple[FloatArray, FloatArray]:
-        """The matrix and the offset that give the coefficients in the user's units."""
-        fit = self._fit
-        shape, scale = fit.shape.to_user(), fit.scale.to_user()
-        offset = np.zeros(len(shape) + len(scale))
-        if fit.links[1] == "log":
-            offset[len(shape)] = np.log(fit.unit)
-        return block_diag(shape, scale if fit.links[1] == "log" else scale * fit.unit), offset
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        """As `Fit.diagnostics`, over the coefficients."""
+        return self.at().diagnostics
 
-    def _terms(self) -> list[tuple[str, str]]:
-        designs = {"shape": self._fit.shape, "scale": self._fit.scale}
-        return [(part, term) for part, design in designs.items() for term in design.terms]
+    @property
+    def _names(self) -> list[str]:
+        return [f"{part}: {term}" for part, term in self._fitted.terms]
 
-    def summary(self) -> pd.DataFrame:
+    def _sampled(self) -> CoefficientDraws:
+        if self._posterior is None:
+            raise InputError("A likelihood fit has no draws. Use method='bayes'.")
+        return self._posterior
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """The posterior draws of the coefficients."""
+        change, offset = self._fitted.to_user()
+        return pd.DataFrame(self._sampled().theta[:, :-1] @ change.T + offset, columns=self._names)
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ's container."""
+        divergent = self._sampled().chains.divergent
+        draws = {str(n): d.to_numpy().reshape(divergent.shape) for n, d in self.draws.items()}
+        return to_arviz(draws, divergent)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Of the coefficients: the inverse of the observed information, or the posterior's."""
+        if self._posterior:
+            return self.draws.cov()
+        root = self._fitted.to_user()[0] @ self._fitted.maximum.covariance_root()
+        return pd.DataFrame(root @ root.T, self._names, self._names)
+
+    def summary(self, *, level: float | None = None) -> pd.DataFrame:
         """A row per coefficient, on its link's scale and in the covariates' own units."""
-        threshold = self._fit.threshold
-        change = threshold.design.to_user()
-        errors = np.sqrt(np.diag(change @ threshold.covariance @ change.T).clip(0))
-        rows: list[tuple[Any, ...]] = [
-            ("threshold", term, *Estimate.from_normal(value, se, self.level), se)
-            for term, value, se in zip(
-                threshold.design.terms, change @ threshold.coefficients, errors, strict=True
-            )
-        ]
-        change, offset = self._to_user()
-        found = zip(self._terms(), *self._inference.coefficients(change), offset, strict=True)
-        rows += [(*term, *np.add(estimate, shift), se) for term, estimate, se, shift in found]
+        level, rows = self._checked_level(level), list[tuple[Any, ...]]()
+        if threshold := self._fitted.threshold:
+            change = threshold.family.design.to_user()
+            errors = np.sqrt(np.diag(change @ threshold.covariance @ change.T).clip(0))
+            values = change @ threshold.coefficients
+            for term, value, se in zip(threshold.family.design.terms, values, errors, strict=True):
+                rows.append(("threshold", term, *Estimate.from_normal(value, se, level), se))
+        (change, offset), errors = self._fitted.to_user(), np.sqrt(np.diag(self.covariance))
+        values = change @ self._fitted.maximum.theta + offset
+        found = [Estimate.from_normal(v, se, level) for v, se in zip(values, errors, strict=True)]
+        if self._posterior:
+            found = [Estimate.from_draws(draws, level) for draws in self.draws.to_numpy().T]
+        rows += [(*t, *e, se) for t, e, se in zip(self._fitted.terms, found, errors, strict=True)]
         table = pd.DataFrame(rows, columns=["part", "term", "estimate", "lower", "upper", "se"])
         table["link"] = table["part"].map(self.links)
         return table[["part", "link", "term", "estimate", "se", "lower", "upper"]]
 
-    def _draws(self) -> dict[str, FloatArray]:
-        if not isinstance(self._inference, Posterior):
-            raise InputError("A likelihood fit has no draws. Use method='bayes'.")
-        change, offset = self._to_user()
-        draws = change @ self._inference.draws[:-1] + offset[:, None]
-        shaped = draws.reshape(len(draws), *self._inference.chains.divergent.shape)
-        return {f"{part}: {term}": d for (part, term), d in zip(self._terms(), shaped, strict=True)}
-
-    @property
-    def draws(self) -> pd.DataFrame:
-        """The posterior draws of the shape's and the scale's coefficients."""
-        return pd.DataFrame({name: values.ravel() for name, values in self._draws().items()})
-
-    def to_arviz(self) -> Any:
-        """The draws as ArviZ's container."""
-        draws = self._draws()
-        assert isinstance(self._inference, Posterior)
-        return to_arviz(draws, self._inference.chains.divergent)
-
-    def _points(self, at: Any) -> list[Point]:
-        if at is not None:
-            return self._model.data.points(at)
-        section = self._section(None, None)
-        return section.points(section.landmarks())
-
-    def to_frame(
-        self, at: Any = None, *, quantiles: Any = (), exceedances: Any = ()
-    ) -> pd.DataFrame:
-        """The threshold, its rate, ξ, σ and the quantities asked for, at each point of `at`.
-
-        `at` is one mapping, a list or a frame of them, or a mapping whose lists are crossed. It
-        defaults to three values of the first covariate, with the others at their medians.
-        """
-        questions: dict[str, Callable[[Point, list[str]], Estimate]] = {
-            "threshold": lambda point, _: self._threshold(point),
-            "rate": lambda point, _: self._chance(point),
-            "xi": lambda point, _: self._xi(point),
-            "sigma": lambda point, _: self._scale(point),
-        }
-        for q in np.ravel(quantiles).tolist():
-            questions[label("q", q)] = partial(self._level, tail_probability(q))
-        for y in np.ravel(exceedances).tolist():
-            questions[label("p", y)] = partial(self._exceedance, y)
-        rows, doubts = [], []
-        for point in self._points(at):
-            doubts += self._doubts(point)
-            decoded = self._model.data.decode(point)
-            rows += [(decoded, name, *ask(point, doubts)) for name, ask in questions.items()]
-        table = pd.DataFrame(rows, columns=["at", "quantity", "estimate", "lower", "upper"])
-        where = pd.DataFrame(table.pop("at").tolist())
-        where = where.rename(columns={name: f"at_{name}" for name in table.columns})
-        table = pd.concat([where, table], axis=1)
-        table.attrs["warnings"] = list(dict.fromkeys(doubts))
-        warn(table.attrs["warnings"])
-        return table
+    def to_dict(self, at: Any = None) -> dict[str, Any]:
+        """The record that every fit shares, at a point (by default a typical one) that it names."""
+        own = {name: getattr(self, name) for name in ("k", "threshold_level", "links")}
+        coefficients = self.summary().to_dict("records")
+        return self.at(at).to_dict() | own | {"coefficients": coefficients}
 
     def test(self, covariates: Any = None) -> pd.DataFrame:
         """Likelihood-ratio tests that a covariate has no effect; by default, of each in turn.
 
-        The parts are `shape`, `scale`, `rate` (how often high values occur) and `all`.
+        The parts are `shape`, `scale`, a GEV's `location` or a GPD's `rate` (how often high values
+        occur), and `all`. A covariate is dropped with every term that involves it.
         """
-        known = self._model.data.covariates
-        names = known if covariates is None else as_names(covariates)
-        rows = [
-            row
-            for name in names
-            for row in significance.tests_of(
-                self._model, self._fit, check_choice("covariate", name, known)
-            )
-        ]
+        known = self._fitted.data.covariates
+        asked = known if covariates is None else as_list(covariates)
+        names = [check_choice("covariate", str(name), known) for name in asked]
+        rows = [row for n in names for row in significance.tests_of(self._spec, self._fitted, n)]
         return pd.DataFrame(rows, columns=significance.COLUMNS)
 
-    def _thresholds(self, kind: str) -> Thresholds:
-        own = self._fit.threshold
-        if kind == own.kind:
-            return Thresholds(own.data, kind, own.design.names, own.link)
-        return self._model.thresholds(kind, 1 - self.k / self.n)
+    def _thresholds(self, kind: str) -> ThresholdFamily:
+        own = self._threshold.family
+        return own if kind == own.kind else self._spec.thresholds(kind, 1 - self.k / self.n)
 
-    def across_k(self, at: Any = None, *, k: Any = None, thresholds: Any = KINDS) -> pd.DataFrame:
+    def across_k(self, at: Any = None, *, k: Any = None, thresholds: Any = None) -> pd.DataFrame:
         """ξ at each point of `at`, refitted by likelihood for each k and kind of threshold.
 
-        The intervals are Wald's, on the link's scale.
+        The intervals are Wald's, on the link's scale. A k that fails gives NaN and a note.
         """
-        model = replace(self._model, shape_link=self._fit.links[0])
+        kinds = possible_kinds(self._threshold.data) if thresholds is None else as_list(thresholds)
+        families = [self._thresholds(check_choice("threshold", kind, KINDS)) for kind in kinds]
+        spec = replace(self._spec, links=self._spec.links | {"shape": self.links["shape"]})
         if k is None:
             top = max(self.n // 2, self.k)
-            k = np.unique(np.geomspace(min(2 * model.least_k, self.k), top, 30).round())
-        ks, points = [model.check_k(one) for one in np.ravel(k).tolist()], self._points(at)
-        for point in points:
-            self._fit.shape.matrix(point)
-            warn(self._doubts(point))
-        families = [
-            self._thresholds(check_choice("threshold", t, KINDS)) for t in as_names(thresholds)
-        ]
-        rows = [row for f in families for row in paths.xi_rows(model, f, ks, points, self.level)]
-        return pd.DataFrame(rows, columns=paths.COLUMNS)
+            k = np.unique(np.geomspace(min(2 * spec.least_k, self.k), top, 30).round())
+        ks, given, rows = [spec.check_k(one) for one in as_list(k)], self._points(at), []
+        points = {spec.data.describe(p): self._checked_fit(p, "shape").model.point for p in given}
+        for family in families:
+            for count in ks:
+                try:
+                    fitted = spec.fit(family.at_k(count))
+                    found = [_xi_row(fitted, point, self.level) for point in points.values()]
+                except InputError as error:
+                    found = [(np.nan, np.nan, np.nan, str(error))] * len(points)
+                rows += [
+                    (family.kind, count, p, *row) for p, row in zip(points, found, strict=True)
+                ]
+        return pd.DataFrame(
+            rows, columns=["threshold", "k", "at", "estimate", "lower", "upper", "note"]
+        )
 
     def residuals(self) -> FloatArray:
-        """−log of each excess's fitted survival: standard exponential if the model holds."""
-        likelihood, size = self._fit.likelihood, len(self._fit.maximum.coefficients)
-        estimates = self._inference.coefficients(np.eye(size))[0]
-        xi, sigma = likelihood.parameters(np.array([estimate.value for estimate in estimates]))
-        room = np.inf if likelihood.room is None else likelihood.room
-        with np.errstate(all="ignore"):
-            return -np.log(Tail(xi, sigma, np.zeros(1), room).exceedance(likelihood.excess))
+        """−log of each row's fitted survival, given that it was recorded: standard exponential.
 
-    def _section(self, along: str | None, at: Any) -> Section:
-        fixed = {} if at is None else self._points(at)[0]
-        return Section.through(self._fit.threshold, along, fixed)
+        That of a row known only within bounds, or rounded, is drawn between them.
+        """
+        likelihood, theta = self._fitted.likelihood, self._fitted.maximum.theta
+        rows = likelihood.rows
+        sf = likelihood.law(
+            np.median(self._posterior.theta[:, :-1], axis=0) if self._posterior else theta
+        ).sf
+        share = np.random.default_rng(0).random(len(rows))
+        survival = sf(rows.upper) + share * (sf(rows.lower) - sf(rows.upper))
+        with np.errstate(all="ignore"):
+            return -np.log((survival - sf(rows.ceiling)) / (sf(rows.floor) - sf(rows.ceiling)))
 
     def plot(
         self, kind: str = "all", *, along: str | None = None, at: Any = None, ax: Any = None
     ) -> Any:
-        """Draw "thresholds", "xi", "k" or "residuals" and return the axes, or "all" as a figure.
+        """Draw one kind of plot and return its axes, or "all" as a figure.
 
-        `along` is the covariate on the horizontal axis. `at` holds the points for "k"; the first
-        of them fixes the other covariates in "thresholds" and "xi".
+        The kinds are "xi", "residuals", "levels" (return levels over the data), and for a GPD
+        "thresholds" and "k". `along` is the covariate on the horizontal axis. `at` holds the points
+        for "k"; the first of them fixes the other covariates.
         """
         from truncevt.plots.regression import plot_regression
 
         return plot_regression(self, kind, along=along, at=at, ax=ax)
 
     def __str__(self) -> str:
-        data, threshold = self._model.data, self._fit.threshold
-        level = "" if threshold.level is None else f" at level {threshold.level:.4g}"
-        return (
-            f"Tail of {data.response} on {', '.join(data.covariates)}: {threshold.kind} threshold"
-            f"{level}, k = {self.k} of {self.n} rows, by {self.engine or 'maximum likelihood'}"
-        )
+        return f"{self.description}, by {self.engine or 'maximum likelihood'}"
 
     def __repr__(self) -> str:
         return f"<{self}>"
+
+    def _repr_html_(self) -> str:
+        return tables.html(str(self), self.warnings, self.summary())
+
+
+def _xi_row(fitted: Coefficients, point: Point, level: float) -> tuple[Any, ...]:
+    row, maximum = fitted.loadings(point)[0], fitted.maximum
+    se = float(np.linalg.norm(row @ maximum.covariance_root()))
+    found = np.array(Estimate.from_normal(row @ maximum.theta, se, level))
+    note = "" if maximum.regular else "no regular maximum"
+    note = "ξ ran to 0, the bound of the log link" if fitted.collapsed else note
+    return *inverse(fitted.links["shape"], found).tolist(), note

@@ -1,53 +1,57 @@
 """Likelihood-ratio tests of whether a covariate matters."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc
 
-from truncevt.models.regression.design import Design
-from truncevt.models.regression.model import Model, TailFit
-from truncevt.models.regression.rate import fit_rate, logistic
-from truncevt.models.regression.thresholds import Thresholds
+from truncevt.arrays import BoolArray
+from truncevt.models.regression.rate import fit_rate
+from truncevt.models.regression.specification import Coefficients, Specification
+from truncevt.models.regression.thresholds import Threshold, ThresholdFamily
 
 COLUMNS = ["covariate", "part", "statistic", "df", "p_value"]
 
 
-def _gain_in_tail(fit: TailFit, dropped: np.ndarray) -> float:
-    full, small = fit.likelihood, fit.likelihood.keeping(~dropped)
-    nested = small.fit()
-    best = fit.maximum.loglik
-    if nested.loglik > best:
+def _gain(fitted: Coefficients, dropped: BoolArray) -> tuple[float, int]:
+    """In log likelihood from some coefficients, and their number."""
+    if not dropped.any():
+        return 0.0, 0
+    nested, best = fitted.likelihood.keeping(~dropped).fit(), fitted.maximum.value
+    if nested.value > best:
         start = np.zeros(len(dropped))
-        start[~dropped] = nested.coefficients
-        best = full.fit(start).loglik
-    return best - nested.loglik
+        start[~dropped] = nested.theta
+        best = fitted.likelihood.fit(start).value
+    return best - nested.value, int(dropped.sum())
 
 
-def _gain_in_rate(model: Model, fit: TailFit, name: str) -> tuple[float, int]:
+def _gain_in_rate(spec: Specification, threshold: Threshold, name: str) -> tuple[float, int]:
     """Does the covariate predict which rows pass a threshold that was set without it?"""
-    data, threshold = model.data, fit.threshold
-    if name in threshold.design.names:
-        others = [other for other in threshold.design.names if other != name]
-        threshold = Thresholds(data, threshold.kind, others, threshold.link).at_k(threshold.k)
-    without = fit_rate(threshold, [other for other in data.covariates if other != name])
-    added = Design.build(data, [name]).matrix(data.columns)[:, 1:]
-    x = np.hstack([without.matrix(data.columns), added])
-    gain = logistic(x, threshold.above, without.fit.coefficients).loglik - without.fit.loglik
-    return gain, added.shape[1]
+    family, design, columns = threshold.family, spec.designs["rate"], spec.data.columns
+    if family.design.involves(name).any():
+        family = ThresholdFamily(spec.data, family.kind, family.design.without(name), family.link)
+        threshold = family.at_k(threshold.k)
+    constant = replace(spec, designs={part: d.intercept for part, d in spec.designs.items()})
+    without = fit_rate(constant.fit(threshold), threshold, design.without(name))
+    *bins, tail = without.matrices(columns)
+    added = design(columns)[:, design.involves(name)]
+    found = without.outcomes.fit([*bins, np.hstack([tail, added])], without.maximum.theta)
+    return found.value - without.maximum.value, int(np.linalg.matrix_rank(added))
 
 
-def tests_of(model: Model, fit: TailFit, name: str) -> Iterator[tuple[str, str, float, int, float]]:
+def tests_of(
+    spec: Specification, fitted: Coefficients, name: str
+) -> Iterator[tuple[str, str, float, int, float]]:
     """A row for each part that has the covariate, and one for all of them together."""
-    owned = np.array([owner == name for owner in (*fit.shape.owners, *fit.scale.owners)])
-    in_shape = np.arange(len(owned)) < len(fit.shape.owners)
-    gains = {
-        part: (_gain_in_tail(fit, dropped), int(dropped.sum()))
-        for part, dropped in (("shape", owned & in_shape), ("scale", owned & ~in_shape))
-        if dropped.any()
-    }
-    gain, df = gains["rate"] = _gain_in_rate(model, fit, name)
-    gains["all"] = gain + (_gain_in_tail(fit, owned) if owned.any() else 0), df + int(owned.sum())
+    involved = np.concatenate([design.involves(name) for design in fitted.designs.values()])
+    parts = np.array([part for part, _ in fitted.terms])
+    gains = {part: _gain(fitted, involved & (parts == part)) for part in fitted.designs}
+    if fitted.threshold is not None:
+        gains["rate"] = _gain_in_rate(spec, fitted.threshold, name)
+    (in_law, law_df), (in_rate, rate_df) = _gain(fitted, involved), gains.get("rate", (0.0, 0))
+    gains["all"] = in_law + in_rate, law_df + rate_df
     for part, (gain, df) in gains.items():
-        statistic = max(2 * gain, 0.0)
-        yield name, part, statistic, df, float(chdtrc(df, statistic))
+        if df:
+            statistic = max(2 * float(gain), 0.0)
+            yield name, part, statistic, df, float(chdtrc(df, statistic))

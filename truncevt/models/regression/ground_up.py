@@ -1,0 +1,99 @@
+"""The law of the response from the ground up, where limits and deductibles hide part of it.
+
+This is Turnbull's estimate with covariates. The range of the response is divided into bins, at the
+levels where rows enter or are censored. Each bin has its own log odds, linear in the covariates,
+and within a bin the law has the shape of the product-limit estimate of all the rows together.
+A level's rank is its probability under that estimate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from truncevt.arrays import FloatArray, IntArray
+from truncevt.data import Sample
+from truncevt.models.regression.outcomes import Outcomes, odds
+from truncevt.models.regression.table import RegressionData
+
+MOST_EDGES = 5
+# A recorded row stands for no more rows than this.
+MOST_UNRECORDED = 50
+GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+def rank(sample: Sample, level: FloatArray) -> FloatArray:
+    """The chance of not passing a level. That of a rounded value is spread over its cell."""
+    curve = sample.product_limit
+    if sample.rounding is None or curve.thinned:
+        return 1 - curve.sf(level)
+    edges = np.column_stack(sample.rounding.cells(curve.levels)).ravel()
+    return 1 - np.interp(level, np.maximum.accumulate(edges), curve.survival.repeat(2)[1:-1])
+
+
+class Ranks(NamedTuple):
+    """Of each row's bounds, as in `Observations`."""
+
+    lower: FloatArray
+    upper: FloatArray
+    floor: FloatArray
+    ceiling: FloatArray
+
+    @classmethod
+    def of(cls, data: RegressionData) -> "Ranks":
+        rows, sample = data.rows, data.sample
+        upper, ceiling = (
+            np.where(b < np.inf, rank(sample, b), 1) for b in (rows.upper, rows.ceiling)
+        )
+        # An exact value may equal its floor.
+        floor = rank(sample, np.nextafter(rows.floor, -np.inf))
+        lower = np.minimum(rank(sample, rows.lower), upper - 1e-12)
+        return cls(lower, upper, np.minimum(floor, lower), ceiling)
+
+    def edges(self, data: RegressionData, top: FloatArray | float) -> FloatArray:
+        """Those of the bins: where rows enter or leave below their `top`, or some such ranks."""
+        leaving = np.where(data.rows.upper >= data.rows.ceiling, self.lower, self.ceiling)
+        marks = np.concatenate(
+            [mark[(mark > 1e-6) & (mark < top)] for mark in (self.floor, leaving)]
+        )
+        if len(inner := np.unique(marks)) > MOST_EDGES:
+            shares = (np.arange(MOST_EDGES) + 0.5) / MOST_EDGES
+            inner = np.quantile(marks, shares, method="nearest")
+        return np.union1d([0, 1], inner)
+
+
+def overlaps(edges: FloatArray, lower: FloatArray | float, upper: FloatArray) -> FloatArray:
+    """Of each bin with each row's range of ranks, with the shape (bins, rows)."""
+    return np.diff(np.clip(edges[:, None], np.minimum(lower, upper), upper), axis=0)
+
+
+def completed(data: RegressionData, x: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
+    """Rows as they might have been, had all been recorded in full: source row, value and weight.
+
+    Each bounded value is drawn within its bounds. The rows that a floor or a ceiling hid are added,
+    as one drawn value with their weight.
+    """
+    rows, ranks, every = data.recorded, Ranks.of(data), np.arange(len(x))
+    edges = np.union1d(ranks.edges(data, 0.98), [0.4, 0.7, 0.85, 0.93])
+    possible = overlaps(edges, ranks.lower, ranks.upper)
+    outcomes = Outcomes(possible, overlaps(edges, ranks.floor, ranks.ceiling), rows.weight)
+    matrices, widths = [x] * (len(edges) - 2), np.diff(edges)[:, None]
+    density = odds(matrices, outcomes.fit(matrices, np.zeros(1)).theta)
+    density /= (density * widths).sum(axis=0)
+    lower, upper, floor, ceiling = ((density * overlaps(edges, 0, r)).sum(axis=0) for r in ranks)
+    before = np.cumsum(density * widths, axis=0) - density * widths
+    # Like rows get evenly spread draws, which add far less noise than random ones.
+    uniform = np.empty(len(x))
+    order = np.lexsort([density[-1], ranks.floor, np.where(rows.exact, -1, ranks.lower)])
+    uniform[order] = (every + 0.5) * GOLDEN_RATIO % 1
+
+    def draw(least: FloatArray | float, most: FloatArray | float) -> FloatArray:
+        chance = least + uniform * (most - least)
+        drawn = np.clip((chance - before) / density, 0, widths).sum(axis=0)
+        return data.sample.product_limit.isf(1 - drawn)
+
+    own = np.clip(draw(lower, upper), rows.lower, rows.upper)
+    values = np.concatenate([own, draw(0, floor), draw(ceiling, 1)])
+    shares = np.array([np.maximum(ceiling - floor, 1e-6), floor, 1 - ceiling])
+    weights = (shares * rows.weight / np.maximum(shares[0], 1 / MOST_UNRECORDED)).ravel()
+    kept = (shares > 1e-7).ravel()
+    return np.tile(every, 3)[kept], values[kept], weights[kept]
