@@ -1,0 +1,87 @@
+"""`analyze` on books with mixed deductibles and limits, and the cost of the per-row options.
+
+python scripts/incomplete_data.py coverage [BOOKS]
+python scripts/incomplete_data.py cost
+"""
+
+import sys
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from benchmark_paths import seconds
+from threadpoolctl import threadpool_limits
+
+import truncevt as te
+from truncevt.distributions import GPD, Burr, Distribution, Frechet, LogNormal, Pareto
+
+LAWS: dict[str, Distribution] = {
+    "Pareto, ξ = 0.77": Pareto(1 / 1.3),
+    "GPD, ξ = 0.5": GPD(0.5),
+    "GPD, ξ = 0.2": GPD(0.2),
+    "Burr, ξ = 0.5": Burr(0.5),
+    "Fréchet, ξ = 0.5": Frechet(0.5),
+    "Lognormal, σ = 1.5": LogNormal(0, 1.5),
+}
+# The chances that a ground-up loss passes each deductible and each limit.
+DEDUCTIBLES, LIMITS = (1.0, 0.7, 0.4, 0.2), (0.05, 0.015, 0.005, 0.001, 0.0001)
+
+
+def book(law: Distribution, n: int, rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
+    loss = law.rvs(n, rng)
+    deductible, limit = (law.isf(rng.choice(chances, n)) for chances in (DEDUCTIBLES, LIMITS))
+    seen = loss > deductible
+    return np.minimum(loss, limit)[seen], {"recorded_above": deductible[seen], "limit": limit[seen]}
+
+
+def coverage(books: int = 50) -> None:
+    print("| Ground-up law | Losses | Coverage | Called truncated |\n|---|---|---|---|")
+    rng = np.random.default_rng(2026)
+    for name, law in LAWS.items():
+        for n in 1000, 8000:
+            found = []
+            for _ in range(books):
+                paid, options = book(law, n, rng)
+                a = te.analyze(paid, level=0.9, engine="quadrature", **options)
+                _, lower, upper = a.quantile(0.999)
+                found.append([lower < law.ppf(0.999) < upper, a.p_truncated > 0.5])
+            covered, truncated = np.mean(found, axis=0)
+            print(f"| {name} | {n:,} | {covered:.2f} | {truncated:.2f} |", flush=True)
+
+
+def cost(n: int = 10**6) -> None:
+    rng, law = np.random.default_rng(1), GPD(0.4)
+    x = law.rvs(n, rng)
+    limit, floor = law.isf(rng.choice([0.05, 0.005, 1e-9], n)), law.isf(rng.choice(DEDUCTIBLES, n))
+    paid, floor = np.minimum(x, limit), np.where(x > floor, floor, 0)
+    weights = rng.uniform(0.5, 1.5, n)
+    cases: dict[str, tuple[Any, dict[str, Any]]] = {
+        "`limit`": (paid, {"limit": limit}),
+        "`recorded_above`": (x, {"recorded_above": floor}),
+        "`weights`": (x, {"weights": weights}),
+        "All three": (paid, {"limit": limit, "recorded_above": floor, "weights": weights}),
+        "`at_most`": (x, {"at_most": np.where(rng.random(n) < 0.2, 1.3 * x + 0.1, np.nan)}),
+        "`recorded_below`": (x, {"recorded_below": np.where(x < limit, limit, np.inf)}),
+    }
+    fits: dict[str, Callable[..., Any]] = {
+        "`fit_gpd`": partial(te.fit_gpd, k=10_000),
+        "`fit`": partial(te.fit, engine="quadrature"),
+        "`fit_gev`": te.fit_gev,
+        "`analyze`": partial(te.analyze, engine="quadrature"),
+    }
+    plain = {name: seconds(partial(fit, x), 3) for name, fit in fits.items()}
+    print(f"| Option | {' | '.join(fits)} |\n|---|{'---|' * len(fits)}")
+    print(f"| None, in seconds | {' | '.join(f'{time:.2f}' for time in plain.values())} |")
+    for case, (values, options) in cases.items():
+        times = (
+            seconds(partial(f, values, **options), 2) / plain[name] for name, f in fits.items()
+        )
+        print(f"| {case} | {' | '.join(f'{ratio:.1f}' for ratio in times)} |", flush=True)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", te.TailWarning)
+    with threadpool_limits(1):
+        (coverage if sys.argv[1:2] == ["coverage"] else cost)(*map(int, sys.argv[2:]))
