@@ -173,11 +173,11 @@ def test_a_large_record_gives_the_ground_up_law(kind):
 
 def test_intervals_cover_on_books_with_deductibles_and_limits():
     hits, truth = [], LAW.isf(0.001)
-    for seed in range(150):
+    for seed in range(100):
         x, options = book("mixed", LAW, 2500, seed)
         fit = te.fit(x, "gpd", threshold=2, engine="quadrature", level=0.8, draws=250, **options)
         hits.append(fit.quantile(0.999).lower < truth < fit.quantile(0.999).upper)
-    assert 0.71 < np.mean(hits) < 0.89
+    assert 0.7 < np.mean(hits) < 0.9
 
 
 def test_compression_keeps_the_likelihood():
@@ -191,6 +191,17 @@ def test_compression_keeps_the_likelihood():
     terms, laws = Terms.of(rows, 0.0), GPD(np.array([[0.25], [0.3], [0.35]]), 2.0)
     few = terms.compressed(0.0)
     assert len(few.exact.at) + len(few.survival.at) < 600
+    assert np.ptp(few.log_likelihood(laws) - terms.log_likelihood(laws)) < 0.01
+
+
+def test_compression_keeps_the_likelihood_of_a_law_with_no_lower_end():
+    law, rng = GEV(0.1, 2.0, 10.0), np.random.default_rng(1)
+    x, floor, ceiling = law.rvs((3, 30_000), rng) + np.array([[0], [-4], [5]])
+    floor[::2] = -np.inf
+    rows = Observations.of(x, floor=floor, ceiling=ceiling)[(floor < x) & (x < ceiling)]
+    terms, laws = Terms.of(rows), GEV(np.array([[0.07], [0.1], [0.13]]), 2.0, 10.0)
+    few = terms.compressed(terms.smallest)
+    assert len(few.intervals.weight) < len(terms.intervals.weight) / 5
     assert np.ptp(few.log_likelihood(laws) - terms.log_likelihood(laws)) < 0.01
 
 

@@ -23,6 +23,19 @@ def log_between(log_s_lower: Real, log_s_upper: Real) -> FloatArray:
         return log_s_lower + log1mexp(np.fmin(log_s_upper - log_s_lower, 0))
 
 
+def sorting_order(x: FloatArray) -> IntArray:
+    """`np.argsort(x)` at the speed of `np.sort`: each position rides in its value's last bits."""
+    bits, low = np.asarray(x, dtype=float).view(np.int64), (1 << len(x).bit_length()) - 1
+    # As integers, negative floats run backward until all but their sign is flipped.
+    keys = (bits ^ ((bits >> 63) & (2**63 - 1))) & ~low | np.arange(len(x))
+    keys.sort()
+    order = keys & low
+    nearly = x[order]
+    if (nearly[1:] >= nearly[:-1]).all():
+        return order
+    return order[np.argsort(nearly, kind="stable")]
+
+
 def run_starts(*columns: NDArray[Any]) -> IntArray:
     """The positions at which a run of equal rows begins."""
     new = np.ones(len(columns[0]), dtype=bool)

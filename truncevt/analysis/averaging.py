@@ -50,7 +50,7 @@ class Candidates:
         """The columns at which each has a posterior, less those too improbable to integrate."""
         usable = [h.setup.obstacles(self.thresholds) == "" for h in hypotheses]
         scores = np.where(np.any(usable, axis=0), self.scores, -np.inf)
-        wanted = scores > (scores.max() + np.log(_NEGLIGIBLE / 10) if self.settled else -np.inf)
+        wanted = scores > (scores.max() + np.log(10 * _NEGLIGIBLE) if self.settled else -np.inf)
         return [np.flatnonzero(own & wanted) for own in usable]
 
 

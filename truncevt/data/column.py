@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from truncevt.arrays import FloatArray
+from truncevt.arrays import FloatArray, sorting_order
 from truncevt.data.dates import own_dates, to_days
 from truncevt.data.fills import without_codes
 from truncevt.data.history import History, check_history
@@ -112,6 +112,6 @@ class Column:
             values.sort()
             return values[: values.searchsorted(np.nan)], None
         rows = self.stated if self.stated.weight.all() else self.stated[self.stated.weight != 0]
-        rows = rows[np.argsort(rows.value)]
+        rows = rows[sorting_order(rows.value)]
         rows = rows[: rows.value.searchsorted(np.nan)]
         return rows.value, rows

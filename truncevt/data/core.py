@@ -111,6 +111,15 @@ class Sample:
         return -np.inf if self.stated is None else float(self.observations.floor.min())
 
     @cached_property
+    def bands(self) -> tuple[FloatArray, FloatArray]:
+        """Each row's lower bound, ascending; and the furthest that an interval before it reaches."""
+        rows = self.recorded[::-1]
+        order = np.argsort(rows.lower, kind="stable")
+        upper = np.where(rows.censored, -np.inf, rows.upper)[order]
+        lower = np.append(rows.lower[order], np.inf)
+        return lower, np.maximum.accumulate(np.append(-np.inf, upper))
+
+    @cached_property
     def product_limit(self) -> ProductLimit:
         return product_limit(self.recorded, rounded=self.rounding is not None)
 
@@ -142,7 +151,7 @@ class Sample:
 
     def with_rows(self, rows: Observations) -> "Sample":
         """The same sample with other rows, which are sorted."""
-        at_top = rows[: int(np.searchsorted(-rows.value, -rows.value[0], side="right"))]
+        at_top = rows[: len(rows) - int(np.searchsorted(rows.value[::-1], rows.value[0]))]
         if (censored := int(at_top.censored.sum())) and censored < len(at_top):
             order = np.argsort(~at_top.censored, kind="stable")
             rows = rows[np.append(order, np.arange(len(order), len(rows)))]

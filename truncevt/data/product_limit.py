@@ -6,11 +6,12 @@ the product limit of the result, and repeat.
 """
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, IntArray, Real, run_starts
-from truncevt.data.observations import Observations, is_constant
+from truncevt.arrays import FloatArray, IntArray, Real, run_starts, sorting_order
+from truncevt.data.observations import Observations
 
 MOST_LEVELS = 1500
 _MOST_STEPS, _TOLERANCE = 500, 1e-5
@@ -55,7 +56,7 @@ class ProductLimit:
         place = self._place(x)
         with np.errstate(all="ignore"):
             size = (1 / self.survival[place] - 1) / self.variance[place]
-        return np.where(np.isfinite(size) & (size > 0), size, self.size)
+        return np.where((size > 0) & (self.survival[place] > 1e-200), size, self.size)
 
     def mean_between(self, values: FloatArray, rarer: Real, commoner: Real) -> FloatArray:
         """The mean of `values`, one for each level, between two chances of being passed."""
@@ -71,26 +72,31 @@ def _later(counts: FloatArray) -> FloatArray:
 
 def _step_down(levels: FloatArray, events: FloatArray, leaving: FloatArray) -> ProductLimit:
     """`leaving[i]` is the weight that is censored after the first i levels, less that entering."""
-    survivors = np.append(_later(events)[1:], 0) + _later(leaving)[1:]
+    survivors = _later(leaving[1:] + np.append(events[1:], 0))
     # If all at risk fail before others enter, the estimate would end there. One more survives.
-    gap = survivors < 1e-9 * events
-    gap[-1] = False
-    survivors = np.where(gap, 1.0, np.maximum(survivors, 0))
-    at_risk = np.maximum(survivors + events, 1e-300)
+    survivors[:-1][survivors[:-1] < 1e-9 * events[:-1]] = 1
+    np.maximum(survivors, 1e-300, out=survivors)
+    at_risk = survivors + events
     with np.errstate(all="ignore"):
-        variance = np.cumsum(np.where(events > 0, events / (at_risk * survivors), 0))
-    survival = np.cumprod(1 - events / at_risk)
+        variance = np.cumsum(events / at_risk / survivors)
+    survival = np.cumprod(survivors / at_risk)
     return ProductLimit(levels, np.append(1, survival), np.append(0, variance), 0.0)
 
 
-def _tally(levels: FloatArray, x: FloatArray, weight: FloatArray) -> FloatArray:
-    """The weight of the x that have i levels at or below them, for each i."""
-    if is_constant(weight):
-        ascending, running = np.sort(x), weight[0] * np.arange(len(x) + 1.0)
-    else:
-        order = np.argsort(x)
-        ascending, running = x[order], np.append(0, np.cumsum(weight[order]))
-    return np.diff(running[np.searchsorted(ascending, levels)], prepend=0, append=running[-1])
+def _tally(levels: FloatArray, x: FloatArray, weight: FloatArray, *, inclusive: bool) -> FloatArray:
+    """For each i, the weight of the x that have i levels below them, or if `inclusive` at them."""
+    side: Literal["left", "right"] = "right" if inclusive else "left"
+    tally, rest = np.zeros(len(levels) + 1), np.ones(len(x), dtype=bool)
+    # Limits and deductibles mostly take a few values, which need no sorting.
+    common = np.unique(x[:: len(x) // 100 + 1])
+    for value in common if len(common) <= 12 else ():
+        rest &= ~(equal := x == value)
+        tally[np.searchsorted(levels, value, side)] += (weight * equal).sum()
+    if rest.any():
+        order = sorting_order(x := x[rest])
+        places = np.searchsorted(levels, x[order], side)
+        tally += np.bincount(places, weight[rest][order], len(tally))
+    return tally
 
 
 def _distinct(
@@ -140,22 +146,22 @@ def product_limit(rows: Observations, *, rounded: bool = False) -> ProductLimit:
     """For rows in descending order, with `rounded` values still at the centres of their cells."""
     rows = rows[::-1]
     censored = rows.censored
-    seen, unseen = rows[~censored], rows[censored]
-    iterated = bool(seen.in_interval.any() or (rows.ceiling < np.inf).any())
-    starts = run_starts(seen.value)
-    levels = np.unique(seen.upper) if iterated else seen.value[starts]
+    seen = np.flatnonzero(~censored) if censored.any() else slice(None)
+    iterated, upper = bool(rows.in_interval.any() or rows.ceiling.min() < np.inf), rows.upper[seen]
+    starts = run_starts(upper := np.sort(upper) if iterated else upper)
+    levels = upper[starts] if len(starts) < len(upper) else upper
     if thinned := iterated and len(levels) > MOST_LEVELS:
         levels = _thinned(levels)
     # A rounded row that is censored at a level may not have got through that level's cell.
-    exits = np.nextafter(unseen.lower, -np.inf) if rounded else unseen.lower
-    leaving = _tally(levels, exits, unseen.weight) if len(unseen) else np.zeros(len(levels) + 1)
+    leaving = _tally(levels, rows.lower[censored], rows.weight[censored], inclusive=not rounded)
     if rows.floor.max() > -np.inf:
         # If any value equals its floor, then values at a floor are recorded.
-        inclusive = (seen.upper == seen.floor).any()
-        entries = np.nextafter(rows.floor, -np.inf) if inclusive else rows.floor
-        leaving -= _tally(levels, entries, rows.weight)
+        strict = not (rows.upper == rows.floor).any()
+        leaving -= _tally(levels, rows.floor, rows.weight, inclusive=strict)
     if iterated:
         found = _turnbull(levels, rows, leaving)
     else:
-        found = _step_down(levels, np.add.reduceat(seen.weight, starts), leaving)
+        events = rows.weight[seen]
+        events = np.add.reduceat(events, starts) if len(starts) < len(events) else events
+        found = _step_down(levels, events, leaving)
     return replace(found, size=float(rows.weight.sum()), thinned=thinned)

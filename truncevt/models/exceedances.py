@@ -65,7 +65,7 @@ class Exceedances:
     @property
     def nested(self) -> bool:
         """Whether its terms hold those of every higher threshold, as `Terms.above` needs."""
-        return not {*self.sample.row_options} & {"at_most", self.sample.ceiling_option}
+        return not has_intervals(self.sample)
 
     @property
     def _recorded_beyond(self) -> int:
@@ -80,15 +80,20 @@ class Exceedances:
         sample, start = self.sample, self.start
         rows = sample.observations
         count = self._recorded_beyond
-        if sample.stated is None or not sample.stated.in_interval.any():
+        if sample.stated is None or not has_intervals(sample):
             rows = rows[:count]
             return rows if sample.stated is None and not sample.rounding else rows.above(start)
-        beyond = np.arange(sample.n) < count
-        beyond = np.where(sample.stated.in_interval, rows.lower >= start, beyond)
-        share = (beyond & (rows.upper > start)).astype(float)
-        if (across := sample.stated.holds(start)).any():
+        # Only an interval can reach the tail from a recorded value that does not.
+        further = sample.stated.upper[count:]
+        reaching = count + np.flatnonzero((further > start) & (further < np.inf))
+        chosen = np.append(np.arange(count), reaching) if reaching.size else slice(count)
+        rows, stated = rows[chosen], sample.stated[chosen]
+        share = (rows.upper > start) & ((np.arange(len(rows)) < count) | stated.in_interval)
+        share = share.astype(float)
+        if (across := stated.holds(start)).any():
             share[across] = share_beyond(sample, rows[across], start)
-        return replace(rows, weight=rows.weight * share)[share > 1e-9].above(start)
+        rows = replace(rows, weight=rows.weight * share)
+        return (rows if share.min(initial=1) > 1e-9 else rows[share > 1e-9]).above(start)
 
     @cached_property
     def count(self) -> float:
@@ -141,16 +146,20 @@ class Exceedances:
         return found
 
 
+def has_intervals(sample: Sample) -> bool:
+    """Whether a row may be an interval other than its rounding cell."""
+    return bool({*sample.row_options} & {"at_most", sample.ceiling_option})
+
+
 def tail_start(sample: Sample, threshold: Real) -> FloatArray:
     """Where the tail's law begins, for each threshold; see `Exceedances`."""
     start = sample.rounding.edge_above(threshold) if sample.rounding else threshold
-    start, rows = np.maximum(start, sample.floor), sample.stated
-    if rows is None or not rows.in_interval.any():
+    start = np.maximum(start, sample.floor)
+    if not has_intervals(sample):
         return start
-    rows = rows[np.argsort(rows.lower)]
-    reach = np.maximum.accumulate(np.append(-np.inf, np.where(rows.censored, -np.inf, rows.upper)))
-    edge = reach[np.searchsorted(rows.lower, start)]
-    following = np.append(rows.lower, np.inf)[np.searchsorted(rows.lower, start, side="right")]
+    lower, reach = sample.bands
+    edge = reach[np.searchsorted(lower, start)]
+    following = lower[np.minimum(np.searchsorted(lower, start, side="right"), sample.n)]
     # If all rows share the band, nothing says how they divide within it.
     return np.where((edge > start) & (following >= edge), edge, start)
 

@@ -16,7 +16,15 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from truncevt.arrays import BoolArray, FloatArray, IntArray, Real, log_between, run_starts
+from truncevt.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    Real,
+    log_between,
+    run_starts,
+    sorting_order,
+)
 from truncevt.data import Observations, Sample
 from truncevt.inference.compress import compress_excesses, compress_pairs
 
@@ -253,13 +261,19 @@ def _merged(cells: Intervals) -> Intervals:
     )
 
 
+def _ascending(at: FloatArray) -> IntArray:
+    """A merge sort is quickest on a few sorted runs, as after narrow intervals became points."""
+    runs = np.count_nonzero(np.diff(at[1:] > at[:-1]))
+    return np.argsort(at, kind="stable") if runs < 10 else sorting_order(at)
+
+
 def _fewer_points(points: Points, edges: FloatArray, top: float, rule: dict[str, Any]) -> Points:
     if len(points.at) < FEW_TERMS:
         return points
     parts = []
     for sign in 1, -1:
         at, weight, _ = points.where(sign * points.weight > 0)
-        order = slice(None, None, -1) if (at[1:] <= at[:-1]).all() else np.argsort(at)
+        order = slice(None, None, -1) if (at[1:] <= at[:-1]).all() else _ascending(at)
         nodes, masses = compress_excesses(at[order], sign * weight[order], edges, top, **rule)
         parts.append(Points(nodes, sign * masses))
     return _joined(*parts)
@@ -269,8 +283,15 @@ def _fewer_intervals(cells: Intervals, start: float, top: float, narrow: float) 
     """Intervals that each row sets for itself, by their place and the log of their width."""
     if len(cells.weight) < 2 / narrow:
         return cells
-    inside = (cells.lower >= start) & (cells.lower < top)
-    parts = [cells.where(~inside)]
+    open_below = cells.lower == -np.inf
+    inside = ~open_below & (cells.lower < top)
+    start = min(start, cells.lower[inside].min(initial=start))
+    ends = Points(cells.upper[open_below], cells.weight[open_below])
+    upper, weight, _ = _fewer_points(ends, np.array([start]), ends.at.max(initial=top), {})
+    parts = [
+        cells.where(cells.lower >= top),
+        Intervals(np.full(len(upper), -np.inf), upper, weight),
+    ]
     for sign in 1, -1:
         lower, upper, weight, _ = cells.where(inside & (sign * cells.weight > 0))
         if len(weight):

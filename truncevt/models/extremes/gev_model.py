@@ -107,13 +107,13 @@ def censor_pile_at_bottom(sample: Sample) -> tuple[Sample, list[str]]:
     """
     rows, least = sample.recorded, sample.values[-1]
     pile = (rows.value == least) & rows.exact & (rows.floor < least)
-    count, shown = int(pile.sum()), float(sample.scale.to_user(least)) + 0.0
-    if count < max(3, 0.02 * sample.n) or (sample.rounding and shown != 0):
+    count, shown = round(rows.weight[pile].sum()), float(sample.scale.to_user(least)) + 0.0
+    if count < max(3, 0.02 * sample.size) or (sample.rounding and shown != 0):
         return sample, []
     edge = sample.rounding.cells(least)[1] if sample.rounding else least
     lower, upper = np.where(pile, rows.floor, rows.lower), np.where(pile, edge, rows.upper)
     text = (
-        f"{count} of the {sample.n} block extremes tie at the least extreme value, {shown:g}. "
+        f"{count} of the {sample.size:.0f} block extremes tie at the least extreme value, {shown:g}. "
         "They enter the fit as censored there. Longer blocks would avoid them."
     )
     censored = sample.with_rows(replace(rows, lower=lower, upper=upper))
