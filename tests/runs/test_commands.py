@@ -50,12 +50,12 @@ def test_maxima_and_peaks(cli, claims, tmp_path, words, function, options):
 def test_regression(cli, claims, tmp_path):
     frame, batch = claims
     asked = ("-x", "x", "--set", "shape_covariates=none", "--at", "x=0.2", "--at", "x=0.9")
-    more = ("-q", 0.99, "--threshold", "constant", "-o", tmp_path / "out")
+    more = ("--limit", "cap", "-q", 0.99, "--threshold", "constant", "-o", tmp_path / "out")
     rows = json.loads(cli(*batch, "--command", "regress", *asked, *more).out)["results"]
     assert [(row["group"], row["at_x"]) for row in rows] == [
         (g, x) for g in "01" for x in (0.2, 0.9)
     ]
-    model = {"covariates": "x", "shape_covariates": [], "threshold": "constant"}
+    model = {"covariates": "x", "shape_covariates": [], "threshold": "constant", "limit": "cap"}
     fit = te.fit_regression(frame[1::2], response="loss", **model)
     assert ends(rows[3], "q0.99") == pytest.approx(list(fit.quantile(0.99, at={"x": 0.9})))
     slope = fit.summary().set_index(["part", "term"]).loc["scale", "x"]
@@ -63,6 +63,17 @@ def test_regression(cli, claims, tmp_path):
 
     in_python = te.batch(frame, "loss", by="half", command="regress", jobs=1, **model).to_frame()
     assert in_python["scale: x"].tolist() == pytest.approx([row["scale: x"] for row in rows[::2]])
+
+
+def test_a_regression_of_maxima_on_a_formula(claims):
+    frame, _ = claims
+    model = {"family": "gev", "location_covariates": "I(x**2)", "per_year": 1}
+    asked = {"at": {"x": 0.5}, "return_periods": 20}
+    rows = frame[:300].assign(loss=np.random.default_rng(1).gumbel(size=300))
+    found = te.batch(rows, "loss", by="half", command="regress", jobs=1, **model, **asked)
+    fit = te.fit_regression(rows[1::2], response="loss", **model)
+    level = fit.return_level(20, at={"x": 0.5})
+    assert ends(found.to_frame().iloc[1], "return20") == pytest.approx(list(level))
 
 
 def test_a_formula_keeps_its_commas():

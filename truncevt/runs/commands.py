@@ -45,7 +45,7 @@ def _regression_rows(command: "Command", fit: Any, questions: Mapping[str, Any])
         return [shared]
     rows: list[Row] = []
     for answer in fit.to_frame(**questions).to_dict("records"):
-        name = answer.pop("quantity")
+        name = answer.pop("quantity").replace("return_level_", "return")
         found = _spread({name: [answer.pop(key) for key in ("estimate", "lower", "upper")]})
         if not rows or name in rows[-1]:
             point = {f"at_{key}": _cell(value) for key, value in answer.items()}
@@ -106,7 +106,7 @@ COMMANDS = {
     ),
     "regress": Command(
         "fit_regression",
-        fields=("k", "loglik"),
+        fields=("k", "loglik", "aic"),
         questions=("at", *_ASKED),
         program="regression",
         rows=_regression_rows,

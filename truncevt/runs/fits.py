@@ -114,10 +114,8 @@ class Fitting:
         with recorded_warnings() as issued:
             result = self._fit(values, seed, **data)
             rows = self._command.rows(self._command, result, self.questions)
-        if self.command == "regress":
-            values = values.iloc[:, 0]
         sample = getattr(result, "sample", None) or prepare(
-            values, threshold=None if self.covariates else self.options.get("threshold"), **data
+            values, threshold=self.options.get("threshold"), **data
         )
         page = self._page(result, stem) if self.reports else None
         warnings = list(dict.fromkeys([*result.warnings, *issued]))

@@ -87,7 +87,13 @@ class Selection:
 
     def covariate_columns(self, names: list[str]) -> list[str]:
         """The columns that the covariates use. A plain name matches in any case."""
-        return [name for name in self.covariates if find_name("column", name, names) >= 0]
+        if not self.covariates:
+            return []
+        from truncevt.models.regression.formulas import covariates_in
+
+        known = set(map(folded, names))
+        used = [[e] if folded(e) in known else covariates_in(e, names) for e in self.covariates]
+        return list(dict.fromkeys(name for entry in used for name in entry))
 
 
 def _label(cell: Any) -> str:
