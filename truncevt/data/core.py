@@ -112,7 +112,7 @@ class Sample:
 
     @cached_property
     def bands(self) -> tuple[FloatArray, FloatArray]:
-        """Each row's lower bound, ascending; and the furthest that an interval before it reaches."""
+        """Each row's lower bound, ascending; and how far the intervals before it reach."""
         rows = self.recorded[::-1]
         order = np.argsort(rows.lower, kind="stable")
         upper = np.where(rows.censored, -np.inf, rows.upper)[order]

@@ -113,7 +113,7 @@ def censor_pile_at_bottom(sample: Sample) -> tuple[Sample, list[str]]:
     edge = sample.rounding.cells(least)[1] if sample.rounding else least
     lower, upper = np.where(pile, rows.floor, rows.lower), np.where(pile, edge, rows.upper)
     text = (
-        f"{count} of the {sample.size:.0f} block extremes tie at the least extreme value, {shown:g}. "
+        f"{count} of the {sample.size:.0f} block extremes tie at the least extreme, {shown:g}. "
         "They enter the fit as censored there. Longer blocks would avoid them."
     )
     censored = sample.with_rows(replace(rows, lower=lower, upper=upper))
