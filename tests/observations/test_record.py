@@ -58,6 +58,7 @@ YEARS = {
     "three summers": (DAYS[SUMMER & (DAYS.year < 1983)], 3),
     "summers with an outage": (DAYS[SUMMER & ((DAYS.year < 1990) | (DAYS.year > 1997))], 22),
     "working days with an outage": (DAYS[(DAYS.day_of_week < 5) & (DAYS.year != 1990)], 29),
+    "two months of working days": (pd.bdate_range("2024-01-01", periods=40), 54 / 365.25),
     "daytime": (HOURS[(HOURS.hour >= 6) & (HOURS.hour < 18)], 10),
     "a buoy": (BUOY, len(BUOY) / 8766),
     "a buoy that loses rows": (some(BUOY, 0.98), 0.98 * len(BUOY) / 8766),
@@ -103,6 +104,13 @@ def test_a_record_that_reads_two_ways_warns_until_it_is_settled(name):
         sample = prepare(noise(len(dates)), dates=dates, **settled)
         assert (sample.record_years, sample.per_year) == pytest.approx((90, len(dates) / 90))
         assert "unclear-years" not in codes(sample)
+
+
+def test_events_of_unknown_size_are_asked_about():
+    x = pd.Series(noise(3000), events(3000))
+    sample = prepare(x.mask(np.arange(3000) % 2 == 0))
+    assert sample.per_year == pytest.approx(50, rel=0.01)
+    assert "give per_year=100" in sample.warnings[-1]
 
 
 def test_a_list_of_floods_gives_the_level_of_the_whole_record():

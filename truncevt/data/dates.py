@@ -125,8 +125,8 @@ def _days(array: Any) -> FloatArray:
     if array.dtype.kind == "M":
         if np.datetime_data(array.dtype)[0] in "YM":
             array = array.astype("datetime64[D]")
-        unit: Any = np.datetime_data(array.dtype)[0]
-        days = array.view(np.int64) / (np.timedelta64(1, "D") / np.timedelta64(1, unit))
+        tick = np.ones((), array.dtype.str.replace("M", "m", 1))
+        days = array.view(np.int64) / (np.timedelta64(1, "D") / tick)
         if len(days) and array.view(np.int64).min() == np.iinfo(np.int64).min:
             days[np.isnat(array)] = np.nan
         return days
@@ -172,7 +172,7 @@ def _since_1970(years: FloatArray) -> FloatArray:
 
 def _from_years(years: FloatArray) -> FloatArray:
     months = 12 * _since_1970(years)
-    if not np.any(np.abs(months - months.round()) > 0.01):
+    if not np.any(np.abs(months - months.round()) > 0.065):
         return _within_months(months.round(), np.zeros(len(months)))
     return _within_months(12 * np.floor(years - 1970), years % 1, 12)
 
@@ -277,5 +277,6 @@ def duration(days: float) -> str:
     """A length of time, in the unit that suits it."""
     units = {"year": YEAR, "day": 1.0, "hour": 1 / 24, "minute": 1 / 1440, "second": 1 / 86400}
     name = next((name for name, length in units.items() if days >= 0.999 * length), "second")
-    number = f"{float(f'{days / units[name]:.3g}'):,g}"
+    count = days / units[name] if name == "second" else max(days / units[name], 1)
+    number = f"{float(f'{count:.3g}'):,g}"
     return f"{number} {name}{'' if number == '1' else 's'}"

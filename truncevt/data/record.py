@@ -302,7 +302,7 @@ def _closed_in_cycle(times: FloatArray, interval: float, cycle: float) -> bool:
         return False
     times = times if len(times) < 2 * _SAMPLE else _spread(times)
     counts = np.bincount(((times + 1e-6) % cycle / cycle * parts).astype(int), minlength=parts)
-    return bool(counts.max() >= 10 and counts.min() <= 0.05 * counts.max())
+    return bool(counts.max() >= 4 and counts.min() <= 0.05 * counts.max())
 
 
 def _readings(moments: _Moments, least: float = 0.2) -> _Schedule | None:
@@ -396,7 +396,8 @@ def _repeats_doubted(record: Record, each: float) -> Record:
     if record.members > 1:
         doubt = (
             f"{holds}, which were taken as the maxima of as many series, such as the runs of a "
-            f"model. If they are of one series, the record is {each:.3g} times shorter."
+            f"model. If they are of one series, the record is {each:.3g} times shorter, and "
+            "block='year' takes their maxima."
         )
     else:
         doubt = (

@@ -11,7 +11,7 @@ from truncevt.data.clusters import Clusters, default_threshold
 from truncevt.data.column import Column
 from truncevt.data.dates import YEAR, duration, month_starts, months_of, run_length
 from truncevt.data.options import DataOptions
-from truncevt.data.record import Record, find_record
+from truncevt.data.record import SAME_YEARS, Record, find_record
 from truncevt.data.timeline import Timeline
 from truncevt.data.trend import trend_warnings
 from truncevt.data.values import counted
@@ -37,10 +37,12 @@ class Periods:
 class Timing:
     """A column's values in order of time, and what the user said of its years.
 
-    `size` counts the values, weights included. `maxima` says that each is a block's maximum.
+    `all_days` are those of every row, empty or not. `size` counts the values, weights included.
+    `maxima` says that each is a block's maximum.
     """
 
     line: Timeline
+    all_days: FloatArray | None
     size: float
     sign: int
     per_year: float | None
@@ -61,7 +63,7 @@ class Timing:
         if column.stated is not None:
             size = float(column.stated.weight[~np.isnan(column.raw)].sum())
         start = check_year_start(options.get("year_start"))
-        return cls(line, size, column.sign, per_year, years, start, maxima)
+        return cls(line, column.days, size, column.sign, per_year, years, start, maxima)
 
     @property
     def stated(self) -> bool:
@@ -111,7 +113,24 @@ class Timing:
                 "or per_year (--per-year)."
             )
             found.append(CodedWarning("unclear-years", text))
-        return found + self._trend()
+        return found + self._empty_events() + self._trend()
+
+    def _empty_events(self) -> list[str]:
+        """Among events, a dated row with no value may be an event of unknown size."""
+        days, rate = self.all_days, self.rate(self.size)
+        if self.stated or days is None or not rate or (self.record and self.record.interval):
+            return []
+        days = days[~np.isnan(days)]
+        if (ratio := len(days) / len(self.line.values)) < SAME_YEARS:
+            return []
+        if find_record(np.sort(days), np.ones(len(days))).interval:
+            return []
+        text = (
+            f"{counted(len(days) - len(self.line.values), 'dated row')} with no value did not "
+            f"count as events. If they are events of unknown size, give "
+            f"per_year={rate * ratio:.4g} (--per-year)."
+        )
+        return [CodedWarning("unclear-years", text)]
 
     def periods(self, length: int) -> Periods:
         """Those of `length` months, from the first value's to the last's."""

@@ -15,6 +15,7 @@ import pandas as pd
 
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import DATA_OPTIONS
+from truncevt.data.dates import own_dates
 from truncevt.data.values import NOTES
 from truncevt.errors import InputError, as_list
 from truncevt.io.cells import as_text
@@ -311,7 +312,7 @@ class FrameSource:
         of_options, self._numbers, _ = settle(selection.per_row, names, selection.columns)
         self._options = {name: frame.iloc[:, at] for name, at in of_options.items()}
         self._index = frame.index if selection.dates is None else self._dates(selection.dates)
-        dated = isinstance(self._index, pd.DatetimeIndex | pd.PeriodIndex)
+        dated = own_dates(pd.Series(0.0, self._index)) is not None
         content = hashlib.sha256()
         for cells in [
             *self._columns.values(),
