@@ -11,10 +11,11 @@ from truncevt.data.clusters import Clusters, default_threshold
 from truncevt.data.column import Column
 from truncevt.data.dates import YEAR, duration, month_starts, months_of, run_length
 from truncevt.data.options import DataOptions
-from truncevt.data.record import SAME_YEARS, Record, find_record
+from truncevt.data.record import SAME_YEARS, Record
 from truncevt.data.timeline import Timeline
 from truncevt.data.trend import trend_warnings
 from truncevt.data.values import counted
+from truncevt.data.years import find_record
 from truncevt.errors import CodedWarning, InputError, as_list, check_count, check_number
 
 LEAST_COVER = 0.8
