@@ -72,8 +72,11 @@ class Chains:
 
     def warnings(self, names: Iterable[str]) -> list[str]:
         """What is wrong with the run for these variables, in plain words."""
-        found, total = self.diagnostics(names), self.divergent.size
-        messages = {}
+        return self.faults(self.diagnostics(names))
+
+    def faults(self, found: dict[str, float]) -> list[str]:
+        """The same, from diagnostics that are at hand."""
+        messages, total = {}, self.divergent.size
         if self.divergences:
             messages["divergences"] = (
                 f"{self.divergences} of Stan's {total} draws diverged, so part of the posterior "

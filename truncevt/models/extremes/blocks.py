@@ -20,6 +20,10 @@ FULL_COVER = 0.95
 MONTHS_IN = {"month": 1, "year": 12}
 
 
+class TooFewBlocks(InputError):
+    pass
+
+
 @dataclass(frozen=True, eq=False)
 class Blocks:
     """Each block's name, and the share of it that has a record.
@@ -118,8 +122,10 @@ def _season_warnings(tops: FloatArray, months: IntArray) -> list[str]:
     return [CodedWarning("seasonal", text)]
 
 
-def block_maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
-    """The maxima of the complete blocks, and the number of values in a block."""
+def block_maxima(
+    x: Any, block: Any, data: DataOptions, *, least: int = LEAST
+) -> tuple[Sample, float]:
+    """The maxima of the complete blocks, which must number `least`; and a block's size."""
     if isinstance(x, Sample):
         raise InputError("A Sample is sorted, so it has no blocks. Pass the original values.")
     if run_length(data.get("decluster") or 0)[0] or data.get("decluster_threshold") is not None:
@@ -131,20 +137,21 @@ def block_maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
                 f"with their own {name}, or use fit_gpd."
             )
     column = Column.read(x, data)
-    of_series = survey(column, *sort_column(column, LEAST))
+    of_series = survey(column, *sort_column(column, least))
     timing = Timing.of(column, data)
     blocks = _split(timing, block, len(column.raw))
     sizes = np.diff(blocks.first)
     kept = (sizes > 0) & (blocks.cover >= LEAST_COVER)
-    if kept.sum() < LEAST:
-        raise InputError(
-            f"A GEV needs at least {LEAST} complete blocks; block={block!r} gives {kept.sum()}. "
+    if kept.sum() < least:
+        raise TooFewBlocks(
+            f"A GEV needs at least {least} complete blocks; block={block!r} gives {kept.sum()}. "
             "Use shorter blocks, or fit_gpd."
         )
     rows_in_time = column.rows if timing.line.rows is None else column.rows[timing.line.rows]
     maxima, tops = rows_in_time.maxima(blocks.first[:-1][sizes > 0]), np.full(len(kept), -np.inf)
     tops[sizes > 0] = maxima.value
-    ascending, rows = sort_column(column.with_rows(maxima[kept[sizes > 0]]), LEAST)
+    of_maxima = column.with_rows(maxima[kept[sizes > 0]])
+    ascending, rows = sort_column(of_maxima, least) if least > 1 else of_maxima.ascending()
     # A cap may show among the maxima alone, and rounding in the series alone.
     own = survey(column, ascending, rows)
     cap = of_series.cap if np.isfinite(of_series.cap) else own.cap

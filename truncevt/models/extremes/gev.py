@@ -62,10 +62,28 @@ class GEVFit(ExtremesFit):
         return {"unit": "blocks"}
 
 
+def with_annual_history(sample: Sample) -> Sample:
+    """With a history and no time scale, maxima are taken as annual."""
+    if sample.history and sample.per_year is None:
+        return replace(sample, per_year=1.0, record_years=sample.size)
+    return sample
+
+
+def maxima_warnings(sample: Sample, block: Any) -> list[str]:
+    warnings = [*sample.warnings, *([sample.rounding.warning] if sample.rounding else [])]
+    if block is None and (sample.per_year or 0) > 55:
+        text = (
+            f"Each of these {sample.per_year:.0f} values a year was taken as a block's maximum. "
+            "If they are the series itself, give block='year' or block='month'."
+        )
+        warnings.append(CodedWarning("not-maxima", text))
+    return warnings
+
+
 def _maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
     """The maxima to fit, and the number of values in a block."""
     if block is None:
-        sample, size = prepare(x, least=LEAST, maxima=True, **data), 1.0
+        sample, size = with_annual_history(prepare(x, least=LEAST, maxima=True, **data)), 1.0
     else:
         sample, size = block_maxima(x, block, data)
     if (distinct := np.unique(sample.values).size) < 4:
@@ -73,8 +91,6 @@ def _maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
             f"A GEV needs at least 4 distinct maxima; there are {distinct}. Use more blocks, or "
             "values that are less coarsely rounded."
         )
-    if block is None and sample.history and sample.per_year is None:
-        sample = replace(sample, per_year=1.0, record_years=sample.size)
     return sample.rounded_for(sample.n), size
 
 
@@ -126,13 +142,7 @@ def fit_gev(
     sample, size = _maxima(x, block, {**data, "step": step})
     fitted, pile = censor_pile_at_bottom(sample)
     model = GEVModel.of(fitted)
-    warnings = [*sample.warnings, *([sample.rounding.warning] if sample.rounding else []), *pile]
-    if block is None and (sample.per_year or 0) > 55:
-        text = (
-            f"Each of these {sample.per_year:.0f} values a year was taken as a block's maximum. "
-            "If they are the series itself, give block='year' or block='month'."
-        )
-        warnings.append(CodedWarning("not-maxima", text))
+    warnings = [*maxima_warnings(sample, block), *pile]
     kind = "minima" if sample.scale.lower else "maxima"
     common: dict[str, Any] = {"sample": sample, "level": level, "block_size": size}
     common |= {"description": f"GEV of {sample.size:.10g} block {kind}", "warnings": warnings}
