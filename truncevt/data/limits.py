@@ -1,6 +1,5 @@
 """What the user should hear about piles of equal values, which may mark limits."""
 
-from truncevt.arrays import FloatArray
 from truncevt.data import ties
 from truncevt.data.values import counted
 from truncevt.errors import CodedWarning
@@ -33,19 +32,31 @@ def censoring_warning(limit: float, count: int, sign: int, *, said: bool) -> Cod
     return CodedWarning("censored", text)
 
 
-def pile_warnings(ascending: FloatArray, sign: int, *, top_explained: bool) -> list[CodedWarning]:
-    """About piles at several values of the tail, the maximum among them if `top_explained`."""
-    found = [(value, count) for value, count in ties.piles(ascending) if value != 0]
-    below = [pile for pile in found if pile[0] < ascending[-1] or not top_explained]
-    if not below or len(below) + top_explained < 2:
+def pile_warnings(
+    piles: list[tuple[float, int]], top: float, sign: int, *, capped: bool, marked: bool
+) -> list[CodedWarning]:
+    """About piles at several values, counting the `top` if it is `capped`.
+
+    `marked` says that the user gave limits, which these are not among.
+    """
+    exact = [
+        (value, count) for value, count in piles if value != 0 and not (capped and value == top)
+    ]
+    if not exact or len(exact) + (capped or marked) < 2:
         return []
-    named = ", ".join(f"{sign * value:.15g} ({count:,})" for value, count in below[:_MOST_NAMED])
-    more = f" and {len(below) - _MOST_NAMED} more" if len(below) > _MOST_NAMED else ""
-    text = (
-        f"Values pile up at {named}{more}, and are taken as exact. If those are limits, as on "
-        "policies, the tail will be far too light or seem truncated: give each row's limit= "
-        "(--limit COLUMN), or mark the rows with censored=."
-    )
+    named = ", ".join(f"{sign * value:.15g} ({count:,})" for value, count in exact[:_MOST_NAMED])
+    more = f" and {len(exact) - _MOST_NAMED} more" if len(exact) > _MOST_NAMED else ""
+    text = f"Values pile up at {named}{more}, and are taken as exact. "
+    if marked:
+        text += (
+            "No stated limit explains them. Round settlements do little harm; any that are limits "
+            "belong in limit= or censored=."
+        )
+    else:
+        text += (
+            "If those are limits, as on policies, the tail will be far too light or seem "
+            "truncated: give each row's limit= (--limit COLUMN), or mark the rows with censored=."
+        )
     return [CodedWarning("piles", text)]
 
 

@@ -186,17 +186,19 @@ def survey(column: Column, ascending: FloatArray, rows: Observations | None) -> 
         grouped = ties.upper_levels(exact, rows.weight[rows.exact])
         if on_grid := find_rounding(grouped, column.scale):
             levels, rounding = grouped, on_grid
-    step = rounding.step if rounding else 0.0
+    step, piled = rounding.step if rounding else 0.0, ties.piles(exact)
     fills = fill_values(exact, sign)
     top_is_fill = any(value == ascending[-1] for value, _ in fills)
     capped = column.capped
     if capped:
         fills = [fill for fill in fills if fill[0] != ascending[-1]]
     elif capped is None and not column.marked and not top_is_fill and exact[-1] == ascending[-1]:
-        capped = bool(ties.pile_at_top(levels, step))
+        capped = bool(ties.pile_at_top(levels.without(piled), step))
     warnings = [_fill_warning(sign * value, count) for value, count in fills]
     if column.capped is not False:
-        piles = limits.pile_warnings(exact, sign, top_explained=bool(capped))
+        piles = limits.pile_warnings(
+            piled, exact[-1], sign, capped=bool(capped), marked=column.marked
+        )
         if not piles and not capped:
             piles = limits.possible_limits(levels, step, sign, top_is_fill=top_is_fill)
         warnings += piles

@@ -25,6 +25,11 @@ class Levels(NamedTuple):
     counts: IntArray
     noisy: bool
 
+    def without(self, piles: list[tuple[float, int]]) -> "Levels":
+        """With each pile below the top as one value, so that it explains no other ties."""
+        piled = np.isin(self.values, [value for value, _ in piles if value < self.values[0]])
+        return self._replace(counts=np.where(piled, 1, self.counts))
+
 
 def upper_levels(ascending: FloatArray, weights: FloatArray | None = None) -> Levels:
     """The maximum and the upper half of the rest, up to `WINDOW` values, with ties kept whole."""
