@@ -29,6 +29,13 @@ def print_record(fit: "Fit", answers: "pd.DataFrame", warnings: list[str], **mor
     output.print_json(fit.to_dict() | warning_fields(warnings) | {"answers": answers} | more)
 
 
+def print_diagnostics(found: Mapping[str, float]) -> None:
+    print(
+        "R-hat {r_hat:.3f}, effective sample size {ess:.0f} ({tail_ess:.0f} in the tails), "
+        "{divergences} divergences".format(**found)
+    )
+
+
 def print_heading(fit: "Fit", *lines: str) -> None:
     """The model, how it was fitted, and any further lines."""
     print(fit.description)
@@ -41,10 +48,7 @@ def print_heading(fit: "Fit", *lines: str) -> None:
         facts.append(f"engine: {fit.engine}")
     print("; ".join(facts))
     if fit.diagnostics:
-        print(
-            "R-hat {r_hat:.3f}, effective sample size {ess:.0f} ({tail_ess:.0f} in the tails), "
-            "{divergences} divergences".format(**fit.diagnostics)
-        )
+        print_diagnostics(fit.diagnostics)
     print(*lines, "", sep="\n")
 
 

@@ -205,6 +205,22 @@ class Source(ResponseSource):
         return sample
 
 
+@dataclasses.dataclass(frozen=True)
+class Sources(Source):
+    """Several files and columns."""
+
+    file: Annotated[
+        list[str] | None, Argument(metavar="FILES...", help="Data files, or - for standard input.")
+    ] = None  # type: ignore[assignment]
+    column: Annotated[
+        list[str] | None, Option("--column", "-c", help="A column to study; repeat for several.")
+    ] = None  # type: ignore[assignment]
+
+    def keywords(self) -> dict[str, Any]:
+        data = self.file if self.file and self.example is None else self._data()
+        return {"data": data, "column": self.column} | self._reading() | self.data_options()
+
+
 def _history(text: str) -> "History":
     from truncevt.data import History
 

@@ -23,9 +23,9 @@ _PATH_POINTS = 150
 _DRAWING = threading.Lock()
 
 
-def picture(draw: Callable[[Axes], Any]) -> str:
+def picture(draw: Callable[[Axes], Any], height: float = 3.7) -> str:
     """Small enough that its text stays legible on a phone. It never touches pyplot's state."""
-    figure, file = Figure(figsize=(5.2, 3.7), layout="constrained"), io.BytesIO()
+    figure, file = Figure(figsize=(5.2, height), layout="constrained"), io.BytesIO()
     with _DRAWING, matplotlib.rc_context({"svg.hashsalt": "truncevt"}):
         draw(figure.subplots())
         figure.savefig(

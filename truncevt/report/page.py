@@ -73,6 +73,24 @@ def write_report(
     # The analysis has issued those about the data, and the page lists them.
     with held_warnings():
         drawn, priors = _pictures(analysis), analysis.across_priors()
+    return render(
+        "report.html",
+        path,
+        a=analysis,
+        sentences=sentences(analysis),
+        tables=[
+            (name, *titles, rows.to_dict("records"))
+            for name, titles in _TITLES.items()
+            if len(rows := answers[answers["quantity"] == name])
+        ],
+        priors=priors.to_dict("records"),
+        command=command or _call(analysis),
+        **drawn,
+    )
+
+
+def render(template: str, path: str | PathLike[str] | None, **fields: Any) -> str:
+    """A page from a template in this folder, written to `path` if there is one."""
     loader = PackageLoader("truncevt.report", ".")
     environment = Environment(
         loader=loader,
@@ -82,20 +100,7 @@ def write_report(
         lstrip_blocks=True,
     )
     environment.filters |= {"number": readable, "chance": chance}
-    page = environment.get_template("report.html").render(
-        a=analysis,
-        cells=_cells,
-        sentences=sentences(analysis),
-        tables=[
-            (name, *titles, rows.to_dict("records"))
-            for name, titles in _TITLES.items()
-            if len(rows := answers[answers["quantity"] == name])
-        ],
-        priors=priors.to_dict("records"),
-        command=command or _call(analysis),
-        version=__version__,
-        **drawn,
-    )
+    page = environment.get_template(template).render(cells=_cells, version=__version__, **fields)
     if path is not None:
         try:
             with replacing(path) as partial:

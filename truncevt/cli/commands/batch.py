@@ -1,35 +1,18 @@
 """truncevt batch"""
 
-import dataclasses
 import inspect
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 from truncevt.cli import across, options, output, running
-from truncevt.cli.source import Source, with_source
+from truncevt.cli.source import Sources, with_source
 from truncevt.errors import InputError
 
 _ROWS_SHOWN = 20
 _LARGEST_K = 1_000_000
 _SHOWN = ("source", "column", "group", "status", "n", "xi", "xi_lower", "xi_upper", "p_truncated")
-
-
-@dataclasses.dataclass(frozen=True)
-class Sources(Source):
-    """Several files and columns."""
-
-    file: Annotated[
-        list[str] | None, Argument(metavar="FILES...", help="Data files, or - for standard input.")
-    ] = None  # type: ignore[assignment]
-    column: Annotated[
-        list[str] | None, Option("--column", "-c", help="A column to study; repeat for several.")
-    ] = None  # type: ignore[assignment]
-
-    def keywords(self) -> dict[str, Any]:
-        data = self.file if self.file and self.example is None else self._data()
-        return {"data": data, "column": self.column} | self._reading() | self.data_options()
 
 
 def _value(text: str) -> Any:
