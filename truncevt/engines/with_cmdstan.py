@@ -81,10 +81,10 @@ def executable(code: str) -> Path:
         return program
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        logging.getLogger("truncevt").warning(_COMPILING)
         # One lock for all programs: their builds share object files inside CmdStan's folder.
         with FileLock(cache_folder() / "compile.lock"):
             if not (done.exists() and program.exists()):
-                logging.getLogger("truncevt").warning(_COMPILING)
                 (folder / "model.stan").write_text(code, encoding="utf-8")
                 cmdstanpy.compile_stan_file(src=folder / "model.stan", force=True)
                 done.touch()
