@@ -70,7 +70,10 @@ YEARS = {
     "peaks of water years": (any_day(GAUGED) - pd.Timedelta(days=92), 40),
     "years from 1": (np.arange(1, 501), 500),
     "a simulation's events": (np.random.default_rng(0).integers(1, 10_001, 20_000), 10_000),
-    "claims by year, one year lost": (np.delete(np.arange(1990, 2000), 4).repeat(range(90, 99)), 9),
+    "claims by year, one year lost": (
+        np.delete(np.arange(1990, 2000), 4).repeat([90, 104, 81, 97, 112, 88, 95, 79, 101]),
+        9,
+    ),
     "events": (events(3000), 30),
     "events in a season": (events(3000)[events(3000).month.isin([6, 7, 8])], 30),
 }
@@ -90,6 +93,7 @@ TWO_WAYS = {
     "many lost readings": (some(DAYS, 0.7), 21),
     "events with an outage": (events(3000)[events(3000).year // 10 != 199], 20),
     "pooled runs": (np.tile(DAYS, 3), 30),
+    "pooled runs that lose rows": (some(np.tile(DAYS, 5), 0.9), 30),
     "pooled years": (np.tile(GAUGED, 20), 40),
 }
 

@@ -30,6 +30,8 @@ def find_record(days: FloatArray, values: FloatArray, *, maxima: bool = False) -
         counts, largest = np.diff(first, append=len(days)), np.maximum.reduceat(values, first)
         moments = Moments(days[first], np.diff(days[first]), largest, counts)
         steady = bool(np.mean(counts[1:] == counts[:-1]) >= 0.8)
+        # Pooled series that lose some rows still vary far less than counts of events do.
+        steady |= bool(1.8 < counts.mean() < 100 and counts.var() < counts.mean() / 4)
     events = as_events(moments)
     schedule = as_one_a_period(moments, maxima) or (as_readings(moments) if steady else None)
     if schedule is None:
