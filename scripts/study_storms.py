@@ -65,6 +65,30 @@ def study_storms(repeats: int) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _smooth(rng: Random, size: int, memory: float) -> Any:
+    """A lognormal autoregression."""
+    shocks = rng.normal(size=size + 500)
+    return np.exp(signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], shocks)[500:] / 2)
+
+
+def study_smooth(repeats: int) -> pd.DataFrame:
+    """Thirty years of days, whose storms have no edges and whose far quantiles are known."""
+    rows, q = [], 0.9999
+    for memory in 0.8, 0.97:
+        yearly = _smooth(np.random.default_rng(10**6), 365 * 30_000, memory).reshape(-1, 365)
+        truths = np.quantile(yearly.max(axis=1), np.exp(-0.01)), np.exp(stats.norm.ppf(q) / 2)
+        for seed in range(repeats):
+            x = _smooth(np.random.default_rng(seed), 365 * 30, memory)
+            fit = te.analyze(x, level=0.9, engine="quadrature", per_year=365)
+            row = {"memory": memory, "truncated": fit.p_truncated >= 0.8}
+            answers = {"level": fit.return_level(100), "quantile": fit.quantile(q)}
+            for (name, found), truth in zip(answers.items(), truths, strict=True):
+                row[f"{name} covered"] = found.lower <= truth <= found.upper
+                row[f"{name} over truth"] = found.value / truth
+            rows.append(row)
+    return pd.DataFrame(rows).groupby("memory").mean()
+
+
 def _groups(rng: Random, count: int, size: int, *, ordered: bool = False) -> Any:
     x = rng.lognormal(0, 0.7, (count, 1)) * (1 + rng.pareto(2, (count, size)))
     return (np.sort(x) if ordered else x).ravel()
@@ -101,7 +125,7 @@ OTHERS: dict[str, Callable[[Random], Any]] = {
     "5 groups of 400": lambda rng: _groups(rng, 5, 400),
     "20 groups of 100": lambda rng: _groups(rng, 20, 100),
     "40 groups of 250": lambda rng: _groups(rng, 40, 250),
-    "autoregression, 0.9": lambda rng: signal.lfilter([1], [1, -0.9], rng.normal(size=2000)),
+    "autoregression, 0.9": lambda rng: _smooth(rng, 2000, 0.9),
     "prices": lambda rng: 100 * np.exp(np.cumsum(rng.standard_t(4, 1000)) / 100),
 }
 
@@ -118,7 +142,7 @@ def study_alarms(repeats: int) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--storms", type=int, default=48, help="records for each of 16 designs")
+    parser.add_argument("--storms", type=int, default=32, help="records for each of 16 designs")
     parser.add_argument("--others", type=int, default=1000, help="samples of each other kind")
     given = parser.parse_args()
     warnings.simplefilter("ignore", te.TailWarning)
@@ -130,6 +154,7 @@ def main() -> None:
         for by in ["shape", "storms", "calm"], ["shape"], ["peaks"]:
             print(table.groupby(by)[scores].mean().round(3).to_string())
         print(table[scores].mean().round(3).to_string())
+        print(study_smooth(2 * given.storms).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ def test_every_time_scale_gives_one_level():
 
 
 def test_quantiles_are_still_those_of_one_reading():
-    a, truth = analyze(storms(400, 0)), storms(40_000, 1)
+    a, truth = analyze(storms(2000, 0)), storms(40_000, 1)
     for q in 0.2, 0.9, 0.99, 0.999, 0.9999:
         level = np.quantile(truth, q)
         asked = a.quantile(q), a.exceedance(level), a.expected_shortfall(q)
@@ -83,6 +83,13 @@ def test_a_limit_follows_its_storm():
     limit = np.where(np.arange(700) < 350, 220, np.inf)
     a = analyze(np.minimum(FLOW, limit), limit=limit)
     assert a.peaks.sample.recorded.censored.sum() == (limit <= FLOW).reshape(35, 20).any(1).sum()
+
+
+def test_a_level_short_of_the_storms_is_refused():
+    a = analyze(FLOW, per_year=365.25)
+    for question in lambda: a.return_level(0.01), lambda: a.return_period(50):
+        with pytest.raises(te.InputError, match="counted only beyond"):
+            question()
 
 
 def test_too_few_storms_are_only_named():

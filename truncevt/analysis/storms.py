@@ -19,7 +19,7 @@ from truncevt.arrays import FloatArray, Real
 from truncevt.data import Sample
 from truncevt.data.clusters import Clusters
 from truncevt.data.storms import Storms
-from truncevt.errors import as_list, code_of, coded
+from truncevt.errors import InputError, as_list, code_of, coded
 from truncevt.models.tail.setup import LEAST_K
 from truncevt.results import Estimate, periods
 from truncevt.results.estimate import readable
@@ -30,8 +30,10 @@ if TYPE_CHECKING:
 LEAST_STORMS = 8
 # The readings that a storm spends above a level are counted among at least so many storms.
 COUNTED_STORMS = 15
-# Beyond those, the doubt in their logarithm grows by this for each factor of e in rarity.
-DOUBT_PER_FOLD = 0.1
+# Its trend is carried on for storms that are e to this power times rarer, and is then held.
+FOLDS = 3
+# The standard error that this adds to its logarithm.
+FAR_DOUBT = 0.5
 _KNOTS = 24
 _ALLOWED = {"limit or censored", "history"}
 
@@ -93,7 +95,12 @@ class Durations:
         # At the lowest level every storm passes, so the doubt in their number is added here.
         doubts = np.hypot(doubts, np.sqrt(of_peak / len(tops)))
         size = (1 - of_reading[-1]) / of_reading[-1] / doubts[-1] ** 2
-        return cls(np.log(of_peak), np.log(of_reading), doubts, size)
+        folds, spent = np.log(of_peak), np.log(of_reading / of_peak)
+        # Under a light tail, rarer storms spend less time above their level; but never none.
+        fall = FOLDS * np.clip(np.polyfit(folds, spent, 1)[0], 0, 0.3) if len(folds) > 2 else 0.0
+        last = max(spent[0] - fall, np.log(len(tops) / len(line.values)))
+        folds, spent = np.append(folds[0] - FOLDS, folds), np.append(last, spent)
+        return cls(folds, folds + spent, np.append(np.hypot(doubts[0], FAR_DOUBT), doubts), size)
 
     @property
     def reach(self) -> float:
@@ -109,8 +116,7 @@ class Durations:
     def spread(self, p: Real) -> FloatArray:
         """The standard error that the log of a reading's chance has beyond that of a peak's."""
         p = np.clip(p, 1e-30, 1)
-        beyond = DOUBT_PER_FOLD * np.clip(self.of_reading[0] - np.log(p), 0, 5)
-        in_storms = np.hypot(np.interp(np.log(p), self.of_reading, self.doubt), beyond)
+        in_storms = np.interp(np.log(p), self.of_reading, self.doubt)
         return np.where(p > self.reach, np.sqrt((1 - p) / p / self.effective_size), in_storms)
 
 
@@ -233,8 +239,7 @@ class StormAnalysis(Analysis):
 
     @property
     def allowances(self) -> list[str]:
-        storms, scale = self.storms, self.sample.scale
-        level = readable(-storms.clusters.level if scale.lower else storms.clusters.level)
+        storms, level = self.storms, readable(self._sign * self.storms.clusters.level)
         rate = f", {self.peaks.per_year:.3g} a year" if self.peaks.per_year else ""
         return [
             f"The extremes come in clusters (extremal index {storms.extremal_index:.2f}), so the "
@@ -251,13 +256,29 @@ class StormAnalysis(Analysis):
         self, period: ArrayLike, *, per_year: float | None = None, level: float | None = None
     ) -> Estimate:
         """The value that one storm passes in `period`, on average. `per_year` counts readings."""
+        rate = self._by_storm._values_a_year(per_year)
+        if any(isinstance(one, int | float) and 0 < one * rate <= 1 for one in as_list(period)):
+            raise self._too_common(f"a period over {1 / rate:.3g}")
         return self._by_storm.return_level(period, per_year=per_year, level=level)
 
     def return_period(
         self, x: ArrayLike, *, per_year: float | None = None, level: float | None = None
     ) -> Estimate:
         """The mean wait for a storm that passes x."""
-        return self._by_storm.return_period(x, per_year=per_year, level=level)
+        found = self._by_storm.return_period(x, per_year=per_year, level=level)
+        if (self._sign * np.asarray(x, dtype=float) < self.storms.clusters.level).any():
+            raise self._too_common("a level beyond it")
+        return found
+
+    def _too_common(self, instead: str) -> InputError:
+        return InputError(
+            f"Storms were counted only beyond {self._sign * self.storms.clusters.level:.6g}. Ask "
+            f"about {instead}, or give a less extreme threshold."
+        )
+
+    @property
+    def _sign(self) -> int:
+        return -1 if self.sample.scale.lower else 1
 
     def to_frame(self, *, return_periods: Any = None, **questions: Any) -> "pd.DataFrame":
         asked = (
@@ -272,8 +293,8 @@ class StormAnalysis(Analysis):
         return self.peaks.across_priors()
 
     def to_dict(self) -> dict[str, Any]:
-        clusters, sign = self.storms.clusters, -1 if self.sample.scale.lower else 1
+        clusters = self.storms.clusters
         storms = {"count": self.storms.count, "per_year": self.peaks.per_year}
-        storms |= {"beyond": sign * clusters.level, "run": clusters.run}
+        storms |= {"beyond": self._sign * clusters.level, "run": clusters.run}
         storms |= {"extremal_index": self.storms.extremal_index}
         return super().to_dict() | {"storms": storms}

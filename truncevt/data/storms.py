@@ -20,6 +20,10 @@ LEAST_VALUES = 30
 ENOUGH_PEAKS = 500
 ENOUGH_A_YEAR = 5
 LEAST_PEAKS = 20
+# The level goes below this share of the values only while there are few peaks.
+HIGH_SHARE = 0.1
+FEW_PEAKS = 60
+FEW_A_YEAR = 1.5
 # Rows this far apart are in the same group or season, but seldom at the same height of a storm.
 FURTHER = 25
 _MOST_JUDGED = 200_000
@@ -58,36 +62,37 @@ def find_storms(
     stormy = any(_stormy(values, high[values[high] > level]) for level in levels)
     if not (stormy or _smooth(values, high)) or _sorted(values):
         return None
-    enough = max(ENOUGH_PEAKS, ENOUGH_A_YEAR * (years or 0))
-    found = _with_most_peaks(line, ascending, enough, shortest)
+    found = _with_most_peaks(line, ascending, years or 0.0, shortest)
     if found and len(high) >= 5 and is_low(theta := intervals_estimate(high), len(high)):
         return replace(found, extremal_index=theta)
     return found
 
 
 def _with_most_peaks(
-    line: Timeline, ascending: FloatArray, enough: float, shortest: float
+    line: Timeline, ascending: FloatArray, years: float, shortest: float
 ) -> Storms | None:
     """Lower the level until there are enough storms, or until it sinks into the calm between."""
-    size = len(ascending)
+    size, enough = len(ascending), max(ENOUGH_PEAKS, ENOUGH_A_YEAR * years)
+    few = max(FEW_PEAKS, FEW_A_YEAR * years)
     first = min(max(LEAST_PEAKS, enough / 4) / size, 0.1)
     shares = np.geomspace(first, 0.7, math.ceil(math.log(0.7 / first, 1.4)) + 1)
     best: Storms | None = None
-    for level in dict.fromkeys(_level(ascending, share) for share in shares.tolist()):
-        if not (found := _parted(line, level, shortest)):
-            continue
-        if best is None:
-            best = found
-        elif found.count > best.count:
-            # New peaks that stand alone are the noise of calm weather.
-            gained = len(found.clusters.above) - len(best.clusters.above)
-            alone = found.lone - best.lone > 0.25 * gained
-            if alone and found.count > 2 * best.count >= 2 * LEAST_PEAKS:
-                break
-            best = found
-        if best.count >= enough:
+    for share in shares.tolist():
+        # Far below the tail, small peaks would pass for part of it.
+        if best and best.count >= (enough if share <= HIGH_SHARE else few):
             break
+        found = _parted(line, _level(ascending, share), shortest)
+        if found and best and best.count >= LEAST_PEAKS and _in_the_calm(found, best):
+            break
+        if found and (best is None or found.count > best.count):
+            best = found
     return best
+
+
+def _in_the_calm(lower: Storms, higher: Storms) -> bool:
+    """Whether a lower level adds many lone values to storms that were seldom of one."""
+    gained = lower.lone - higher.lone
+    return higher.lone < 0.25 * higher.count and gained > max(0.25 * higher.count, 8)
 
 
 def bunched_index(line: Timeline, ascending: FloatArray) -> float | None:
