@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 
 from truncevt import datasets
+from truncevt.data import Sample
+from truncevt.results.fit import Fit
+from truncevt.results.uncertainty import Draws
 
 HERE = Path(__file__).parent
 
@@ -35,3 +38,9 @@ def cases(peer, *functions):
 def numbers(listed):
     """A case's numbers, where null is NaN and infinities are text."""
     return np.array([np.nan if v is None else float(v) for v in np.ravel(np.array(listed, object))])
+
+
+def known_law(law):
+    """A fit whose draws are the parameters of `law`, so that its answers can be known exactly."""
+    sample = Sample(np.array([2.0, 1.0]))
+    return Fit(sample=sample, uncertainty=Draws([law], {}), level=0.95, description="known")

@@ -280,6 +280,13 @@ class StormAnalysis(Analysis):
     def _sign(self) -> int:
         return -1 if self.sample.scale.lower else 1
 
+    def _check_layer(self, bottom: float, top: float) -> None:
+        raise InputError(
+            "The extremes come in storms, so say what one claim is. For one a storm, give "
+            "decluster (--decluster) the time that parts two storms, here "
+            f"{self.storms.line.span(self.storms.clusters.run)}. For one a value, give decluster=0."
+        )
+
     def to_frame(self, *, return_periods: Any = None, **questions: Any) -> "pd.DataFrame":
         asked = (
             periods.defaults(self.peaks.sample, 1.0) if return_periods is None else return_periods

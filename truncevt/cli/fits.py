@@ -52,13 +52,27 @@ def print_heading(fit: "Fit", *lines: str) -> None:
     print(*lines, "", sep="\n")
 
 
-def _one_table(summary: "pd.DataFrame", answers: "pd.DataFrame") -> "pd.DataFrame":
+def one_table(summary: "pd.DataFrame", answers: "pd.DataFrame") -> "pd.DataFrame":
     """The answers as further parameters, with names such as "quantile 0.99"."""
     import pandas as pd
 
-    names = answers["quantity"] + " " + answers["at"].astype(str)
+    names = answers["quantity"] + [f" {at}" * (not pd.isna(at)) for at in answers["at"]]
+    if "layer" in answers:
+        names += [f" ({layer})" * bool(layer) for layer in answers["layer"]]
     asked = answers.assign(parameter=names, median=answers["estimate"])
     return pd.concat([summary, asked[[name for name in summary.columns if name in asked]]])
+
+
+def picture(fit: Any, questions: Mapping[str, Any]) -> Any:
+    """That of the layer or the year's total, if one was asked for; else the fit's own."""
+    from truncevt.plots.layers import plot_asked
+
+    asked = {name: questions[name] for name in ("layers", "annual_loss") if name in questions}
+    if not asked:
+        return fit.plot()
+    # The table's questions have raised the same.
+    with held_warnings():
+        return plot_asked(fit, **asked)
 
 
 def show(
@@ -74,8 +88,8 @@ def show(
     summary, (answers, warnings) = fit.summary().reset_index(), ask(fit, questions)
     output.write_output(
         out,
-        table=lambda: _one_table(summary, answers) if questions else summary,
-        picture=fit.plot,  # type: ignore[attr-defined]
+        table=lambda: one_table(summary, answers) if questions else summary,
+        picture=lambda: picture(fit, questions),
     )
     if json:
         print_record(fit, answers, warnings, summary=summary, **fields())

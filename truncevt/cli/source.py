@@ -264,19 +264,22 @@ def _protect_input(file: str | list[str] | None, output: Any) -> None:
 
 
 def with_source(command: Callable[..., None]) -> Callable[..., None]:
-    """Spread the fields of a command's first parameter, a dataclass, into its options."""
-    first, *own = inspect.signature(command).parameters.values()
-    shared = inspect.signature(first.annotation).parameters
+    """Spread the fields of a command's `source`, and of any other dataclass, into its options."""
+    declared = inspect.signature(command).parameters.values()
+    own = [p for p in declared if not dataclasses.is_dataclass(p.annotation)]
+    groups = {p: inspect.signature(p.annotation).parameters for p in declared if p not in own}
 
     @functools.wraps(command)
     def spread(**given: Any) -> None:
-        source = first.annotation(**{name: given.pop(name) for name in shared})
+        for group, fields in groups.items():
+            given[group.name] = group.annotation(**{name: given.pop(name) for name in fields})
         for value in given.values():
             if isinstance(value, os.PathLike):
-                _protect_input(source.file, value)
-        command(source, **given)
+                _protect_input(given["source"].file, value)
+        command(**given)
 
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+    shared = [p for fields in reversed(groups.values()) for p in fields.values()]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared)]
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {p.name: p.annotation for p in parameters}
     return spread

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray, Real
+from truncevt.data.arrivals import Arrivals
 from truncevt.data.history import History, PastValues, past_values
 from truncevt.data.observations import Observations
 from truncevt.data.product_limit import ProductLimit, product_limit
@@ -49,6 +50,8 @@ class Sample:
         For how long the record was kept, where known.
     storms
         The clusters that the order of the values shows, if they were not declustered.
+    arrivals
+        The number of values in each year, where there is a time scale.
     """
 
     values: FloatArray = field(repr=False)
@@ -65,6 +68,7 @@ class Sample:
     history: History | None = None
     record_years: float | None = None
     storms: "StormPeaks | None" = field(default=None, repr=False)
+    arrivals: Arrivals | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         rounding = self.rounding

@@ -60,7 +60,9 @@ class Peaks:
             members, starts = np.append(members, rest.argmax()), np.append(starts, len(members))
         peaks = self.column.with_rows(self.column.rows[line.rows_at(members)].maxima(starts))
         ascending, rows = sort_column(peaks, least, context)
-        return _timed(assemble(self.column, ascending, rows, self.found), self.timing, self.step)
+        sample = _timed(assemble(self.column, ascending, rows, self.found), self.timing, self.step)
+        onsets = None if line.days is None else line.days[clusters.above[clusters.starts]]
+        return replace(sample, arrivals=self.timing.arrivals(onsets))
 
 
 class StormPeaks(NamedTuple):
@@ -100,6 +102,8 @@ def prepare(
     if clusters := timing.clusters(options, threshold, grid):
         return _declustered(peaks, clusters, least, anchored and threshold is not None, threshold)
     sample = _timed(assemble(column, ascending, rows, found), timing, options.get("step"))
+    weight = column.rows.weight if rows is not None and rows.whole_weights else None
+    sample = replace(sample, arrivals=timing.arrivals(weight=weight))
     if options.get("decluster") is not None or (rows is not None and rows.weighted):
         return sample
     warnings = [] if options.get("returns") else price_warnings(line, column.sign)

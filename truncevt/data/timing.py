@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray
+from truncevt.data.arrivals import Arrivals
 from truncevt.data.clusters import Clusters, default_threshold
 from truncevt.data.column import Column
 from truncevt.data.dates import YEAR, duration, month_starts, months_of, run_length
@@ -147,8 +148,27 @@ class Timing:
         cover = record.with_slack().kept(edges) / open_days / record.density
         return Periods(months[:-1], days.searchsorted(edges - 1e-9), np.minimum(cover, 1.0))
 
+    @cached_property
+    def _years(self) -> Periods:
+        return self.periods(12)
+
+    def arrivals(self, days: FloatArray | None = None, weight: Any = None) -> Arrivals | None:
+        """Of all the values, each with its row's `weight`; or of those on these sorted days."""
+        if self.record is None:
+            return Arrivals(bool(self.per_year), np.empty(0), np.empty(0)) if self.stated else None
+        years = self._years
+        before: Any = years.first
+        if days is not None:
+            edges = month_starts(np.append(years.months, years.months[-1] + 12))
+            before = days.searchsorted(edges - 1e-9)
+        elif weight is not None:
+            rows = self.line.rows_at(np.arange(len(self.line.values)))
+            before = np.append(0, np.cumsum(weight[rows]))[before]
+        whole = years.cover >= LEAST_COVER
+        return Arrivals(bool(self.per_year), np.diff(before)[whole], years.cover[whole])
+
     def _trend(self) -> list[str]:
-        years = self.periods(12)
+        years = self._years
         maxima = np.maximum.reduceat(self.line.values, years.first[:-1][years.filled])
         whole = years.cover[years.filled] >= LEAST_COVER
         if self.record and (self.record.interval or 0) >= YEAR:

@@ -11,6 +11,8 @@ _HOMES = {
     "plot_mixture": "mixtures",
     "plot_ranking": "mixtures",
     "plot_regression": "regression",
+    "plot_annual_loss": "layers",
+    "plot_layers": "layers",
     "plot_study": "study",
     "plot_scores": "study",
     "plot_paths": "paths",

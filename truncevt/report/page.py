@@ -15,6 +15,7 @@ from truncevt.paths import truncation_test
 from truncevt.plots.analysis import plot_survival, plot_weights
 from truncevt.plots.posterior import plot_posterior
 from truncevt.report import figures
+from truncevt.report.layers import layer_section
 from truncevt.results.estimate import readable, readable_interval
 
 _TITLES = {
@@ -83,6 +84,7 @@ def write_report(
             for name, titles in _TITLES.items()
             if len(rows := answers[answers["quantity"] == name])
         ],
+        layers=layer_section(analysis, answers, questions),
         priors=priors.to_dict("records"),
         command=command or _call(analysis),
         **drawn,

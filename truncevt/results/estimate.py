@@ -39,6 +39,13 @@ class Estimate(NamedTuple):
         half = normal_multiplier(level) * se
         return cls(float(value), float(value - half), float(value + half))
 
+    def widened(self, ends: Any) -> "Estimate":
+        """With a second, independent error, whose own interval has these `ends`."""
+        if not np.isfinite([value := self.value, *ends]).all():
+            return self
+        down, up = np.hypot(np.subtract(self[1:], value), np.sort(ends) - value).tolist()
+        return Estimate(value, value - down, value + up)
+
     def to_dict(self) -> dict[str, Any]:
         return {name: np.asarray(field).tolist() for name, field in self._asdict().items()}
 

@@ -1,6 +1,7 @@
 """The one result: a model, its data and their uncertainty."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,10 @@ from truncevt.data import Sample
 from truncevt.engines.chains import Chains, to_arviz
 from truncevt.errors import InputError, check_choice, check_number, check_probability, warn
 from truncevt.results import periods, tables
+from truncevt.results.annual_loss import AnnualLoss
 from truncevt.results.estimate import Estimate
+from truncevt.results.layers import FittedLayer
+from truncevt.results.payments import Layer, ModelledPart
 from truncevt.results.uncertainty import Draws, Uncertainty
 
 if TYPE_CHECKING:
@@ -72,6 +76,22 @@ class Fit:
     def _reach(self) -> float:
         """The greatest chance of being passed for which the fit has a level."""
         return 1.0
+
+    def _modelled_part(self, law: Any) -> ModelledPart:
+        """Where one of the fit's laws holds. A layer takes the rest from the data."""
+        return ModelledPart(law)
+
+    def _check_layer(self, bottom: float, top: float) -> None:
+        """Refuse, or warn of, a layer between these levels."""
+
+    def _claims_a_year(self, per_year: float | None) -> tuple[float, bool]:
+        """Their mean number, and whether it is a count whose error the fit does not carry."""
+        if per_year is None and self.sample.per_year is None:
+            raise InputError(
+                "A year's loss needs a time scale. Give the claims a year as per_year "
+                "(--per-year), or fit with dates or record_years."
+            )
+        return self._values_a_year(per_year), per_year is None
 
     def _to_user(self, estimate: Estimate) -> Estimate:
         return Estimate(*map(float, self.sample.scale.interval_to_user(*estimate)))
@@ -143,6 +163,64 @@ class Fit:
         """The mean of the values beyond the q-quantile; infinite where the tail has no mean."""
         chance = self.sample.scale.tail_probability
         return self._at_each(q, level, lambda q, level: self._tail_mean(chance(q), level))
+
+    def layer(
+        self,
+        attachment: ArrayLike,
+        width: ArrayLike | None = math.inf,
+        *,
+        annual: bool = False,
+        per_year: float | None = None,
+        level: float | None = None,
+    ) -> Estimate:
+        """The expected payment E[min((X − attachment)+, width)] for one value.
+
+        With `annual` or `per_year` it is that for a year. An unlimited layer's is infinite where
+        the tail has no mean. If the lower tail is studied, it pays for falling below `attachment`.
+        """
+
+        def answer(layer: Any, level: float) -> Estimate:
+            if annual or per_year is not None:
+                return AnnualLoss.of(self, layer, per_year, "poisson", level=level).mean
+            return FittedLayer(self, layer).mean(level)
+
+        return self._at_each(Layer.each(attachment, width), level, answer)
+
+    def annual_loss(
+        self,
+        *,
+        per_year: float | None = None,
+        layer: tuple[float, float] | None = None,
+        counts: str | None = None,
+        dispersion: float | None = None,
+        annual_deductible: float = 0.0,
+        annual_limit: float | None = math.inf,
+        level: float | None = None,
+    ) -> AnnualLoss:
+        """The law of a year's total, with its `mean`, `quantile` and `expected_shortfall`.
+
+        Parameters
+        ----------
+        per_year
+            The mean number of values a year, of any size. By default it is the data's, and the
+            intervals then carry its error.
+        layer
+            The attachment and the width that apply to each value; by default all of it counts.
+        counts
+            "poisson", or "negative-binomial" with the dispersion of the data's yearly counts. The
+            default is Poisson, with a warning if the dates contradict it.
+        dispersion
+            The variance of a year's count over its mean, for negative binomial counts.
+        annual_deductible, annual_limit
+            So much is taken off the year's total, and of the rest at most so much is paid.
+        """
+        terms = dispersion, annual_deductible, annual_limit
+        year = AnnualLoss.of(
+            self, layer, per_year, counts, *terms, level=self._checked_level(level)
+        )
+        warn(year.warnings)
+        year.check_mean()
+        return year
 
     def estimate(self, name: str, *, level: float | None = None) -> Estimate:
         """Any parameter that `summary` lists, or the endpoint."""
@@ -248,13 +326,19 @@ class Fit:
         quantiles: Any = None,
         exceedances: Any = (),
         return_periods: Any = None,
+        layers: Any = (),
+        annual_loss: bool | Mapping[str, Any] = False,
         level: float | None = None,
     ) -> "pd.DataFrame":
         """A table of answers: quantity, at, estimate, lower, upper.
 
         By default it has a few far quantiles and, where years are known, a few return levels.
+        `layers` are pairs of an attachment and a width. `annual_loss` is true, or keywords of that
+        method; it adds the year's total in each layer, or without any from the ground up. With
+        either, a last column names each row's layer.
         """
-        return tables.answers(self, quantiles, exceedances, return_periods, level)
+        table = tables.answers(self, quantiles, exceedances, return_periods, level)
+        return tables.with_layers(table, self, layers, annual_loss, quantiles, level)
 
     def _default_quantiles(self) -> list[float]:
         last = max(int(np.ceil(np.log10(self.n))), 3)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from truncevt.errors import as_list, code_of
 from truncevt.results import periods
 from truncevt.results.estimate import readable
+from truncevt.results.payments import Layer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,8 +32,6 @@ def summary(fit: "Fit", level: float) -> "pd.DataFrame":
 def answers(
     fit: "Fit", quantiles: Any, exceedances: Any, return_periods: Any, level: float | None
 ) -> "pd.DataFrame":
-    import pandas as pd
-
     quantiles = fit._default_quantiles() if quantiles is None else as_list(quantiles)
     if return_periods is None:
         return_periods = periods.defaults(fit.sample, fit._reach)
@@ -41,7 +40,39 @@ def answers(
     rows = [
         (name, at, *getattr(fit, name)(at, level=level)) for name in asked for at in asked[name]
     ]
+    return answer_table(rows)
+
+
+def answer_table(rows: Iterable[tuple[Any, ...]]) -> "pd.DataFrame":
+    import pandas as pd
+
     return pd.DataFrame(rows, columns=["quantity", "at", "estimate", "lower", "upper"])
+
+
+def annual_losses(fit: "Fit", layers: Any, terms: Any, level: float | None = None) -> list[Any]:
+    """The year's total in each layer, for the `layers` and `annual_loss` of `Fit.to_frame`."""
+    if not isinstance(terms, Mapping) and not terms:
+        return []
+    terms = {"level": level, **terms} if isinstance(terms, Mapping) else {"level": level}
+    each = [{"layer": layer} for layer in Layer.listed(layers)] or [{}]
+    return [fit.annual_loss(**(layer | terms)) for layer in each]
+
+
+def with_layers(
+    table: "pd.DataFrame", fit: "Fit", layers: Any, terms: Any, quantiles: Any, level: float | None
+) -> "pd.DataFrame":
+    """`table`, and each layer's expected payment for one claim, and its year's total."""
+    import pandas as pd
+
+    parts = []
+    for layer in Layer.listed(layers):
+        row = "layer", math.nan, *fit.layer(layer.attachment, layer.width, level=level)
+        parts.append(answer_table([row]).assign(layer=str(layer)))
+    for year in annual_losses(fit, layers, terms, level):
+        rows = year.to_frame() if quantiles is None else year.to_frame(quantiles=quantiles)
+        parts.append(rows.assign(quantity="annual_" + rows["quantity"], layer=year.cover))
+    first = [table.assign(layer="")] if len(table) else []
+    return pd.concat([*first, *parts], ignore_index=True) if parts else table
 
 
 def warning_fields(warnings: Iterable[str]) -> dict[str, list[str]]:

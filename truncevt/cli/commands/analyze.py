@@ -18,11 +18,13 @@ from truncevt.cli.output import (
     write_output,
 )
 from truncevt.cli.source import Source, with_source
+from truncevt.cli.treaty import Treaty
 
 
 @with_source
 def run(
     source: Source,
+    treaty: Treaty,
     context: Context,
     k: Annotated[
         int | None, Option("--k", "-k", help="Fix the number of values in the tail.")
@@ -47,10 +49,11 @@ def run(
     import pandas as pd
 
     from truncevt.analysis import analyze
+    from truncevt.results.tables import answer_table
 
     check_output(output, (".html", *TABLES, *PICTURES))
     sample = source.sample(threshold, anchored=False)
-    questions = options.questions(quantiles, exceedances, return_periods)
+    questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
     with progress("Analysing"):
         result = analyze(
             sample,
@@ -65,15 +68,15 @@ def run(
             seed=seed,
         )
     answers, warnings = fits.ask(result, questions)
-    head = [("xi", None, *result.xi), ("endpoint", None, *result.endpoint)]
-    head.append(("p_truncated", None, result.p_truncated, math.nan, math.nan))
-    table = pd.DataFrame([*head, *answers.itertuples(index=False)], columns=answers.columns)
+    head = [("xi", math.nan, *result.xi), ("endpoint", math.nan, *result.endpoint)]
+    head.append(("p_truncated", math.nan, result.p_truncated, math.nan, math.nan))
+    table = pd.concat([answer_table(head), answers])
     command = shlex.join(["truncevt", *context.obj])
     with progress("Writing"):
         write_output(
             output,
             table=lambda: table,
-            picture=result.plot,
+            picture=lambda: fits.picture(result, questions),
             page=lambda path: result.to_html(path, command=command, **questions),
         )
     if json:

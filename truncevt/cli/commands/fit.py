@@ -7,11 +7,13 @@ from typer import Option
 from truncevt.cli import fits, options
 from truncevt.cli.output import check_output, progress
 from truncevt.cli.source import Source, with_source
+from truncevt.cli.treaty import Treaty
 
 
 @with_source
 def run(
     source: Source,
+    treaty: Treaty,
     family: Annotated[str, Option(help="pareto, epd or gpd.")] = "epd",
     k: Annotated[
         int | None, Option("--k", "-k", help="Values in the tail; n^(2/3) if not given.")
@@ -40,7 +42,7 @@ def run(
 
     check_output(output)
     sample = source.sample(threshold, anchored=False)
-    questions = options.questions(quantiles, exceedances, return_periods)
+    questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
     with progress("Fitting"):
         result = fit(
             sample,

@@ -6,11 +6,13 @@ from typer import Option
 
 from truncevt.cli import fits, options, output
 from truncevt.cli.source import Source, tell, with_source
+from truncevt.cli.treaty import Layers
 
 
 @with_source
 def run(
     source: Source,
+    treaty: Layers,
     block: options.Block = None,
     method: Annotated[str, Option(help="ml (likelihood) or bayes (Stan).")] = "ml",
     quantiles: options.Quantiles = None,
@@ -30,7 +32,7 @@ def run(
     from truncevt.models.extremes import fit_gev
 
     output.check_output(out)
-    questions = options.questions(quantiles, exceedances, return_periods)
+    questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
     values, data = source.values()
     with output.progress("Fitting"):
         fit = fit_gev(

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from truncevt.cli import options, output
+from truncevt.cli import fits, options, output
 from truncevt.cli.source import Source, with_source
+from truncevt.cli.treaty import Treaty
 from truncevt.errors import InputError
 
 BULK_HELP = (
@@ -31,6 +32,7 @@ def _thresholds(text: str | None) -> Any:
 @with_source
 def run(
     source: Source,
+    treaty: Treaty,
     bulk: Annotated[str | None, Option(help=BULK_HELP)] = None,
     rank: Annotated[
         bool, Option("--rank", help="Rank the bulks that suit the data by their fit to the tail.")
@@ -70,7 +72,7 @@ def run(
 ) -> None:
     """Fit a bulk and a GPD tail to all the data, with the threshold as a parameter."""
     output.check_output(out)
-    questions = options.questions(quantiles, exceedances, return_periods)
+    questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
     model = {
         "method": method,
         "continuous": continuous,
@@ -94,7 +96,7 @@ def run(
     }
     bulks = None if bulk is None else [name.strip() for name in bulk.split(",")]
     if rank or len(bulks or ()) > 1:
-        if exceedances or return_periods:
+        if questions.keys() - {"quantiles"}:
             raise InputError("A ranking lists quantiles only. For the rest, fit one --bulk.")
         _rank(source, bulks, model | questions, json, out)
     else:
@@ -104,8 +106,6 @@ def run(
 def _fit(
     source: Source, model: dict[str, Any], questions: dict[str, Any], json: bool, out: Path | None
 ) -> None:
-    import pandas as pd
-
     from truncevt.models.mixtures import fit_mixture
 
     sample = source.sample()
@@ -124,9 +124,8 @@ def _fit(
         how = "Maximum likelihood" if fit.method == "ml" else "Posterior medians"
         output.print_table(summary, f"\n{how}, with {100 * fit.level:g}% intervals")
         output.print_table(answers)
-    asked = answers.assign(parameter=answers["quantity"] + " " + answers["at"].astype(str))
-    table = pd.concat([summary, asked[summary.columns]]) if questions else summary
-    output.write_output(out, table=lambda: table, picture=fit.plot)
+    table = fits.one_table(summary, answers) if questions else summary
+    output.write_output(out, table=lambda: table, picture=lambda: fits.picture(fit, questions))
 
 
 def _rank(

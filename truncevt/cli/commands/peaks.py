@@ -6,11 +6,13 @@ from typer import Option
 
 from truncevt.cli import fits, options, output
 from truncevt.cli.source import Source, with_source
+from truncevt.cli.treaty import Treaty
 
 
 @with_source
 def run(
     source: Source,
+    treaty: Treaty,
     k: Annotated[
         int | None, Option("--k", "-k", help="The number of values beyond the threshold.")
     ] = None,
@@ -27,7 +29,7 @@ def run(
     from truncevt.models.extremes import fit_gpd, fit_point_process
 
     output.check_output(out)
-    questions = options.questions(quantiles, exceedances, return_periods)
+    questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
     sample = source.sample(threshold, anchored=False)
     fitter = fit_point_process if point_process else fit_gpd
     with output.progress("Fitting"):

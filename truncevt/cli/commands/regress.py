@@ -7,6 +7,7 @@ from typer import Option
 
 from truncevt.cli import options, output
 from truncevt.cli.source import ResponseSource, tell, with_source
+from truncevt.cli.treaty import Layers
 from truncevt.errors import InputError, check_choice
 
 PLOTS = ("all", "thresholds", "xi", "k", "residuals", "levels")
@@ -15,6 +16,7 @@ PLOTS = ("all", "thresholds", "xi", "k", "residuals", "levels")
 @with_source
 def run(
     source: ResponseSource,
+    treaty: Layers,
     response: Annotated[
         str | None, Option("--response", "--column", "-c", help="The column whose tail is studied.")
     ] = None,
@@ -77,7 +79,9 @@ def run(
     output.check_output(out)
     check_choice("plot", plot, PLOTS)
     points = [options.point(text) for text in at] if at else None
-    questions: dict[str, Any] = options.questions(quantiles, exceedances, return_periods)
+    questions: dict[str, Any] = (
+        options.questions(quantiles, exceedances, return_periods) | treaty.questions()
+    )
     if response is None:
         raise InputError("Name the column whose tail is studied with --response.")
     common = [name for text in covariates or [] for name in options.covariates(text)]

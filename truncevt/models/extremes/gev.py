@@ -24,6 +24,7 @@ from truncevt.models.extremes.fitted import ExtremesFit
 from truncevt.models.extremes.gev_model import GEVModel, censor_pile_at_bottom, prior_warnings
 from truncevt.models.sampling import choose_method
 from truncevt.results import Estimate
+from truncevt.results.annual_loss import NO_TOTAL_OF_MAXIMA
 from truncevt.results.uncertainty import ProfileLikelihood
 
 REMEDY = "Use more blocks, or method='bayes'."
@@ -57,6 +58,9 @@ class GEVFit(ExtremesFit):
         if per_year is None:
             return super()._values_a_year(None)
         return check_number("per_year", per_year, above=0) / self.block_size
+
+    def _claims_a_year(self, per_year: float | None) -> tuple[float, bool]:
+        raise InputError(NO_TOTAL_OF_MAXIMA)
 
     def _plot_options(self) -> dict[str, Any]:
         return {"unit": "blocks"}

@@ -17,6 +17,7 @@ from truncevt.models.extremes.peaks_model import (
     checked_exceedances,
 )
 from truncevt.results import Estimate
+from truncevt.results.payments import ModelledPart
 from truncevt.results.uncertainty import ProfileLikelihood
 
 REMEDY = "Use a larger k or a less extreme threshold, or a Bayesian fit: truncevt.fit(x, 'gpd')."
@@ -84,6 +85,9 @@ class GPDFit(ExtremesFit):
             raise self._short_of_threshold("Ask about a level beyond it")
         return super()._sf(y, level)
 
+    def _modelled_part(self, law: GPD) -> ModelledPart:
+        return ModelledPart(law, start=self.exceedances.start)
+
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"k": self.k, "threshold": self.threshold}
 
@@ -102,6 +106,10 @@ class PointProcessFit(GPDFit):
     @property
     def mu(self) -> Estimate:
         return self.estimate("mu")
+
+    def _claims_a_year(self, per_year: float | None) -> tuple[float, bool]:
+        """The process's own rate carries the error of the count."""
+        return super()._claims_a_year(per_year)[0], False
 
 
 _Kind = TypeVar("_Kind", bound=GPDFit)

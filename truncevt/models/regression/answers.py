@@ -21,6 +21,7 @@ from truncevt.models.regression.thresholds import Threshold
 from truncevt.models.regression.transects import Transect, typical_point
 from truncevt.results import Estimate
 from truncevt.results.options import label
+from truncevt.results.payments import Layer
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,6 +161,8 @@ class ConditionalAnswers:
         for prefix, ask in questions.items():
             for one in as_list(asked[prefix]):
                 yield label(prefix, one), *ask(one, level=level)
+        for layer in asked["layers"]:
+            yield f"layer {layer}", *fit.layer(layer.attachment, layer.width, level=level)
 
     def to_frame(
         self,
@@ -168,6 +171,7 @@ class ConditionalAnswers:
         quantiles: Any = (),
         exceedances: Any = (),
         return_periods: Any = (),
+        layers: Any = (),
         level: float | None = None,
     ) -> pd.DataFrame:
         """The parameters and the quantities asked for, at each point of `at`.
@@ -176,6 +180,7 @@ class ConditionalAnswers:
         defaults to three values of the first covariate, with the others at their medians.
         """
         asked = {"q": quantiles, "p": exceedances, "return_level_": return_periods}
+        asked["layers"] = Layer.listed(layers)
         with held_warnings() as raised:
             fits = [self._checked_fit(point) for point in self._points(at)]
             rows = [(fit.at, *row) for fit in fits for row in self._answers(fit, asked, level)]

@@ -22,6 +22,7 @@ from truncevt.models.regression.posterior import CoefficientDraws
 from truncevt.models.regression.rate import RateModel
 from truncevt.models.regression.specification import Coefficients
 from truncevt.results import Estimate
+from truncevt.results.annual_loss import NO_TOTAL_OF_MAXIMA
 from truncevt.results.fit import Fit
 from truncevt.results.uncertainty import Draws, ProfileLikelihood
 
@@ -198,6 +199,15 @@ class PointFit(Fit):
         self._in_tail(float(self.distribution.sf(y)))
         return super()._sf(y, level)
 
+    def _check_layer(self, bottom: float, top: float) -> None:
+        """The data below the threshold are those of other covariates, and cannot stand in."""
+        self._in_tail(float(self.distribution.sf(bottom)))
+
+    def _claims_a_year(self, per_year: float | None) -> tuple[float, bool]:
+        if self.model.rate is None:
+            raise InputError(NO_TOTAL_OF_MAXIMA)
+        return super()._claims_a_year(per_year)
+
     def _endpoint(self, level: float) -> Estimate:
         """It may lie below values that were seen elsewhere."""
         return self._isf(0.0, level)
@@ -206,8 +216,8 @@ class PointFit(Fit):
         covariates = self.model.fitted.data.covariates.values()
         if per_year is None and self.sample.per_year and any(c.levels for c in covariates):
             text = (
-                f"The period counts all the rows, {self.per_year:.5g} a year, as if each were of "
-                "this category. Give return_level the per_year of the rows that are."
+                f"A year is taken to hold all the rows, {self.per_year:.5g}, as if each were of "
+                "this category. Give the question the per_year of the rows that are."
             )
             warn([CodedWarning("shared-time-scale", text)])
         return super()._values_a_year(per_year)

@@ -13,6 +13,7 @@ from truncevt.distributions import Distribution, Truncated
 from truncevt.models.tail.models import TailModel
 from truncevt.models.tail.quadrature import Quadrature
 from truncevt.models.truncation import largest_value
+from truncevt.results.payments import ModelledPart
 
 _STRIDES = np.array([(np.sqrt(5) - 1) / 2, np.sqrt(2), np.sqrt(3), np.sqrt(7)])
 
@@ -132,6 +133,10 @@ class TailDraws:
     def odds(self) -> FloatArray:
         with np.errstate(over="ignore"):
             return self._share / np.expm1(-self.log_cut)
+
+    @property
+    def modelled_part(self) -> ModelledPart:
+        return ModelledPart(self._tail, self._share, self.model.data.start[self.rows])
 
     def parameters(self) -> dict[str, FloatArray]:
         model, found = self.model, {"xi": self.xi}

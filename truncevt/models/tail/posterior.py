@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from truncevt.arrays import FloatArray
-from truncevt.errors import warn
+from truncevt.errors import CodedWarning, warn
 from truncevt.models.tail.draws import TailDraws
 from truncevt.models.tail.models import TailModel
 from truncevt.models.tail.quadrature import Quadrature
 from truncevt.models.tail.summaries import BEYOND_SAMPLE, as_warning
 from truncevt.results import Estimate
 from truncevt.results.fit import Fit
+from truncevt.results.payments import ModelledPart
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +37,17 @@ class TailFit(Fit):
         if p * self.sample.size < 1 - 1e-9 and self.truncation == "max":
             warn([as_warning("beyond-sample", BEYOND_SAMPLE)])
         return super()._isf(p, level)
+
+    def _modelled_part(self, law: TailDraws) -> ModelledPart:
+        return law.modelled_part
+
+    def _check_layer(self, bottom: float, top: float) -> None:
+        if top > self.sample.values[0] and self.truncation == "max":
+            text = (
+                "With truncation='max' no claim can pass the largest value, so the part of the "
+                "layer beyond it costs nothing. Use truncation='unknown' for a higher endpoint."
+            )
+            warn([CodedWarning("beyond-sample", text)])
 
     def _endpoint(self, level: float) -> Estimate:
         return self.uncertainty.answer(lambda part: part.endpoint, level)
