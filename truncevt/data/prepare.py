@@ -41,7 +41,7 @@ class Survey(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Peaks:
+class PeakSampler:
     """Makes the sample of a column's cluster peaks."""
 
     column: Column
@@ -69,7 +69,7 @@ class StormPeaks(NamedTuple):
     """Storms that a sample's values showed, and the way to their peaks."""
 
     found: Storms
-    peaks: Peaks
+    peaks: PeakSampler
 
 
 def prepare(
@@ -97,7 +97,7 @@ def prepare(
     column = Column.read(x, options)
     ascending, rows = sort_column(column, least)
     found, timing = survey(column, ascending, rows), Timing.of(column, options, maxima=maxima)
-    peaks, line = Peaks(column, timing, found, options.get("step")), timing.line
+    peaks, line = PeakSampler(column, timing, found, options.get("step")), timing.line
     grid = found.rounding.step if found.rounding and found.rounding.kind == "linear" else 0.0
     if clusters := timing.clusters(options, threshold, grid):
         return _declustered(peaks, clusters, least, anchored and threshold is not None, threshold)
@@ -132,7 +132,7 @@ def _timed(sample: Sample, timing: Timing, step: float | None) -> Sample:
 
 
 def _declustered(
-    peaks: Peaks, clusters: Clusters, least: int, anchored: bool, threshold: Any
+    peaks: PeakSampler, clusters: Clusters, least: int, anchored: bool, threshold: Any
 ) -> Sample:
     line, sign = peaks.timing.line, peaks.column.sign
     if peaks.column.rows.weighted:

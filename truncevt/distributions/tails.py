@@ -87,28 +87,28 @@ class EPD(Distribution):
             (self.delta <= -1) | (self.delta * self.tau > 1 + 1e-12), "delta > max(-1, 1/tau)"
         )
 
-    def _stretch(self, log_y: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """−ξ log S as a function of log y, and its derivative."""
-        bend = -self.delta * np.expm1(self.tau * log_y)
-        slope = 1 + self.tau * (bend - self.delta) / (1 + bend)
-        return log_y + np.log1p(bend), np.maximum(slope, 0)
+    def _scaled_hazard(self, log_y: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """ξ times the cumulative hazard, as a function of log y, and its derivative."""
+        second_order = -self.delta * np.expm1(self.tau * log_y)
+        slope = 1 + self.tau * (second_order - self.delta) / (1 + second_order)
+        return log_y + np.log1p(second_order), np.maximum(slope, 0)
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
-        stretch, slope = self._stretch(np.log(x / self.scale))
-        log_density = np.log(slope / self.xi) - stretch / self.xi - np.log(x)
+        hazard, slope = self._scaled_hazard(np.log(x / self.scale))
+        log_density = np.log(slope / self.xi) - hazard / self.xi - np.log(x)
         return np.where(x < self.scale, -np.inf, log_density)
 
     def _logsf(self, x: FloatArray) -> FloatArray:
-        return -self._stretch(np.log(np.maximum(x / self.scale, 1)))[0] / self.xi
+        return -self._scaled_hazard(np.log(np.maximum(x / self.scale, 1)))[0] / self.xi
 
     def _inverse_logsf(self, log_p: FloatArray) -> FloatArray:
-        # The stretch is concave for δ > 0 and convex for δ < 0. Either way Newton's steps run
-        # monotonically to the root from its asymptote.
+        # The cumulative hazard is concave in log y for δ > 0 and convex for δ < 0. Either way
+        # Newton's steps run monotonically to the root from its asymptote.
         target = -self.xi * log_p
         log_y = np.where(target == 0, 0, np.maximum(target - np.log1p(self.delta), 0))
         for _ in range(100):
-            stretch, slope = self._stretch(log_y)
-            step = (stretch - target) / slope
+            hazard, slope = self._scaled_hazard(log_y)
+            step = (hazard - target) / slope
             step = np.where(np.isfinite(step), step, 0)
             log_y = log_y - step
             if not np.any(np.abs(step) > 1e-11 * log_y):

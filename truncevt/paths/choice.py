@@ -5,8 +5,15 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt.arrays import FloatArray
-from truncevt.data import DataOptions, Sample, prepare
-from truncevt.errors import CodedWarning, InputError, check_choice, check_count, warn
+from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
+from truncevt.errors import (
+    CodedWarning,
+    InputError,
+    check_choice,
+    check_count,
+    check_keywords,
+    warn,
+)
 from truncevt.paths.builder import rounding_warnings
 from truncevt.paths.discrepancy import quantile_discrepancy
 from truncevt.paths.rows import complete_sample, pile_ignored
@@ -139,16 +146,17 @@ def choose_k(
     >>> x = te.datasets.danish()["loss"]
     >>> paths = te.hill(x, k=te.choose_k(x, method="amse"))
     """
+    check_keywords(choose_k, data, DATA_OPTIONS)
     check_choice("method", method, METHODS)
     resamples = check_count("resamples", resamples)
     seed = None if seed is None else check_count("seed", seed, least=0)
     sample = complete_sample(prepare(x, least=LEAST_VALUES, **data), "choose_k")
     with np.errstate(all="ignore"):
         if method == "eqd":
-            k, doubts = _least_discrepancy(sample, resamples, seed), list[str]()
+            k, cautions = _least_discrepancy(sample, resamples, seed), list[str]()
         else:
-            k, doubts = _for_hill(sample, method, resamples, seed)
-    messages = [*sample.warnings, *rounding_warnings(sample), *doubts]
+            k, cautions = _for_hill(sample, method, resamples, seed)
+    messages = [*sample.warnings, *rounding_warnings(sample), *cautions]
     if sample.censored:
         messages.append(pile_ignored(sample, "The choice of k takes"))
     warn(messages)

@@ -208,8 +208,8 @@ def plot_density(
     ax.stairs(heights, edges, fill=True, color="#CCCCCC", label=view.label)
     grid = (np.geomspace if heavy else np.linspace)(low, high, 400)
     y = scale.to_model(grid)
-    stretch = 1.0 if scale.log_base is None else y * np.log(scale.log_base)
-    density = distribution.pdf(y) * stretch
+    jacobian = 1.0 if scale.log_base is None else y * np.log(scale.log_base)
+    density = distribution.pdf(y) * jacobian
     ax.plot(grid, density, label="fitted", **style.line(0))
     if heavy:
         ax.set(xscale="log", yscale="log", ylim=(heights[heights > 0].min() / 5, heights.max() * 5))

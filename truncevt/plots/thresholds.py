@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from truncevt.arrays import FloatArray
-from truncevt.data import DataOptions, Sample, prepare
-from truncevt.errors import check_choice
+from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
+from truncevt.errors import check_choice, check_keywords
 from truncevt.models.extremes.stability import Stability, stability
 from truncevt.plots import style
 from truncevt.plots.qq import plot_mean_excess
@@ -50,6 +50,7 @@ def plot_stability(
     Both are constant beyond a threshold at which the GPD holds. `k` or `threshold` lists the
     thresholds to fit; by default there are 40, from the median outward.
     """
+    check_keywords(plot_stability, data, DATA_OPTIONS)
     check_choice("quantity", quantity, LABELS)
     sample = prepare(x, **data)
     return _draw(sample, stability(sample, k, threshold, level), quantity, style.axes(ax))
@@ -64,6 +65,7 @@ def plot_thresholds(
     **data: Unpack[DataOptions],
 ) -> Figure:
     """The mean-residual-life plot and both plots of `plot_stability`, over the same thresholds."""
+    check_keywords(plot_thresholds, data, DATA_OPTIONS)
     sample = prepare(x, **data)
     found = stability(sample, k, threshold, level)
     figure, (first, *others) = style.panel(1, 3)

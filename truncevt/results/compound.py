@@ -43,7 +43,7 @@ class Counts(NamedTuple):
         return -special.log1p(self.mixing * self.mean * chance) / self.mixing
 
 
-class _Grid(NamedTuple):
+class _Lattice(NamedTuple):
     """The chance that the total passes each of the points first, first + 1, ..., in `step`s."""
 
     step: FloatArray
@@ -63,7 +63,7 @@ class Total:
     points: int
     atoms: bool = False
 
-    def _grid(self, payments: Payments, span: FloatArray) -> _Grid:
+    def _grid(self, payments: Payments, span: FloatArray) -> _Lattice:
         counts, width, cells = self.counts, payments.observed.layer.width, np.arange(self.points)
         step = span / self.points
         if width < np.inf:
@@ -80,7 +80,7 @@ class Total:
         # The generating function of a survival function is (1 − that of the masses)/(1 − z).
         log_total = counts.log_none(one_less_z * fft.rfft(passing * damping))
         transform = -special.expm1(log_total - first[:, None] * log_z) / one_less_z
-        return _Grid(step, first, fft.irfft(transform, self.points) / damping)
+        return _Lattice(step, first, fft.irfft(transform, self.points) / damping)
 
     def _span(self, chance: float) -> FloatArray:
         """A first guess at the width that holds the totals down to that chance."""
@@ -91,7 +91,7 @@ class Total:
         return np.minimum(1.5 * (mean + large) + 3 * spread, 2 * large + 16 * spread)
 
     def _read_off(
-        self, span: FloatArray, place: Callable[[_Grid, np.ndarray], FloatArray]
+        self, span: FloatArray, place: Callable[[_Lattice, np.ndarray], FloatArray]
     ) -> tuple[FloatArray, FloatArray]:
         """A total, and the mean of the total capped there. `place` finds it on a grid, in steps.
 
@@ -125,7 +125,7 @@ class Total:
         """The total that is passed with probability p, and the mean of the total capped there."""
         chance, width = self.chance, self.payments.observed.layer.width
 
-        def place(grid: _Grid, rows: np.ndarray) -> FloatArray:
+        def place(grid: _Lattice, rows: np.ndarray) -> FloatArray:
             # A point stands for the totals within half a step of it.
             point = (grid.survival <= p).argmax(axis=1)
             around = (point[:, None] + np.arange(-2, 2)).clip(0, self.points - 1)

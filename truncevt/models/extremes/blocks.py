@@ -157,11 +157,11 @@ def block_maxima(
     cap = of_series.cap if np.isfinite(of_series.cap) else own.cap
     found = of_series._replace(rounding=own.rounding or of_series.rounding, cap=cap)
     sample = assemble(column, ascending, rows, found).with_step(data.get("step"))
-    doubts = timing.warnings
+    of_timing = timing.warnings
     if block == "year" and timing.record and timing.record.interval == YEAR:
         # To ask for the maximum of each year's values is to say that they are one series.
-        doubts = [text for text in doubts if code_of(text) != "unclear-years"]
-    warnings = [*sample.warnings, *doubts, *_cover_warnings(blocks, tops, column.sign)]
+        of_timing = [text for text in of_timing if code_of(text) != "unclear-years"]
+    warnings = [*sample.warnings, *of_timing, *_cover_warnings(blocks, tops, column.sign)]
     if block == "month":
         warnings += _season_warnings(tops[kept], np.flatnonzero(kept) % 12)
     notes, years = [*sample.notes, *timing.notes], None
