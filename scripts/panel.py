@@ -20,7 +20,7 @@ import truncevt as te
 from truncevt.distributions import GPD, Burr, Frechet, Pareto
 
 LEVEL = 0.9
-SEED = 1
+SEED = 2
 Law = tuple[Callable[[Any], Any], float]
 
 
@@ -82,18 +82,20 @@ def score(cell: Cell, samples: int) -> dict[str, Any]:
         a = te.analyze(x, level=LEVEL, engine="quadrature", seed=index)
         own, far = a.xi, a.quantile(1 - p)
         covers = own.lower <= xi <= own.upper, far.lower <= truth <= far.upper
-        rows.append((abs(own.value - xi), *covers, a.p_truncated > 0.9))
+        called = a.p_truncated > 0.9, a.p_truncated + a.p_tapered > 0.9
+        rows.append((abs(own.value - xi), *covers, *called, a.p_heavy))
         if cell.law not in LIGHT:
             rivals.append(te.truncated_hill(x, k=range(10, cell.n)).select("xi")[0].estimate)
-    errors, *shares = np.array(rows).T
+    errors, *shares, heavy = np.array(rows).T
     # Where truncated Hill has no root, its error counts as infinite.
     best = (
         np.median(np.nan_to_num(abs(np.array(rivals) - xi), nan=np.inf), axis=0).min()
         if rivals
         else np.nan
     )
-    names = "xi_coverage", "quantile_coverage", "called_truncated"
+    names = "xi_coverage", "quantile_coverage", "called_truncated", "called_cut_or_tapered"
     found = {"error": np.median(errors), "error_ratio": np.median(errors) / best}
+    found["median_p_heavy"] = np.median(heavy)
     return cell._asdict() | found | {n: s.mean() for n, s in zip(names, shares, strict=True)}
 
 
@@ -114,16 +116,23 @@ def time_ratio(repeats: int) -> float:
 
 def totals(table: pd.DataFrame) -> dict[str, float]:
     heavy, light = (table[table["law"].isin(laws)] for laws in (HEAVY, LIGHT))
-    called = "called_truncated"
+    called, cut = "called_truncated", heavy[heavy["kept"] == 0.9]
+    small, large = cut[cut["n"] == 200], cut[cut["n"] == 2000]
     return {
         "error ratio, geometric mean": np.exp(np.log(heavy["error_ratio"]).mean()),
+        "error ratio, median cell": heavy["error_ratio"].median(),
+        "error ratio, worst cell": heavy["error_ratio"].max(),
         "quantile coverage, worst cell": heavy["quantile_coverage"].min(),
         "quantile coverage, mean": heavy["quantile_coverage"].mean(),
         "quantile coverage, worst light tail": light["quantile_coverage"].min(),
+        "xi coverage, mean": heavy["xi_coverage"].mean(),
+        "xi coverage, median cell": heavy["xi_coverage"].median(),
         "xi coverage, worst cell": heavy["xi_coverage"].min(),
         "called truncated: untruncated heavy": heavy[heavy["kept"] == 1][called].mean(),
         "called truncated: unbounded light": light[light["law"] != "uniform"][called].mean(),
-        "called truncated: cut at 0.90": heavy[heavy["kept"] == 0.9][called].mean(),
+        "called truncated: cut at 0.90, n = 2000": large[called].mean(),
+        "called truncated: cut at 0.90, n = 200": small[called].mean(),
+        "called cut or tapered: the same": small["called_cut_or_tapered"].mean(),
     }
 
 

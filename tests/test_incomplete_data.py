@@ -210,13 +210,15 @@ def test_weights_are_repeats(step):
     x, weights = LAW.rvs(400, random_state=1), np.random.default_rng(1).integers(0, 4, 400)
     if step:
         x, weights = np.unique(np.round(LAW.rvs(3000, random_state=1) * 2) / 2, return_counts=True)
+    # In order, repeated rows would be storms.
+    rows = np.random.default_rng(1).permutation(np.repeat(x, weights))
     for fitter in (
         lambda x, **more: te.fit_gpd(x, k=150, **more),
         lambda x, **more: te.fit(x, k=150, engine="quadrature", **more),
         lambda x, **more: te.analyze(x, engine="quadrature", **more),
         lambda x, **more: te.fit_gev(x, **more),
     ):
-        weighted, repeated = fitter(x, weights=weights), fitter(np.repeat(x, weights))
+        weighted, repeated = fitter(x, weights=weights), fitter(rows)
         assert weighted.n == repeated.n
         assert_allclose(weighted.quantile(0.999), repeated.quantile(0.999), rtol=2e-3)
 

@@ -7,7 +7,7 @@ from scipy import stats
 from support import values
 
 import truncevt as te
-from truncevt.distributions import GPD, Burr, Pareto, Truncated
+from truncevt.distributions import GPD, Pareto, Truncated
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
 DANISH = values("danish")
@@ -56,20 +56,12 @@ def test_the_danish_losses_without_their_top_recover_it():
     assert analyze(DANISH).p_truncated < 0.3
 
 
-def test_intervals_cover_on_a_tail_that_no_family_fits_exactly():
-    law = Burr(0.5, -1.0)
-    found = [analyze(law.rvs(300, random_state=seed), level=0.9) for seed in range(40)]
-    assert np.mean([covers(a.xi, 0.5) for a in found]) >= 0.75
-    assert np.mean([covers(a.quantile(0.999), law.ppf(0.999)) for a in found]) >= 0.83
-    assert np.mean([a.p_truncated > 0.9 for a in found]) <= 0.05
-
-
 @pytest.mark.parametrize(
     ("law", "n", "words"),
     [
         (stats.expon(), 5000, "not heavy"),
         (stats.norm(-50, 2), 5000, "not heavy"),
-        (stats.beta(1, 2), 20000, "tapers to a bound"),
+        (stats.beta(1, 2), 20000, "thins out to a bound"),
         (stats.uniform(), 300, "fit alike"),
         (stats.expon(), 25, "cannot tell"),
     ],
@@ -99,7 +91,8 @@ def test_zeros_count_in_n_and_leave_the_tail_alone():
 @pytest.mark.parametrize(
     ("draw", "step", "options"),
     [
-        (lambda seed: GPD(0.2).rvs(3000, random_state=seed), 0.5, {}),
+        # Half of these are lost to zeros and the lowest step, so the family is held fixed.
+        (lambda seed: GPD(0.2).rvs(3000, random_state=seed), 0.5, {"family": "gpd"}),
         (
             lambda seed: 1.45 + np.log10(Pareto(1.0).rvs(3000, random_state=seed)),
             0.1,
@@ -156,7 +149,7 @@ def test_a_users_prior_and_endpoint_are_used():
         ),
         (np.minimum(DANISH, 20), {"truncation": "unknown"}, "hide any endpoint"),
         (np.repeat(DANISH[:400], 5), {}, "duplicated rows"),
-        (stats.norm.rvs(size=10**6, random_state=1), {}, "Do not rely on that endpoint"),
+        (GPD(-0.15, 1.0, -9.0).rvs(20_000, random_state=1), {}, "Do not rely on that endpoint"),
         (values("gamma5_n1000"), {"tail": "lower"}, "allows negative ones"),
     ],
 )

@@ -6,7 +6,8 @@ from truncevt.engines.sources import source
 from truncevt.runs.design import read_design
 from truncevt.runs.fits import Fitting
 
-ALL = ["pareto", "epd", "gpd"]
+FAMILIES = ["pareto", "epd", "gpd", "tapered_pareto"]
+ALL = [*FAMILIES, "weibull", "turning"]
 
 
 def mine(sample, k, options):
@@ -19,7 +20,8 @@ def mine(sample, k, options):
         ("analyze", {}, ALL),
         ("analyze", {"family": "gpd"}, ["gpd"]),
         ("fit", {}, ["epd"]),
-        ("compare", {"estimators": ["hill", mine], "engine": "stan"}, ALL),
+        ("fit", {"family": "tapered-pareto"}, ["tapered_pareto"]),
+        ("compare", {"estimators": ["hill", mine], "engine": "stan"}, FAMILIES),
         ("compare", {"estimators": ["hill", mine]}, []),
         ("compare", {"estimators": "hill", "engine": "stan"}, []),
         ("mixture", {"method": "bayes"}, ["mixture"]),
@@ -34,7 +36,7 @@ def test_a_batch_names_the_programs_that_its_series_may_need(command, options, p
 def test_a_study_names_them_too():
     keys = {"distributions": te.distributions.Pareto(0.5), "sizes": 50, "engine": "stanli"}
     design = read_design(keys, {"estimators": ["analyze", mine, "hill"], "tests": "aban"})
-    assert [estimator.programs for estimator in design.estimators] == [ALL, ALL, [], []]
+    assert [estimator.programs for estimator in design.estimators] == [ALL, FAMILIES, [], []]
 
 
 @pytest.mark.parametrize("engine", ["cmdstan"], indirect=True)

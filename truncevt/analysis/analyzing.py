@@ -10,7 +10,7 @@ from truncevt.analysis.averaging import Average, Candidates
 from truncevt.analysis.checks import LEAST_N, answer_warnings, require_a_tail
 from truncevt.analysis.completion import completed
 from truncevt.analysis.hypotheses import Hypothesis, hypotheses
-from truncevt.analysis.result import Analysis, averaged
+from truncevt.analysis.result import Analysis
 from truncevt.analysis.stan_check import StanCheck
 from truncevt.analysis.storms import StormAnalysis, peaks_of
 from truncevt.analysis.thresholds import candidates
@@ -51,7 +51,7 @@ def analyze(
     seed: int | None = None,
     **data: Unpack[DataOptions],
 ) -> Analysis:
-    """How heavy the tail is, whether it is cut off, and how large the next value can be.
+    """How heavy the tail is, whether it goes on or ends, and how large the next value can be.
 
     The answer averages over the families, ρ, truncation and k. Each can be fixed instead.
     Where the order of the values shows storms, the tail is fitted to their peaks.
@@ -62,13 +62,14 @@ def analyze(
         One, or several to weigh; a threshold is used as given. By default the data weigh
         candidates from 12 values up to all of them.
     family
-        "auto", "pareto", "epd" or "gpd".
+        "auto", or one of "pareto", "epd", "gpd" and "tapered-pareto".
     truncation
         "auto", "none", "unknown", "max" or a known endpoint.
     rho
         "auto" (−0.5, −1 and −2), "estimate" or a negative number.
     prior
-        As in `fit`. Any but "default" replaces the prior on ξ in every family.
+        As in `fit`. Any but "default" replaces the prior on ξ in those four families, and leaves
+        out the Weibull-type and turning tails.
     engine
         The average is always integrated. Unless this is "quadrature", Stan also samples the
         leading model as a check.
@@ -95,7 +96,7 @@ def analyze(
     options |= {name: _shown(name, value) for name, value in data.items() if name != "dates"}
     result = Analysis(
         sample=sample,
-        uncertainty=averaged(average.draw(seed)),
+        uncertainty=average.draw(seed),
         level=level,
         description="Average over tail models, truncation and k",
         average=average,

@@ -1,20 +1,23 @@
 """Weigh every hypothesis at every candidate k, and draw from the average."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri, softmax
 
 from truncevt.analysis.hypotheses import BOUNDED_NAME, Hypothesis
 from truncevt.analysis.thresholds import remainder_scores
-from truncevt.arrays import FloatArray, IntArray
+from truncevt.arrays import BoolArray, FloatArray, IntArray
 from truncevt.data import Sample
 from truncevt.models.tail.draws import TailDraws, Uniforms
 from truncevt.models.tail.excesses import Excesses
 from truncevt.models.tail.quadrature import Quadrature
+from truncevt.results.uncertainty import Draws
 
 DRAWS = 4000
 WIDENING = 1.3
+MOST_TURNING_HEAVIER = 0.25
 _NEGLIGIBLE = 2e-3
 
 
@@ -73,11 +76,12 @@ class Average:
 
     @classmethod
     def weigh(cls, hypotheses: list[Hypothesis], candidates: Candidates) -> "Average":
-        members, shared = [], dict[bool, Excesses]()
+        members, shared = [], dict[tuple[object, ...], Excesses]()
         for hypothesis, columns in zip(hypotheses, candidates.usable_by(hypotheses), strict=True):
             if columns.size:
                 model = hypothesis.setup.model(candidates.thresholds[columns])
-                model = replace(model, data=shared.setdefault(model.data.linear, model.data))
+                key = model.linear, model.data.kink, *columns
+                model = replace(model, data=shared.setdefault(key, model.data))
                 members.append(Member(hypothesis, columns, Quadrature(model, rough=True)))
         if not members:
             hypotheses[0].setup.require(float(candidates.thresholds[0]))
@@ -92,7 +96,9 @@ class Average:
                 table -= np.where(np.isfinite(evidence), evidence, 0)
             return table + candidates.scores
 
-        for member, weights in zip(members, softmax(scores()), strict=True):
+        for member, weights in zip(
+            members, cls(candidates, members, scores()).weights, strict=True
+        ):
             member.integral.refine(np.flatnonzero(weights[member.columns] > _NEGLIGIBLE))
         return cls(candidates, members, scores())
 
@@ -105,8 +111,26 @@ class Average:
         return self.members[0].hypothesis.setup.sample
 
     @property
+    def _turns_heavier(self) -> BoolArray:
+        return np.array([member.hypothesis.turns_heavier for member in self.members])
+
+    @property
+    def p_turns_heavier(self) -> float:
+        return float(self.weights[self._turns_heavier].sum())
+
+    @cached_property
     def weights(self) -> FloatArray:
-        return softmax(self.scores)
+        """A few large values may be a turn or may be luck, and a wrong turn errs a hundredfold.
+
+        So the turns to a heavier tail get enough weight to stretch an interval, and never enough
+        to carry the estimate. Where a turn is real, the fits at small k take up the rest.
+        """
+        weights = softmax(self.scores)
+        heavier = self._turns_heavier
+        if weights[heavier].sum() > MOST_TURNING_HEAVIER:
+            for own, total in (heavier, MOST_TURNING_HEAVIER), (~heavier, 1 - MOST_TURNING_HEAVIER):
+                weights[own] = total * softmax(self.scores[own])
+        return weights
 
     @property
     def log_evidence(self) -> float:
@@ -143,8 +167,11 @@ class Average:
         scores = np.where(np.arange(len(self.k)) == column, self.scores, -np.inf)
         return Average(replace(self.candidates, chosen=False), self.members, scores)
 
-    def draw(self, seed: int, *, all_truncated: bool = False) -> tuple[TailDraws, ...]:
-        """With `all_truncated`, each draw must be weighted by its `p_truncated`."""
+    def draw(self, seed: int, *, all_truncated: bool = False) -> Draws:
+        """With the parameters that all models share.
+
+        With `all_truncated`, each draw must be weighted by its `p_truncated`.
+        """
         uniforms, weights = (
             Uniforms.lattice(DRAWS, np.random.default_rng(seed)),
             self.weights.ravel(),
@@ -156,20 +183,26 @@ class Average:
         uniforms = uniforms._replace(xi=for_xi)
         if all_truncated:
             uniforms = uniforms._replace(truncated=np.zeros(DRAWS))
+        wide = uniforms
         if self.candidates.chosen:
             # The data favour the largest k at which they cannot see a misfit, and a misfit that
-            # they cannot see is still a bias. The endpoint's own uncertainty needs no allowance.
-            uniforms = uniforms._replace(
+            # they cannot see still biases a far level. The endpoint needs no such allowance, and
+            # nor does ξ, whose interval the disagreement of the models widens enough.
+            wide = uniforms._replace(
                 xi=_widened(uniforms.xi), z=_widened(uniforms.z), share=_widened(uniforms.share)
             )
         owner, column = np.divmod(cell, len(self.k))
-        return tuple(
-            TailDraws.from_quadrature(
-                member.integral, member.columns.searchsorted(column[own]), uniforms.take(own)
-            )
-            for index, member in enumerate(self.members)
-            if (own := owner == index).any()
-        )
+        parts, xi = [], []
+        for index, member in enumerate(self.members):
+            if (own := owner == index).any():
+                integral, rows = member.integral, member.columns.searchsorted(column[own])
+                parts.append(TailDraws.from_quadrature(integral, rows, wide.take(own)))
+                with np.errstate(all="ignore"):
+                    plain = integral.draw(rows, uniforms.xi[own], uniforms.z[own])
+                xi.append(integral.model.index(rows, *plain))
+        odds, endpoint = [part.odds for part in parts], [part.endpoint for part in parts]
+        shared = {"xi": xi, "odds": odds, "endpoint": endpoint}
+        return Draws(parts, {name: np.concatenate(each) for name, each in shared.items()})
 
 
 def _widened(u: FloatArray) -> FloatArray:

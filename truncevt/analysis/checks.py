@@ -78,14 +78,17 @@ def answer_warnings(result: Analysis, average: Average) -> list[str]:
             "All the values are positive, but the fit allows negative ones. If there can be none, "
             "analyse their logarithms."
         )
-    if BOUNDED_BELOW <= result.xi.value < 0 and result.p_truncated < 0.5:
+    ends = np.isfinite(result.endpoint.value) and result.p_truncated < 0.5
+    if ends and BOUNDED_BELOW <= result.xi.value < 0:
         texts["weak-endpoint"] = (
             "A slightly negative ξ gives the fit an endpoint, but unbounded laws such as the "
             "normal look the same in a sample of any size. Do not rely on that endpoint."
         )
     found = [
-        *Exceedances.above(fitted, float(average.candidates.thresholds[column])).warnings,
-        *average.members[0].hypothesis.setup.warnings,
+        *Exceedances.above(
+            fitted.rounded_for(k), float(average.candidates.thresholds[column])
+        ).warnings,
+        *(text for member in average.members for text in member.hypothesis.setup.warnings),
         *check_largest(result),
         *coded(texts),
     ]

@@ -10,24 +10,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from truncevt.analysis import verdict
-from truncevt.analysis.averaging import Average
+from truncevt.analysis.averaging import DRAWS, Average
 from truncevt.analysis.hypotheses import OTHER_HEAVY_PRIORS, hypotheses
 from truncevt.analysis.stan_check import StanCheck
 from truncevt.arrays import FloatArray
 from truncevt.models.tail.draws import TailDraws
 from truncevt.models.tail.posterior import TailFit
 from truncevt.results import Estimate, tables
-from truncevt.results.uncertainty import Draws
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
 
-def averaged(parts: Sequence[TailDraws]) -> Draws:
-    """With the parameters that every model shares."""
-    names = "xi", "odds", "endpoint"
-    return Draws(parts, {n: np.concatenate([getattr(part, n) for part in parts]) for n in names})
+_NEVER_CERTAIN = 1e-9
+_LEAST_CHANCE = 1e-300
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -67,11 +64,48 @@ class Analysis(TailFit):
     @property
     def p_heavy(self) -> float:
         """The probability that ξ is above 0.1."""
-        return float(np.mean(self.collect(lambda part: part.xi) > verdict.HEAVY_ABOVE))
+        return float(np.mean(self.posterior.parameters["xi"] > verdict.HEAVY_ABOVE))
+
+    @property
+    def p_tapered(self) -> float:
+        """The probability that the tail falls away from a power law, and never ends.
+
+        That is the weight of the tapered Pareto and of the Weibull-type tail, which stands for
+        the lognormal too.
+        """
+        falling = [part for part in self.parts if part.model.falls_away]
+        return float(sum((1 - part.p_truncated).sum() for part in falling)) / DRAWS
+
+    @property
+    def outlook(self) -> str:
+        """What the data show of the far tail: "goes on", "falls away", "ends" or "cannot tell"."""
+        return verdict.outlook(self)
+
+    @property
+    def shows_a_parent(self) -> bool:
+        """Whether there is enough sign of a law before truncation to show its quantiles."""
+        return verdict.shows_a_parent(self)
+
+    def _quantile_questions(self) -> list[str]:
+        return ["quantile", *["parent_quantile"] * self.shows_a_parent, "expected_shortfall"]
+
+    def _sf(self, y: float, level: float) -> Estimate:
+        """Past a likely end the median chance is 0, which would be a promise.
+
+        So the estimate is at least a tenth of what the uncut tails add to the mean chance. Being
+        a tenth, that floor leaves the median alone except where it collapses.
+        """
+        found = super()._sf(y, level)
+        if self.truncation not in ("auto", "none"):
+            return found
+        uncut = np.maximum(self.collect(lambda part: 1 - part.p_truncated), _NEVER_CERTAIN)
+        mean = float(np.mean(uncut * self.collect(lambda part: part.parent_sf(y))))
+        least = max(mean / 10, _LEAST_CHANCE)
+        return Estimate(max(found.value, least), found.lower, max(found.upper, least))
 
     @cached_property
-    def _truncated_parts(self) -> tuple[TailDraws, ...]:
-        return self.average.draw(self.options["seed"], all_truncated=True)
+    def _truncated_parts(self) -> Sequence[TailDraws]:
+        return self.average.draw(self.options["seed"], all_truncated=True).laws
 
     def given_truncation(self, quantity: Callable[[TailDraws], FloatArray]) -> Estimate:
         """A level of the data, on the user's scale; NaN if truncation was ruled out."""
@@ -113,7 +147,7 @@ class Analysis(TailFit):
         return table.iloc[order].reset_index(drop=True)
 
     def _row(self, average: Average) -> dict[str, float]:
-        draws = averaged(average.draw(self.options["seed"]))
+        draws = average.draw(self.options["seed"])
         tail = TailFit(sample=self.sample, uncertainty=draws, level=self.level, description="")
         far = (
             tail.return_level(5 * self.n, per_year=1) if self.truncation != "max" else tail.endpoint
@@ -168,9 +202,10 @@ class Analysis(TailFit):
         return dict(sorted(pairs, key=lambda pair: -pair[1]))
 
     def to_dict(self) -> dict[str, Any]:
-        plain = "p_truncated", "p_heavy", "k", "threshold", "verdict"
+        plain = "p_truncated", "p_tapered", "p_heavy", "outlook", "k", "threshold", "verdict"
         return super().to_dict() | {
             "endpoint_given_truncation": self.endpoint_given_truncation.to_dict(),
+            "local_xi": self.local_xi.to_dict(),
             **{name: getattr(self, name) for name in plain},
             "models": self.models(),
             "stan_check": self.check and self.check.to_dict(),

@@ -166,6 +166,9 @@ class ReadingDraws:
             return self._moved(self.sample.product_limit.sf(y), 1)
         return self._moved(self.durations.to_reading(self.peaks.sf(y)), 1)
 
+    def parent_sf(self, y: float) -> FloatArray:
+        return self.durations.to_reading(self.peaks.parent_sf(y))
+
     def logsf(self, y: float) -> FloatArray:
         with np.errstate(divide="ignore"):
             return np.log(self.sf(y))
@@ -236,6 +239,10 @@ class StormAnalysis(Analysis):
     @property
     def fitted(self) -> Analysis:
         return self.peaks
+
+    @property
+    def local_xi(self) -> Estimate:
+        return self.peaks.local_xi
 
     @property
     def allowances(self) -> list[str]:

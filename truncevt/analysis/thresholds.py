@@ -16,7 +16,7 @@ from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import Sample
 
 SMALLEST_K = 12
-BLOCK_PRICE = 2.0
+BLOCK_PRICE = 2.25
 _GROUPS = 256
 
 
@@ -56,11 +56,8 @@ def _price(sample: Sample, stop: int, residuals: FloatArray) -> float:
     # Values heaped on round numbers scatter more than exponentials do, which flatters a local fit.
     scatter = residuals.var() / residuals.mean() ** 2 - 2 / np.sqrt(size)
     price = BLOCK_PRICE * float(np.clip(scatter, 1, 3))
-    if stop == n - 1:
-        # Where one model fits all the data, that answer should prevail as n grows.
-        return max(price, np.log(size))
-    # So few values out of so many are seldom the best choice, and win mostly by chance.
-    return price + (stop - sample.censored <= min(n / 20, n ** (2 / 3)))
+    # Where one model fits all the data, that answer should prevail as n grows.
+    return max(price, np.log(size)) if stop == n - 1 else price
 
 
 def _exposures(sample: Sample, stop: int) -> FloatArray:

@@ -70,6 +70,34 @@ class TaperedPareto(Distribution):
 
 
 @dataclass(frozen=True)
+class WeibullTail(Distribution):
+    """A Weibull law of shape τ above `scale`: survival exp(−(y^τ − 1)/(τξ)), for y = x/scale ≥ 1.
+
+    ξ is the index of the Pareto law that it starts as, and that it becomes as τ nears 0.
+    """
+
+    xi: Real
+    tau: Real
+    scale: Real = 1.0
+
+    def __post_init__(self) -> None:
+        self._take_arrays()
+        self._refuse(
+            (self.xi <= 0) | (self.tau <= 0) | (self.scale <= 0), "xi > 0, tau > 0 and scale > 0"
+        )
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        log_hazard = (self.tau - 1) * np.log(x / self.scale) - np.log(self.xi * self.scale)
+        return np.where((x < self.scale) | (x == np.inf), -np.inf, self._logsf(x) + log_hazard)
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        return -expm1_over(self.tau, np.log(np.maximum(x / self.scale, 1))) / self.xi
+
+    def _inverse_logsf(self, log_p: FloatArray) -> FloatArray:
+        return self.scale * np.exp(log1p_over(self.tau, -self.xi * log_p))
+
+
+@dataclass(frozen=True)
 class EPD(Distribution):
     """Extended Pareto: survival {y(1 + δ − δy^τ)}^(−1/ξ), for y = x/scale ≥ 1. τ is ρ/ξ."""
 

@@ -31,21 +31,11 @@ from truncevt.estimators.table import (
 )
 from truncevt.paths.builder import UNNAMED
 from truncevt.paths.rows import CENSORING
-from truncevt.paths.second_order import resolve_rho
+from truncevt.paths.second_order import estimate_warnings, resolve_rho
 from truncevt.results import Options, Paths
 
 STAN_K = 60
 SMALLEST_STAN_K = 5
-
-
-def _rho(sample: Sample, rho: float | str) -> tuple[float, list[str]]:
-    value = resolve_rho(rho, sample)
-    if not isinstance(rho, str) or -10 < value < -0.2:
-        return value, []
-    text = (
-        f"rho is estimated at {value:.3g}, where the EPD is barely identified. Compare with rho=-1."
-    )
-    return value, [CodedWarning("extreme-rho", text)]
 
 
 def _for_rows(
@@ -179,8 +169,8 @@ def compare(
     )
     sample = prepare(x, threshold=threshold, **data).repeated()
     functions, row_warnings = _for_rows(functions, sample)
-    rho, rho_warnings = _rho(sample, rho)
-    options = replace(options, rho=rho)
+    options = replace(options, rho=resolve_rho(rho, sample))
+    rho_warnings = estimate_warnings(rho, options.rho)
     ks = dict.fromkeys(functions, sample.resolve_k(k, threshold))
     if k is None and threshold is None and engine in STAN_ENGINES:
         ks |= {label: _stan_k(sample) for label, f in functions.items() if f in BAYESIAN.values()}

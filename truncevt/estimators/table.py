@@ -24,7 +24,7 @@ BAYESIAN: dict[str, Estimator] = {
     prefix + family: partial(_bayesian, prefix + family)
     for prefix in ("bayes-", "bayes-truncated-")
     for family in ("pareto", "epd", "gpd")
-}
+} | {"bayes-tapered-pareto": partial(_bayesian, "bayes-tapered-pareto")}
 ESTIMATORS: dict[str, Estimator] = {
     "hill": pareto.hill,
     "truncated-hill": pareto.truncated_hill,

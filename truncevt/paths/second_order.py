@@ -5,7 +5,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
-from truncevt.errors import InputError, check_keywords, check_number
+from truncevt.errors import CodedWarning, InputError, check_keywords, check_number
 from truncevt.paths.rows import complete_sample
 
 LEAST_VALUES = 5
@@ -78,3 +78,13 @@ def resolve_rho(given: Any, sample: Sample) -> float:
     if (value := check_number("rho", given)) >= 0:
         raise InputError(f"{rule}, not {value:g}. Did you mean {-value or -1:g}?")
     return value
+
+
+def estimate_warnings(given: Any, value: float) -> list[str]:
+    """About the ρ that `resolve_rho` made of an option."""
+    if not isinstance(given, str) or -10 < value < -0.2:
+        return []
+    text = (
+        f"rho is estimated at {value:.3g}, where the EPD is barely identified. Compare with rho=-1."
+    )
+    return [CodedWarning("extreme-rho", text)]

@@ -28,7 +28,7 @@ def _label_log_axis(ax: Axes) -> None:
 def plot_survival(
     analysis: "Analysis", *, ax: Axes | None = None, label: str | None = None
 ) -> Axes:
-    """The data's survival function, and the fit with and without truncation."""
+    """The data's survival function, the fit and, if it is truncated, its parent."""
     unit, analysis = "value" if analysis.fitted is analysis else "storm", analysis.fitted
     ax, sample, n = style.axes(ax), analysis.sample, analysis.n
     shown = min(max(analysis.k, 20), max(n // 2, 10))
@@ -48,7 +48,7 @@ def plot_survival(
     ax.plot(value, p, label=interval, **style.line(0))
     ax.fill_betweenx(p, lower, upper, **style.band(0))
     seen = [data, value]
-    if analysis.p_truncated > 0:
+    if analysis.shows_a_parent:
         cut = [analysis.given_truncation(lambda part, p=own: part.isf(p)).value for own in p]  # type: ignore[misc]
         ax.plot(cut, p, label="with truncation", **style.line(1))
         parent = analysis.parent_quantile(q).value

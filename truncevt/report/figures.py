@@ -60,7 +60,7 @@ def both_engines(analysis: Analysis, ax: Axes) -> None:
     assert analysis.check is not None
     style.axes(ax)
     for index, fit in enumerate((analysis.check.quadrature, analysis.check.stan)):
-        plot_density_of(fit.parts[0].xi, ax, label=fit.engine, **style.line(index))
+        plot_density_of(fit.draws["xi"].to_numpy(), ax, label=fit.engine, **style.line(index))
     ax.set(xlabel="ξ in the leading model", ylabel="posterior density", yticks=[])
     ax.set_ylim(bottom=0)
     ax.legend(frameon=False)

@@ -117,6 +117,22 @@ class Fit:
         chance = self.sample.scale.tail_probability
         return self._at_each(q, level, lambda q, level: self._to_user(self._isf(chance(q), level)))
 
+    def predictive_quantile(self, q: ArrayLike) -> Any:
+        """The value that the next one stays below with probability q, doubt about the fit included.
+
+        It is a float, or an array for an array. Far out it lies beyond the estimate of `quantile`,
+        which is passed more often than it says. Only a Bayesian fit has one.
+        """
+        if self.method != "bayes":
+            raise InputError("A predictive quantile needs a posterior. Use method='bayes'.")
+
+        def answer(q: Any, level: float) -> Estimate:
+            p = self.sample.scale.tail_probability(q)
+            self._isf(p, level)  # It refuses, or warns of, a level that is out of the fit's reach.
+            return self._to_user(Estimate(*[self.posterior.predictive_isf(p)] * 3))
+
+        return self._at_each(q, None, answer).value
+
     def exceedance(self, x: ArrayLike, *, level: float | None = None) -> Estimate:
         """The probability of a value above x (below x, if the lower tail is studied).
 

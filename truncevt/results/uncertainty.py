@@ -1,6 +1,7 @@
 """How sure a fit is: a region of the likelihood, or draws from the posterior."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -116,6 +117,21 @@ class Draws(Uncertainty):
 
     def answer(self, question: Question, level: float) -> Estimate:
         return Estimate.from_draws(self.collect(question), level)
+
+    def predictive_isf(self, p: float) -> float:
+        """The level whose chance of being passed, averaged over the draws, is p."""
+        from scipy.optimize import brentq
+
+        def surplus(y: float) -> float:
+            return float(self.collect(lambda law: np.exp(law.logsf(y))).mean()) - p
+
+        # It lies between two neighbours among the draws' own levels.
+        levels = np.unique(self.collect(lambda law: law.isf(p)))
+        place = bisect_left(levels, True, key=lambda y: surplus(y) <= 0)
+        low, high = levels[np.clip([place - 1, place], 0, len(levels) - 1)].tolist()
+        if low == high or np.isinf(high - low):
+            return high
+        return brentq(surplus, low, high, xtol=1e-9 * (high - low))
 
     def parameter(self, name: str, level: float) -> Estimate:
         return Estimate.from_draws(self.parameters[name], level)

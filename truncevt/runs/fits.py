@@ -226,7 +226,7 @@ class Fitting:
         if self.command == "analyze":
             return analysis_programs(chosen["family"])
         if self.command == "fit":
-            return [chosen["family"]]
+            return analysis_programs(chosen["family"])
         if "estimators" in self.options:
             return estimator_programs(resolve(chosen["estimators"]).values(), chosen["engine"])
         return as_list(self._command.program) if self._samples else []

@@ -13,11 +13,14 @@ from truncevt.data import prepare
 from truncevt.distributions import EPD, GPD, Pareto, Truncated
 from truncevt.engines import stan_folder, with_stanli
 from truncevt.engines.sources import source
+from truncevt.models.tail.bends import Turn
 from truncevt.models.tail.endpoint import gain_log_prior, truncation_gain
 from truncevt.models.tail.setup import Setup
 
 OWN = [Prior.normal(0.4, 0.3), Prior.gamma(2, 3), Prior.logistic(0.5, 0.2)]
+BENDS = ["tapered-pareto", "weibull", "turning"]
 MODELS = [
+    *((family, "default") for family in BENDS),
     *(
         (family, prior)
         for family in ("pareto", "epd")
@@ -30,7 +33,8 @@ X = values("burr_trunc99_n200")
 
 
 def model_at(k, sample, family, truncation="none", rho=-1, prior=None):
-    return Setup.check(sample, family, truncation, rho, prior).model(sample.values[[k]])
+    turn = Turn(8, factor=2.0, shift=0.3) if family == "turning" else None
+    return Setup.check(sample, family, truncation, rho, prior, turn).model(sample.values[[k]])
 
 
 def unconstrained(prior, xi):
@@ -52,10 +56,10 @@ def stan_log_density(program, model, xi, z):
 
 
 def assert_same_density(model, within=2e-3):
-    program = with_stanli.model(source(model.family), model.stan_data(0))
+    program = with_stanli.model(source(model.program), model.stan_data(0))
     rng = np.random.default_rng(1)
     xi = rng.uniform(max(model.prior.lower, -0.4) + 0.05, 1.5, 8)
-    z = rng.normal(1, 0.6, 8)
+    z = rng.normal(-1.5 if model.family == "weibull" else 1, 0.6, 8)
     ours = model.log_density(np.zeros(8, int), xi, z)
     theirs = [stan_log_density(program, model, *point) for point in zip(xi, z, strict=True)]
     assert np.ptp(ours) > 1
@@ -69,7 +73,7 @@ def test_log_densities_differ_by_a_constant(family, prior, truncation):
 
 
 @pytest.mark.parametrize("truncation", ["none", 12.0])
-@pytest.mark.parametrize("family", ["pareto", "epd", "gpd"])
+@pytest.mark.parametrize("family", ["pareto", "epd", "gpd", *BENDS])
 def test_log_densities_agree_on_censored_and_tied_values(family, truncation):
     sample = prepare(np.minimum(X, 3.0).round(2))
     assert sample.censored > 10
@@ -88,6 +92,13 @@ def test_log_densities_agree_on_incomplete_rows(kind, family, truncation):
         else 2e-3
     )
     assert_same_density(model_at(150, prepare(x, **options), family, truncation), within)
+
+
+@pytest.mark.parametrize("family", BENDS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_bends_agree_on_incomplete_rows(kind, family):
+    x, options = book(kind, Truncated(Pareto(0.6), 40.0), 400)
+    assert_same_density(model_at(150, prepare(x, **options), family))
 
 
 @pytest.mark.parametrize("xi", [0.02, 0.5, 4.0])

@@ -32,7 +32,7 @@ def run(
     threshold: Annotated[
         float | None, Option(help="Fix the level that the tail's values pass.")
     ] = None,
-    family: Annotated[str, Option(help="auto, pareto, epd or gpd.")] = "auto",
+    family: Annotated[str, Option(help="auto, pareto, epd, gpd or tapered-pareto.")] = "auto",
     truncation: options.Truncation = "auto",
     rho: Annotated[str, Option(help="auto, estimate or a negative number.")] = "auto",
     prior: options.Prior = "default",
@@ -70,6 +70,8 @@ def run(
     answers, warnings = fits.ask(result, questions)
     head = [("xi", math.nan, *result.xi), ("endpoint", math.nan, *result.endpoint)]
     head.append(("p_truncated", math.nan, result.p_truncated, math.nan, math.nan))
+    head.append(("p_tapered", math.nan, result.p_tapered, math.nan, math.nan))
+    head.append(("local_xi", math.nan, *result.local_xi))
     table = pd.concat([answer_table(head), answers])
     command = shlex.join(["truncevt", *context.obj])
     with progress("Writing"):

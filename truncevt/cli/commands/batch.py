@@ -67,7 +67,7 @@ def run(
     k: across.K = None,
     threshold: across.Thresholds = None,
     estimators: Annotated[str | None, Option(help="For compare: hill,moment.")] = None,
-    family: Annotated[str | None, Option(help="pareto, epd or gpd.")] = None,
+    family: Annotated[str | None, Option(help="pareto, epd, gpd or tapered-pareto.")] = None,
     truncation: Annotated[
         str | None, Option(help="none, max, unknown, auto, or a known endpoint.")
     ] = None,

@@ -47,9 +47,10 @@ def run(
             "--estimators",
             "-e",
             help="Any of hill, truncated-hill, moment, generalized-hill, epd-linear, epd-ml, "
-            "truncated-epd-ml, gpd-ml, truncated-gpd-ml, gpd-pwm; censored- before hill, "
+            "truncated-epd-ml, gpd-ml, truncated-gpd-ml, gpd-pwm, tapered-pareto-ml; "
+            "censored- before hill, "
             "moment, generalized-hill or gpd-ml; and bayes- or bayes-truncated- "
-            "before pareto, epd or gpd.",
+            "before pareto, epd or gpd; bayes-tapered-pareto.",
         ),
     ] = "hill,truncated-hill,moment,bayes-truncated-epd",
     k: across.K = None,

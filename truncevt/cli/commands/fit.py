@@ -14,7 +14,7 @@ from truncevt.cli.treaty import Treaty
 def run(
     source: Source,
     treaty: Treaty,
-    family: Annotated[str, Option(help="pareto, epd or gpd.")] = "epd",
+    family: Annotated[str, Option(help="pareto, epd, gpd or tapered-pareto.")] = "epd",
     k: Annotated[
         int | None, Option("--k", "-k", help="Values in the tail; n^(2/3) if not given.")
     ] = None,

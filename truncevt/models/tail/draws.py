@@ -138,10 +138,26 @@ class TailDraws:
     def modelled_part(self) -> ModelledPart:
         return ModelledPart(self._tail, self._share, self.model.data.start[self.rows])
 
+    def local_xi(self, p: float) -> FloatArray:
+        """The slope of the reciprocal hazard at the level that is passed with probability p.
+
+        It is the rate at which the quantile's steps grow, and in a GPD it is ξ at every level.
+        """
+        step = 0.05
+        log_p = np.minimum(np.log(p / self._share), -step)
+        low, middle, high = self._tail.inverse_logsf(log_p + np.array([[step], [0], [-step]]))
+        with np.errstate(all="ignore"):
+            # Steps that vanish in rounding are those of a law at its very end.
+            return np.nan_to_num(np.log((high - middle) / (middle - low)) / step, nan=-1, neginf=-1)
+
+    def parent_sf(self, y: float) -> FloatArray:
+        """The chance of passing a level in the tail, had nothing been cut off."""
+        return self._share * self.parent.sf(y)
+
     def parameters(self) -> dict[str, FloatArray]:
-        model, found = self.model, {"xi": self.xi}
+        model, found = self.model, {"xi": self.model.index(self.rows, self.xi, self.z)}
         if model.second is not None:
-            found[model.second] = getattr(self.parent, model.second)
+            found[model.second] = model.second_parameter(self.parent)
         if model.truncation != "none":
             found |= {"odds": self.odds, "endpoint": self.endpoint}
         return found

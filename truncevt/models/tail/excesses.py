@@ -22,16 +22,18 @@ _BIN_ABOVE, _BIN_WIDTH = 600, 0.08
 
 @dataclass(frozen=True, eq=False)
 class Excesses:
-    """Levels are log(x/start) or, if `linear` (for the GPD), (x − start)/(largest − start).
+    """Levels are log(x/start) or, if `linear`, (x − start)/(largest − start).
 
     Arrays have an entry for each of the `thresholds`, which descend. `tied` is the weight of
-    values equal to each that enter as excesses of 0.
+    values equal to each that enter as excesses of 0. No node stands for values on both sides of
+    the `kink`, a level above the thresholds at which a model's density may jump.
     """
 
     sample: Sample
     thresholds: FloatArray
     tied: FloatArray
     linear: bool
+    kink: float = np.inf
 
     @cached_property
     def _beyond(self) -> list[Exceedances]:
@@ -58,10 +60,12 @@ class Excesses:
 
     @cached_property
     def _on_data_axis(self) -> Terms:
-        lowest = self._beyond[-1]
+        lowest, kink = self._beyond[-1], [self.kink] * (self.kink < np.inf)
         if len(self.start) > 1 and lowest.nested:
-            return lowest.terms.compressed(self.start[::-1], **_COMPRESSION).above(self.start)
-        return Terms.stack([b.terms.compressed(b.start, **_COMPRESSION) for b in self._beyond])
+            edges = [*self.start[::-1], *kink]
+            return lowest.terms.compressed(edges, **_COMPRESSION).above(self.start)
+        each = [b.terms.compressed([b.start, *kink], **_COMPRESSION) for b in self._beyond]
+        return Terms.stack(each)
 
     @cached_property
     def largest(self) -> float:
@@ -115,11 +119,11 @@ class Excesses:
         """The sum of their levels."""
         return np.vecdot(self.terms.exact.at, self.terms.exact.weight) + self.at_top * self.top
 
-    def _few_nodes(self, at: FloatArray, weight: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def few_nodes(self, at: FloatArray, weight: FloatArray) -> tuple[FloatArray, FloatArray]:
         """For stacked points of positive weight, with the two ends kept as they are.
 
         The models' terms are analytic in a strip around the real axis of log(level), or of
-        logit(level) for the GPD, so one Gauss rule on that axis converges geometrically.
+        logit(level) if linear, so one Gauss rule on that axis converges geometrically.
         """
         top = self.top[:, None]
         ends = np.c_[(weight * (at <= 0)).sum(axis=1), (weight * (at >= top)).sum(axis=1)]
@@ -137,15 +141,15 @@ class Excesses:
     @cached_property
     def nodes(self) -> tuple[FloatArray, FloatArray]:
         """The exact values below the top as a few nodes and weights, of shape (nodes, k)."""
-        nodes, weights = self._few_nodes(self.terms.exact.at, self.terms.exact.weight)
+        nodes, weights = self.few_nodes(self.terms.exact.at, self.terms.exact.weight)
         return nodes.T.copy(), weights.T.copy()
 
     @cached_property
     def inexact(self) -> Terms:
         """The terms other than the exact values'."""
         (at, weight, _), cells = self.terms.survival, self.terms.intervals
-        censored, plus = self._few_nodes(at, np.maximum(weight, 0))
-        floors, minus = self._few_nodes(at, np.maximum(-weight, 0))
+        censored, plus = self.few_nodes(at, np.maximum(weight, 0))
+        floors, minus = self.few_nodes(at, np.maximum(-weight, 0))
         survival = Points(np.c_[censored, floors], np.c_[plus, -minus])
         none = np.empty((len(self.k), 0))
         return Terms(Points(none, none), survival, _used(cells), self.terms.constant)

@@ -22,7 +22,7 @@ from truncevt.models.tail.nuts import acceptance_rate, run_nuts
 from truncevt.models.tail.posterior import Posterior
 from truncevt.models.tail.priors import Prior
 from truncevt.models.tail.quadrature import Quadrature
-from truncevt.models.tail.setup import LEAST_K, Setup
+from truncevt.models.tail.setup import FAMILIES, LEAST_K, Setup
 from truncevt.models.tail.summaries import INACCURATE, as_warning, leaning_warnings
 from truncevt.results.uncertainty import Draws
 
@@ -50,7 +50,7 @@ def fit(
     Parameters
     ----------
     family
-        "pareto", "epd" or "gpd".
+        "pareto", "epd", "gpd" or "tapered-pareto".
     k, threshold
         How many values are in the tail, or the level that they pass, which is used as given.
         The default k is n^(2/3).
@@ -69,6 +69,7 @@ def fit(
     """
     check_keywords(fit, data, DATA_OPTIONS)
     sample = prepare(x, least=LEAST_K + 1, threshold=threshold, anchored=False, **data)
+    check_choice("family", family, FAMILIES)
     check_choice("engine", engine, ENGINES)
     if len(as_list(k)) > 1 or len(as_list(threshold)) > 1:
         raise InputError("fit takes one k. Use compare for estimates across k.")

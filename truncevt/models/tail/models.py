@@ -17,7 +17,7 @@ from truncevt.distributions import EPD, GPD, Distribution, Pareto
 from truncevt.models.tail.endpoint import EndpointGrid, truncation_gain
 from truncevt.models.tail.excesses import Excesses
 from truncevt.models.tail.incomplete import TailAtPoints
-from truncevt.models.tail.priors import KINDS, LOG_SIGMA_SD, LOG_SQRT_2PI, Prior
+from truncevt.models.tail.priors import KINDS, LOG_SIGMA_SD, LOG_SQRT_2PI, Prior, normal_logpdf
 
 # In the order of stan/blocks/tail_data.stan.
 TRUNCATIONS = ("none", "max", "known", "unknown", "auto")
@@ -34,7 +34,14 @@ class TailModel(ABC):
     rho: float = -1.0
 
     family: ClassVar[str]
+    program: ClassVar[str]
     second: ClassVar[str | None] = None
+    # Whether it takes its levels as `Excesses` does if linear, and needs a positive threshold.
+    linear: ClassVar[bool] = False
+    positive: ClassVar[bool] = True
+    # Whether it falls ever further below a power law without ending.
+    falls_away: ClassVar[bool] = False
+    xi_is_index: ClassVar[bool] = True
     # For the search along z: a first guess at its standard deviation, and the longest first step.
     z_width: ClassVar[float] = 0.1
     z_reach: ClassVar[float] = 1.5
@@ -52,6 +59,13 @@ class TailModel(ABC):
     @abstractmethod
     def distribution(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Distribution:
         """The parent law above the threshold."""
+
+    def index(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
+        """The ξ that is reported. Unless `xi_is_index`, it is not the coordinate."""
+        return xi
+
+    def second_parameter(self, parent: Any) -> FloatArray:
+        return getattr(parent, str(self.second))
 
     def log_sf_top(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
         return self.log_sf(rows, xi, z, self.data.top[rows])
@@ -147,7 +161,7 @@ class TailModel(ABC):
 
 
 class ParetoModel(TailModel):
-    family = "pareto"
+    family = program = "pareto"
 
     def _exact(
         self, rows: IntArray, xi: FloatArray, z: FloatArray
@@ -164,7 +178,7 @@ class ParetoModel(TailModel):
 
 
 class EPDModel(ParetoModel):
-    family, second = "epd", "delta"
+    family, program, second = "epd", "epd", "delta"
     z_width, z_reach = 1.0, 6.0
 
     @cached_property
@@ -212,8 +226,8 @@ class EPDModel(ParetoModel):
         value, weight = data.nodes
         shape = -np.expm1(tau * np.vstack([value, data.top])[:, rows])
         count = np.vstack([weight, data.at_top])[:, rows]
-        total -= (1 + 1 / xi) * _weighted_log1p(count, shape, delta)
-        total += _weighted_log1p(count, (1 + tau) * shape - tau, delta)
+        total -= (1 + 1 / xi) * weighted_log1p(count, shape, delta)
+        total += weighted_log1p(count, (1 + tau) * shape - tau, delta)
         return total, pareto_top - np.log1p(delta * shape[-1]) / xi
 
     def log_sf(self, rows: IntArray, xi: FloatArray, z: FloatArray, at: FloatArray) -> FloatArray:
@@ -235,7 +249,8 @@ class GPDModel(TailModel):
 
     flat_sigma: bool = False
 
-    family, second = "gpd", "sigma"
+    family, program, second = "gpd", "gpd", "sigma"
+    linear, positive = True, False
 
     def start(self) -> tuple[FloatArray, FloatArray]:
         data = self.data
@@ -251,12 +266,11 @@ class GPDModel(TailModel):
         theta = np.expm1(xi * depth)
         log_sigma = np.log(xi / theta)
         value, weight = data.nodes
-        total = -(1 + 1 / xi) * _weighted_log1p(weight[:, rows], value[:, rows], theta)
+        total = -(1 + 1 / xi) * weighted_log1p(weight[:, rows], value[:, rows], theta)
         total -= data.observed[rows] * (log_sigma + np.log(data.width[rows]))
         total -= data.at_top[rows] * (1 + xi) * depth
         if not self.flat_sigma:
-            score = (log_sigma - np.log(data.middle[rows])) / LOG_SIGMA_SD
-            total -= 0.5 * score**2 + np.log(LOG_SIGMA_SD) + LOG_SQRT_2PI
+            total += normal_logpdf(log_sigma, np.log(data.middle[rows]), LOG_SIGMA_SD)
         return total + z + xi * depth + log_sigma, -depth
 
     def log_sf_top(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
@@ -275,11 +289,8 @@ class GPDModel(TailModel):
         return super().stan_data(row) | own
 
 
-def _weighted_log1p(weight: FloatArray, shape: FloatArray, factor: FloatArray) -> FloatArray:
+def weighted_log1p(weight: FloatArray, shape: FloatArray, factor: FloatArray) -> FloatArray:
     """Σ weight·log(1 + shape·factor) over the nodes, which are the first axis of the first two."""
     terms = shape[:, None, :] * factor.reshape(-1, factor.shape[-1])
     terms = np.log1p(terms, out=terms)
     return np.einsum("ip,ijp->jp", weight, terms).reshape(factor.shape)
-
-
-FAMILIES: dict[str, type[TailModel]] = {"pareto": ParetoModel, "epd": EPDModel, "gpd": GPDModel}

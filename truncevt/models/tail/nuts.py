@@ -40,7 +40,7 @@ def run_nuts(
     """The draws, and the run with the variables by which it is judged."""
     rng = np.random.default_rng(sampling.seed)
     chains = engines.sample(
-        model.family,
+        model.program,
         model.stan_data(row),
         replace(sampling, dense_metric=True),
         engine=engine,

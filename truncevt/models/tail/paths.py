@@ -12,10 +12,10 @@ from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import Sample
 from truncevt.errors import CodedWarning
 from truncevt.models.tail.draws import TailDraws, Uniforms
-from truncevt.models.tail.models import FAMILIES, TailModel
+from truncevt.models.tail.models import TailModel
 from truncevt.models.tail.nuts import acceptance_rate, run_nuts
 from truncevt.models.tail.quadrature import Quadrature
-from truncevt.models.tail.setup import Setup
+from truncevt.models.tail.setup import FAMILIES, MODELS, Setup
 from truncevt.models.tail.summaries import BEYOND_SAMPLE, INACCURATE, bands, leaning
 from truncevt.results import Options, Paths
 from truncevt.results.paths import Notes
@@ -83,7 +83,7 @@ class BayesEstimator:
         return replace(paths, warnings=warnings)
 
     def _names(self, sample: Sample, options: Options) -> list[str]:
-        second, quantiles = FAMILIES[self.family].second, list(options.tail_probabilities(sample))
+        second, quantiles = MODELS[self.family].second, list(options.tail_probabilities(sample))
         names = [
             "xi",
             *([second] if second else []),
@@ -144,6 +144,9 @@ class BayesEstimator:
 
 ESTIMATORS: dict[str, Callable[[Sample, IntArray, Options], Paths]] = {
     **{f"bayes-{family}": BayesEstimator(family, "none") for family in FAMILIES},
-    **{f"bayes-truncated-{family}": BayesEstimator(family, "max") for family in FAMILIES},
+    **{
+        f"bayes-truncated-{family}": BayesEstimator(family, "max")
+        for family in ("pareto", "epd", "gpd")
+    },
     "bayes-truncated-epd": BayesEstimator("epd", "max", "beverin2019", use_mode=True),
 }

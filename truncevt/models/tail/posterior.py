@@ -66,6 +66,15 @@ class TailFit(Fit):
         """0 or 1 unless `truncation="auto"`."""
         return float(self.collect(lambda part: part.p_truncated).mean())
 
+    @property
+    def local_xi(self) -> Estimate:
+        """The index at the edge of the data, which is what extrapolates (Smith, 1987).
+
+        It is ξ for a Pareto or GPD tail, less under a taper, and near −1 just below a cut.
+        """
+        p = max(self.sample.weight_of(self.sample.censored), 1) / self.sample.size
+        return self.uncertainty.answer(lambda part: part.local_xi(p), self.level)
+
     @cached_property
     def draws(self) -> "pd.DataFrame":
         """A column for each parameter, with Stan's chains one after the other."""
@@ -107,7 +116,9 @@ class Posterior(TailFit):
         return self._model.rho
 
     def _integrated_xi(self, level: float) -> dict[str, float]:
-        summary = self.integral.summary(level) if self.integral else {}
+        if not (self.integral and self._model.xi_is_index):
+            return {}
+        summary = self.integral.summary(level)
         return {name: float(values[0]) for name, values in summary.items()}
 
     def _parameter(self, name: str, level: float) -> Estimate:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, gammainc, ndtr
 
-from truncevt.arrays import FloatArray
+from truncevt.arrays import FloatArray, Real
 from truncevt.errors import InputError, check_choice, check_number
 
 # In the order of stan/functions/xi_prior.stan.
@@ -18,11 +18,15 @@ LOG_SIGMA_SD = 1.5
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 
+def normal_logpdf(x: FloatArray, mean: Real, sd: float) -> FloatArray:
+    return -0.5 * ((x - mean) / sd) ** 2 - math.log(sd) - LOG_SQRT_2PI
+
+
 @dataclass(frozen=True)
 class Prior:
     """A prior on ξ. Make one with `normal`, `lognormal`, `gamma` or `logistic`.
 
-    The family's other parameters keep their default priors. For the Pareto and the EPD, the
+    The family's other parameters keep their default priors. For all but the GPD, the
     prior is cut at ξ = 0.
     """
 

@@ -1,21 +1,29 @@
 """From a user's options to a model, with what is wrong with it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from truncevt.arrays import FloatArray
 from truncevt.data import Sample
-from truncevt.errors import CodedWarning, InputError, check_choice
+from truncevt.errors import CodedWarning, InputError
+from truncevt.models.tail.bends import TaperedModel, Turn, TurningModel, WeibullModel
 from truncevt.models.tail.excesses import Excesses
-from truncevt.models.tail.models import FAMILIES, GPDModel, TailModel
+from truncevt.models.tail.models import EPDModel, GPDModel, ParetoModel, TailModel
 from truncevt.models.tail.priors import Prior, resolve_prior
 from truncevt.models.truncation import resolve_truncation
-from truncevt.paths.second_order import resolve_rho
+from truncevt.paths.second_order import estimate_warnings, resolve_rho
 from truncevt.results.paths import Notes, blank_notes
 
 LEAST_K = 3
+MODELS: dict[str, type[TailModel]] = {
+    model.family: model
+    for model in (ParetoModel, EPDModel, GPDModel, TaperedModel, WeibullModel, TurningModel)
+}
+# Those that a user can name. The others serve `analyze`.
+FAMILIES = ("pareto", "epd", "gpd", "tapered-pareto")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +37,20 @@ class Setup:
     endpoint: float
     rho: float
     warnings: tuple[str, ...] = ()
+    turn: Turn | None = None
 
     @classmethod
-    def check(cls, sample: Sample, family: str, truncation: Any, rho: Any, prior: Any) -> "Setup":
-        check_choice("family", family, FAMILIES)
+    def check(
+        cls,
+        sample: Sample,
+        family: str,
+        truncation: Any,
+        rho: Any,
+        prior: Any,
+        turn: Turn | None = None,
+    ) -> "Setup":
         kind, endpoint = resolve_truncation(truncation, sample)
-        resolved, warnings = resolve_prior(prior, family), []
+        resolved, warnings = resolve_prior(prior, family), list[str]()
         if sample.censored and kind not in ("none", "known"):
             kind = "none"
             text = (
@@ -48,9 +64,13 @@ class Setup:
         if not sample.censored and sample.weight_of(sample.count_at_top) > 1:
             # With ties at the largest value, the GPD's posterior is improper below −1.
             resolved = replace(resolved, lower=max(resolved.lower, -1.0))
-        return cls(
-            sample, family, resolved, kind, endpoint, resolve_rho(rho, sample), tuple(warnings)
-        )
+        value = resolve_rho(rho, sample)
+        warnings += estimate_warnings(rho, value) if family == "epd" else []
+        return cls(sample, family, resolved, kind, endpoint, value, tuple(warnings), turn)
+
+    @cached_property
+    def _kink(self) -> float:
+        return self.turn.level(self.sample) if self.turn else np.inf
 
     def obstacles(self, thresholds: FloatArray) -> Notes:
         """Why there is no posterior above each threshold; empty where there is one."""
@@ -60,7 +80,12 @@ class Setup:
         notes[(uncensored < LEAST_K) | (above <= sample.count_at_top)] = (
             f"a fit needs at least {LEAST_K} uncensored values above the threshold, not all equal"
         )
-        if self.family != "gpd":
+        if self.turn:
+            below, turned = above - sample.count_above(self._kink), sample.count_above(self._kink)
+            tied = sample.n - np.searchsorted(sample.values[::-1], self._kink) - turned
+            few = (below - tied < self.turn.rank) | (turned <= sample.censored)
+            notes[few] = "there are too few values on one side of the turn"
+        if MODELS[self.family].positive:
             start = sample.rounding.edge_above(thresholds) if sample.rounding else thresholds
             notes[np.maximum(np.minimum(start, thresholds), sample.floor) <= 0] = (
                 "the threshold is not positive"
@@ -77,7 +102,7 @@ class Setup:
         remedy = ""
         if valid.size:
             remedy = f" The nearest valid k is {valid[np.abs(valid - k).argmin()]:.0f}."
-        if self.family != "gpd" and threshold <= 0:
+        if MODELS[self.family].positive and threshold <= 0:
             remedy += " The family 'gpd' takes any threshold."
         raise InputError(f"There is no fit at k = {k:.0f}: {obstacle}.{remedy}")
 
@@ -87,13 +112,15 @@ class Setup:
         The Pareto and the EPD keep that k, as Hill's estimator does, by taking exact values that
         equal the threshold as excesses of 0. Those would let the GPD's scale collapse.
         """
-        sample, linear, tied = self.sample, self.family == "gpd", np.zeros(len(thresholds))
+        sample, linear, tied = self.sample, MODELS[self.family].linear, np.zeros(len(thresholds))
         if k is not None and not (linear or sample.rounding or {*sample.row_options} - {"weights"}):
             above = sample.n - np.searchsorted(sample.values[::-1], thresholds, side="right")
             tied += k - sample.weight_of(above)
-        data = Excesses(sample, thresholds, tied, linear)
+        data = Excesses(sample, thresholds, tied, linear, self._kink)
         options = self.prior, self.truncation, self.endpoint, self.rho
-        if not linear:
-            return FAMILIES[self.family](data, *options)
+        if self.turn:
+            return TurningModel(data, *options, turn=self.turn)
+        if self.family != "gpd":
+            return MODELS[self.family](data, *options)
         flat = self.prior.preset in ("mdi", "jeffreys") and self.truncation == "none"
         return GPDModel(data, *options, flat_sigma=flat)
