@@ -1,6 +1,7 @@
 """The package's errors and warning, and the option checks that raise them."""
 
 import difflib
+import importlib
 import inspect
 import math
 import os
@@ -80,6 +81,16 @@ def warn(messages: Iterable[str]) -> None:
         frame, level = frame.f_back, level + 1
     for message in messages:
         warnings.warn(TailWarning(message), stacklevel=level)
+
+
+def need(what: str, extra: str, *modules: str) -> Any:
+    """The first of the modules that an extra installs, once all are known to be there."""
+    try:
+        return next(iter([importlib.import_module(name) for name in modules]))
+    except ImportError as error:
+        raise InputError(
+            f"{what} needs {error.name or modules[0]}: pip install 'truncevt[{extra}]'."
+        ) from None
 
 
 def as_list(given: Any) -> list[Any]:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from truncevt.errors import CodedWarning, InputError
+from truncevt.errors import CodedWarning, InputError, need
 from truncevt.io.filters import quiet_readers
 from truncevt.io.names import find_name, folded, listed
 from truncevt.io.options import Settings
-from truncevt.io.structured import damaged, from_frame, need, widened
+from truncevt.io.structured import damaged, from_frame, widened
 from truncevt.io.table import RawTable
 
 NETCDF = re.compile(rb"CDF[\x01\x02\x05]|\x89HDF\r\n\x1a\n")
@@ -26,7 +26,7 @@ def read_netcdf(data: bytes, settings: Settings) -> RawTable:
         raise InputError("NetCDF's 64-bit data format is not read. Convert it: nccopy -k nc4.")
     classic = data.startswith(b"CDF")
     modules = ["xarray", "cftime", *([] if classic else ["h5netcdf", "h5py"])]
-    xarray = need("NetCDF", "netcdf", *modules)
+    xarray = need("Reading NetCDF", "netcdf", *modules)
     engine = {"engine": "scipy"} if classic else {"engine": "h5netcdf", "phony_dims": "sort"}
     with (
         damaged("NetCDF"),

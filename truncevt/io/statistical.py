@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from truncevt.errors import CodedWarning, InputError
+from truncevt.errors import CodedWarning, InputError, need
 from truncevt.io.filters import quiet_readers
 from truncevt.io.names import find_name, listed
 from truncevt.io.options import Settings
-from truncevt.io.structured import damaged, from_frame, need, widened
+from truncevt.io.structured import damaged, from_frame, widened
 from truncevt.io.table import RawTable
 
 R = re.compile(rb"RD[XAB][23]\r?\n|X\n\x00{3}[\x02\x03]|A\n[23]\n\d{6}\n(131840|197888)\n")
@@ -34,7 +34,7 @@ def read_stata(data: bytes) -> RawTable:
 
 def read_r(data: bytes, settings: Settings) -> RawTable:
     """A data frame, matrix, vector or time series. `sheet` chooses among several."""
-    rdata = need("R files", "r", "rdata")
+    rdata = need("Reading R files", "r", "rdata")
     classes = {"Date": _date, "POSIXct": _date_time, "ts": _regular, "zoo": _indexed}
     with damaged("R"), quiet_readers():
         content = rdata.conversion.convert(

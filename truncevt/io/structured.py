@@ -1,6 +1,5 @@
 """Formats that name their own columns: Parquet, JSON, and what the others have in common."""
 
-import importlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,21 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from truncevt.errors import InputError
+from truncevt.errors import InputError, need
 from truncevt.io.grid import read_top, to_table
 from truncevt.io.names import find_name, listed
 from truncevt.io.options import Settings
 from truncevt.io.table import RawTable, cell_array
-
-
-def need(what: str, extra: str, *modules: str) -> Any:
-    """The first of the modules that an extra installs, once all are known to be there."""
-    try:
-        return next(iter([importlib.import_module(name) for name in modules]))
-    except ImportError as error:
-        raise InputError(
-            f"Reading {what} needs {error.name or modules[0]}: pip install 'truncevt[{extra}]'."
-        ) from None
 
 
 @contextmanager
@@ -48,7 +37,7 @@ def widened(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def read_parquet(data: bytes, settings: Settings) -> RawTable:
-    pyarrow = need("Parquet", "parquet", "pyarrow", "pyarrow.parquet")
+    pyarrow = need("Reading Parquet", "parquet", "pyarrow", "pyarrow.parquet")
     with damaged("Parquet"):
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
         about = file.metadata
