@@ -22,6 +22,7 @@ TOLERANCE = 1e-5
 MOST_STEPS = 80
 ANCHORS = 4
 POINTS_AT_ONCE = 400
+MANY_ROWS = 50
 
 
 class Maximum(NamedTuple):
@@ -97,18 +98,78 @@ def finite_differences(
     return np.where(usable[:, None], gradient, 0), information
 
 
-def _best_trial(
-    objective: Objective, trials: FloatArray, rows: IntArray, enough: FloatArray | None
-) -> tuple[FloatArray, FloatArray]:
-    """Each row's highest trial and its value; the first, if that reaches `enough` in every row."""
-    if enough is None:
+@np.errstate(all="ignore")
+def solve_positive(matrix: FloatArray, vector: FloatArray) -> FloatArray:
+    """matrix⁻¹·vector for each row; NaN where the matrix is not positive definite.
+
+    For thousands of tiny systems, elimination across the rows beats a call of LAPACK for each.
+    """
+    size = vector.shape[1]
+    system = np.concatenate([matrix.T, vector.T[:, None]], axis=1).copy()
+    for i in range(size):
+        pivot = system[i] / np.where(system[i, i] > 0, system[i, i], np.nan)
+        system -= system[:, i, None] * pivot
+        system[i] = pivot
+    return system[:, size].T
+
+
+class _Step(NamedTuple):
+    """Where a step ended, and the gain that its slope promised. `concave` is of where it began."""
+
+    theta: FloatArray
+    value: FloatArray
+    promised: FloatArray
+    concave: Any
+
+
+def _guarded_step(
+    objective: Objective,
+    theta: FloatArray,
+    rows: IntArray,
+    gradient: FloatArray,
+    information: FloatArray,
+    least: FloatArray | None,
+) -> _Step:
+    """The best of several lengths; the first, if in every row it gains enough over `least`."""
+    curvatures, axes = np.linalg.eigh(information)
+    slopes = np.einsum("rij,ri->rj", axes, gradient)
+    longest = np.maximum(np.abs(theta).max(axis=1, keepdims=True) / 4, 2)
+    step = np.clip(slopes / np.maximum(np.abs(curvatures), 1e-8), -longest, longest)
+    promised = (slopes * step).sum(axis=1)
+    # Shorter steps give up the flat directions first, where the quadratic is least trusted.
+    limits = np.multiply.outer([0.3, 0.08, 0.005], np.abs(step).max(axis=1, keepdims=True))
+    steps = np.array([step, 2 * step, *np.clip(step, -limits, limits)])
+    trials = theta + np.einsum("rij,trj->tri", axes, steps)
+    if least is None:
         values = evaluate(objective, trials, rows)
     else:
         values = evaluate(objective, trials[:1], rows)
-        if (values[0] < enough).any():
+        if (values[0] < least + promised / 4).any():
             values = np.vstack([values, evaluate(objective, trials[1:], rows)])
     best = values.argmax(axis=0), np.arange(len(rows))
-    return trials[best], values[best]
+    return _Step(trials[best], values[best], promised, curvatures[:, 0] > 0)
+
+
+def _plain_step_first(
+    objective: Objective,
+    theta: FloatArray,
+    rows: IntArray,
+    gradient: FloatArray,
+    information: FloatArray,
+    least: FloatArray,
+) -> _Step:
+    """Among many rows most need no guard, and its eigenvectors cost more than their objective."""
+    step = solve_positive(information, gradient)
+    promised, ends = np.vecdot(gradient, step), theta + step
+    found = _Step(ends, evaluate(objective, ends[None], rows)[0], promised, np.isfinite(promised))
+    plain = (found.value >= least + promised / 4) & (np.vecdot(step, step) <= 4)
+    if (rest := np.flatnonzero(~plain)).size:
+        guarded = _guarded_step(
+            objective, theta[rest], rows[rest], gradient[rest], information[rest], least[rest]
+        )
+        for field, better in zip(found, guarded, strict=True):
+            field[rest] = better
+    return found
 
 
 @np.errstate(all="ignore")
@@ -138,22 +199,18 @@ def maximize(
             if derivatives
             else finite_differences(objective, *here, value[live], h[live])
         )
-        curvatures, axes = np.linalg.eigh(information[live])
-        slopes = np.einsum("rij,ri->rj", axes, gradient)
-        longest = np.maximum(np.abs(theta[live]).max(axis=1, keepdims=True) / 4, 2)
-        step = np.clip(slopes / np.maximum(np.abs(curvatures), 1e-8), -longest, longest)
-        promised = (slopes * step).sum(axis=1)
-        # Shorter steps give up the flat directions first, where the quadratic is least trusted.
-        limits = np.multiply.outer([0.3, 0.08, 0.005], np.abs(step).max(axis=1, keepdims=True))
-        steps = np.array([step, 2 * step, *np.clip(step, -limits, limits)])
-        trials = theta[live] + np.einsum("rij,trj->tri", axes, steps)
-        # An objective with derivatives of its own is a costly one, so it is spared needless trials.
-        enough = value[live] + promised / 4 - tolerance if derivatives else None
-        best, reached = _best_trial(objective, trials, rows[live], enough)
+        slopes = gradient, information[live]
+        if derivatives is None:
+            step = _guarded_step(objective, *here, *slopes, None)
+        else:
+            # An objective with derivatives of its own is costly, so it is spared needless trials.
+            take = _plain_step_first if count >= MANY_ROWS else _guarded_step
+            step = take(objective, *here, *slopes, value[live] - tolerance)
+        best, reached, promised, concave = step
         gain = reached - value[live]
         theta[live[gain > 0]], value[live[gain > 0]] = best[gain > 0], reached[gain > 0]
         stalled, settled[live] = gain < tolerance, gain < 100 * TOLERANCE
-        regular[live] = (promised < 10 * TOLERANCE) & (curvatures[:, 0] > 0)
+        regular[live] = (promised < 10 * max(tolerance, TOLERANCE)) & concave
         # A step that promised much and gave nothing means that the differences were too wide.
         retry = stalled & (promised > 10 * TOLERANCE) & (h[live] > 2e-5) & (derivatives is None)
         h[live[retry]] /= 10
