@@ -4,10 +4,12 @@ import signal
 import socket
 import sys
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from distributed import Client
+import xarray as xr
+from distributed import Client, get_task_stream
 from support import HERE
 
 import truncevt as te
@@ -96,3 +98,29 @@ def test_a_lost_scheduler_gives_one_message_and_the_run_resumes(stage, cli, tmp_
     assert stage.stderr(run).splitlines()[-1].startswith("Error: The workers were lost")
     assert cli(*study, "--jobs", 1).code == 0
     assert len(stage.calls()) < 5 + 12
+
+
+@pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
+def test_a_grid_stays_lazy_and_is_fitted_on_a_real_cluster(stage, cli, tmp_path_factory):
+    far = tmp_path_factory.mktemp("far")
+    scheduler, address, command = start_scheduler(stage, far)
+    worker = stage.start(*command, "--no-nanny", cwd=far)
+    values = np.random.default_rng(0).gumbel(30, 8, (60, 6, 8))
+    values[:, 0, 0] = np.nan
+    grid = xr.DataArray(values, dims=["time", "y", "x"], name="rain")
+    local = te.fit_grid(grid)
+
+    with Client(address) as client:
+        client.wait_for_workers(1, timeout=240)
+        assert all(listening(process) == {"127.0.0.1"} for process in (scheduler, worker))
+        with get_task_stream(client) as before:
+            lazy = te.fit_grid(grid.chunk(y=2))
+        with get_task_stream(client) as after:
+            found = lazy.compute()
+    assert not before.data
+    assert after.data
+    xr.testing.assert_allclose(found, local, rtol=1e-3)
+
+    grid.to_netcdf("rain.nc", engine="h5netcdf")
+    assert cli("grid", "rain.nc", "--scheduler", address, "-o", "fits.nc").code == 0
+    xr.testing.assert_allclose(xr.load_dataset("fits.nc"), local, rtol=1e-3)

@@ -21,6 +21,7 @@ COMMANDS = (
     "peaks",
     "mixture",
     "regress",
+    "grid",
     "batch",
     "study",
     "doctor",

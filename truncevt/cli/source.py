@@ -256,7 +256,7 @@ def tell(notes: Iterable[str]) -> None:
         print(f"Note: {note}", file=sys.stderr)
 
 
-def _protect_input(file: str | list[str] | None, output: Any) -> None:
+def protect_input(file: str | list[str] | None, output: Any) -> None:
     if file and os.path.exists(output):
         for name in [file] if isinstance(file, str) else file:
             if os.path.exists(name) and os.path.samefile(name, output):
@@ -275,7 +275,7 @@ def with_source(command: Callable[..., None]) -> Callable[..., None]:
             given[group.name] = group.annotation(**{name: given.pop(name) for name in fields})
         for value in given.values():
             if isinstance(value, os.PathLike):
-                _protect_input(given["source"].file, value)
+                protect_input(given["source"].file, value)
         command(**given)
 
     shared = [p for fields in reversed(groups.values()) for p in fields.values()]

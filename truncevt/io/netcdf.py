@@ -16,29 +16,26 @@ from truncevt.io.structured import damaged, from_frame, widened
 from truncevt.io.table import RawTable
 
 NETCDF = re.compile(rb"CDF[\x01\x02\x05]|\x89HDF\r\n\x1a\n")
-_NEVER_WRITTEN = 9.969209968386869e36  # what the format puts in a float that was given no value
+NEVER_WRITTEN = 9.969209968386869e36  # what the format puts in a float that was given no value
 _BY_MONTHS = re.compile(r"(month|year)s? since (\d{1,4})(?:-(\d\d?))?")
+
+
+def open_netcdf(source: Any, start: bytes) -> Any:
+    """The dataset in a file that begins with those bytes. Its times are left as numbers."""
+    if start.startswith(b"CDF\x05"):
+        raise InputError("NetCDF's 64-bit data format is not read. Convert it: nccopy -k nc4.")
+    classic = start.startswith(b"CDF")
+    modules = ["xarray", "cftime", *([] if classic else ["h5netcdf", "h5py"])]
+    xarray = need("Reading NetCDF", "netcdf", *modules)
+    engine = {"engine": "scipy"} if classic else {"engine": "h5netcdf", "phony_dims": "sort"}
+    return xarray.open_dataset(
+        source, decode_times=False, decode_timedelta=False, decode_coords="all", **engine
+    )
 
 
 def read_netcdf(data: bytes, settings: Settings) -> RawTable:
     """The wanted variables, or all that could be meant. `sheet` names one station of several."""
-    if data.startswith(b"CDF\x05"):
-        raise InputError("NetCDF's 64-bit data format is not read. Convert it: nccopy -k nc4.")
-    classic = data.startswith(b"CDF")
-    modules = ["xarray", "cftime", *([] if classic else ["h5netcdf", "h5py"])]
-    xarray = need("Reading NetCDF", "netcdf", *modules)
-    engine = {"engine": "scipy"} if classic else {"engine": "h5netcdf", "phony_dims": "sort"}
-    with (
-        damaged("NetCDF"),
-        quiet_readers(),
-        xarray.open_dataset(
-            io.BytesIO(data),
-            decode_times=False,
-            decode_timedelta=False,
-            decode_coords="all",
-            **engine,
-        ) as dataset,
-    ):
+    with damaged("NetCDF"), quiet_readers(), open_netcdf(io.BytesIO(data), data) as dataset:
         return _to_table(_one_station(dataset, settings.sheet), settings)
 
 
@@ -60,14 +57,24 @@ def _stations(dataset: Any) -> dict[str, dict[str, int]]:
         for variable in dataset.variables.values()
         if variable.ndim == 1 and variable.dtype.kind in "OSUi" and variable.size < 100_000
         if not any(
-            _is_time(other) and other.dims == variable.dims for other in dataset.coords.values()
+            is_time(other) and other.dims == variable.dims for other in dataset.coords.values()
         )
         for at, label in enumerate(variable.values.tolist())
     }
 
 
-def _is_time(variable: Any) -> bool:
+def is_time(variable: Any) -> bool:
     return " since " in str(variable.attrs.get("units", ""))
+
+
+def measurements(dataset: Any) -> list[str]:
+    """The variables that could be data."""
+    return [
+        name
+        for name, variable in dataset.data_vars.items()
+        if variable.ndim and variable.dtype.kind in "iuf"
+        if not is_time(variable) and not name.endswith(("_bnds", "_bounds"))
+    ]
 
 
 def _to_table(dataset: Any, settings: Settings) -> RawTable:
@@ -79,12 +86,7 @@ def _to_table(dataset: Any, settings: Settings) -> RawTable:
         for name in settings.wanted
         for part in ([name] if folded(name) in known else name.split(","))
     ]
-    measured = [
-        name
-        for name in names
-        if name in dataset.data_vars and variables[name].dtype.kind in "iuf"
-        if not _is_time(variables[name]) and not name.endswith(("_bnds", "_bounds"))
-    ]
+    measured = measurements(dataset.squeeze())
     chosen = asked if {*asked} & {*measured} else [*measured, *asked]
     if not chosen:
         raise InputError(f"The file holds no series of numbers. It has: {listed(names)}.")
@@ -96,7 +98,7 @@ def _to_table(dataset: Any, settings: Settings) -> RawTable:
     along = [name for name in names if {*variables[name].dims} <= {*sizes}]
     if apart := [name for name in chosen if name not in along]:
         raise InputError(f"{apart[0]!r} does not run along {listed(list(sizes))}, as the rest do.")
-    times = [name for name in along if _is_time(variables[name]) and variables[name].ndim == 1]
+    times = [name for name in along if is_time(variables[name]) and variables[name].ndim == 1]
     times.sort(key=lambda name: (name not in asked, name not in sizes, name not in dataset.coords))
     labelled = {variables[name].dims for name in [*asked, *times[:1]]}
     if len(sizes) > 1 and any((dim,) not in labelled for dim in sizes):
@@ -113,7 +115,9 @@ def _to_table(dataset: Any, settings: Settings) -> RawTable:
     columns = {}
     for name in chosen:
         variable = variables[name]
-        cells = _dates(name, variable, notes) if _is_time(variable) else _values(variable.values)
+        cells = (
+            decoded_dates(name, variable, notes) if is_time(variable) else _values(variable.values)
+        )
         spread = type(variable.to_base_variable())(variable.dims, cells).set_dims(dict(sizes))
         columns[name] = spread.values.ravel()
     table = from_frame(pd.DataFrame(columns))
@@ -125,13 +129,13 @@ def _to_table(dataset: Any, settings: Settings) -> RawTable:
 
 def _values(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind == "f":
-        return widened(np.where(values == _NEVER_WRITTEN, np.nan, values))
+        return widened(np.where(values == NEVER_WRITTEN, np.nan, values))
     if values.dtype.kind == "S":
         return np.char.decode(values, errors="replace")
     return values.astype(values.dtype.newbyteorder("=")) if values.dtype.kind in "iu" else values
 
 
-def _dates(name: str, variable: Any, notes: list[str]) -> NDArray[Any]:
+def decoded_dates(name: str, variable: Any, notes: list[str]) -> NDArray[Any]:
     from xarray.coders import CFDatetimeCoder
 
     counts, units = _values(variable.values), variable.attrs["units"]

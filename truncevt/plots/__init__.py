@@ -13,6 +13,8 @@ _HOMES = {
     "plot_regression": "regression",
     "plot_annual_loss": "layers",
     "plot_layers": "layers",
+    "plot_grid": "grid",
+    "plot_map": "grid",
     "plot_study": "study",
     "plot_scores": "study",
     "plot_paths": "paths",

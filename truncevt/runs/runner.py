@@ -105,7 +105,7 @@ class Runner:
             stack.enter_context(_without_dasks_tracebacks())
             client = self.scheduler
             if isinstance(client, str):
-                client = stack.enter_context(_connect(client))
+                client = stack.enter_context(connect(client))
             threads = _ThreadCount(client)
             if not threads():
                 text = "The Dask cluster has no workers yet. The run waits for them."
@@ -151,7 +151,7 @@ class _ThreadCount:
         return self._count
 
 
-def _connect(address: str) -> Any:
+def connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
