@@ -22,7 +22,7 @@ _LEAST_INDEX = 0.25
 def without_codes(x: Any, options: Mapping[str, Any], sign: int) -> tuple[FloatArray, list[str]]:
     """The values, with NaN for the codes in `na` and for well-known ones that stand apart."""
     na = options.get("na")
-    numbers, words = declared_codes(na)
+    numbers, words = _numbers_and_words(na)
     raw = to_floats(with_words_missing(x, words))
     for code in numbers:
         # A float32 holds 999.9 only roughly.
@@ -47,12 +47,18 @@ def without_codes(x: Any, options: Mapping[str, Any], sign: int) -> tuple[FloatA
     return raw, [*warnings]
 
 
-def declared_codes(na: Any) -> tuple[list[float], set[str]]:
-    """The numbers and the words in one code, in several, or in text with commas between them."""
-    numbers, words = [], set()
-    for code in na.split(",") if isinstance(na, str) else as_list(na):
+def listed_codes(na: Any) -> list[Any]:
+    """From one code, several, or text with commas between them."""
+    codes = na.split(",") if isinstance(na, str) else [na] if isinstance(na, bytes) else as_list(na)
+    for code in codes:
         if isinstance(code, bool) or not isinstance(code, str | Real):
             raise InputError(f"na must be numbers or words, as in [-999, 'Ice'], not {code!r}.")
+    return codes
+
+
+def _numbers_and_words(na: Any) -> tuple[list[float], set[str]]:
+    numbers, words = [], set()
+    for code in listed_codes(na):
         try:
             numbers.append(float(code))
         except ValueError:

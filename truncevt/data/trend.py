@@ -26,6 +26,7 @@ def trend_warnings(maxima: FloatArray, sign: int) -> list[str]:
         f"The yearly {'maxima' if sign > 0 else 'minima'} {'rise' if rho * sign > 0 else 'fall'} "
         f"over these {len(maxima)} years (Spearman's p = {max(p_value, 1e-99):.1g}). This fit "
         "takes all years as alike, so its levels are not today's. Model the trend with "
-        "fit_regression (truncevt regress), with the date as a covariate."
+        "fit_regression (truncevt regress), with the date as a covariate; for maxima, with "
+        "family='gev' and the date in location_covariates."
     )
     return [CodedWarning("trend", text)]

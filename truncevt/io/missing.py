@@ -1,11 +1,10 @@
 """The numbers and words that the user says mean missing."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
-from truncevt.errors import InputError
+from truncevt.data.fills import listed_codes
 from truncevt.io.cells import Kind, kind_of, parse_number, tidy
 
 
@@ -18,21 +17,16 @@ class MissingCodes:
 
     @classmethod
     def checked(cls, na: Any) -> "MissingCodes":
-        """From one code, several, or text with commas between them."""
-        if isinstance(na, str):
-            na = na.split(",")
         words, numbers = set(), []
-        for code in na if isinstance(na, Iterable) and not isinstance(na, bytes) else [na]:
+        for code in listed_codes(na):
             if isinstance(code, str):
                 words.add(tidy(code).lower())
                 number = parse_number(tidy(code))
                 if number:
                     numbers.append(next(value for value in number[:2] if value is not None))
-            elif isinstance(code, Real) and not isinstance(code, bool):
+            else:
                 words.add(f"{float(code):.15g}")
                 numbers.append(float(code))
-            else:
-                raise InputError(f"na must be numbers or words, as in [-999, 'Ice'], not {code!r}.")
         return cls(frozenset(words - {""}), tuple(numbers))
 
     def spells(self, cell: Any) -> bool:
