@@ -45,12 +45,12 @@ class Layer:
     def checked(cls, pair: Any) -> "Layer":
         if isinstance(pair, cls):
             return pair
-        if isinstance(pair, str) or not np.iterable(pair) or len(pair := list(pair)) != 2:
+        if len(ends := as_list(pair)) != 2:
             raise InputError(
                 f"A layer is an attachment and a width, such as (500, 2000), not {pair!r}."
             )
         return cls(
-            check_number("A layer's attachment", pair[0]), check_width("A layer's width", pair[1])
+            check_number("A layer's attachment", ends[0]), check_width("A layer's width", ends[1])
         )
 
     @classmethod
@@ -193,7 +193,8 @@ class Payments:
         levels = law.inverse_logsf(np.minimum(np.logaddexp(log_top, log_chances), 0))
         room = (np.minimum(_amount(power, law.isf(0.0)), top) - low).clip(0)
         excesses = np.where(log_partial > -np.inf, (_amount(power, levels) - low).clip(0, room), 0)
-        share = edge = np.ones(())
+        share: Any = 1.0
+        edge: Any = 1.0
         if np.any(joint > bottom):
             edge = sample.product_limit.sf(part.start)
             share = np.where(edge < 1, part.share * law.sf(part.start), 1.0)
