@@ -1,119 +1,182 @@
-// A bulk with one or two generalised Pareto tails, and thresholds that are summed out.
+// A bulk with one tail or two, and thresholds that are summed out. To change the model, include
+// another file from mixture/bulks or mixture/tails.
 //
 // The likelihood jumps whenever a threshold passes a value, so NUTS cannot move one. The thresholds
 // take one of C candidate positions instead; the model sums over them, and the generated quantities
 // draw one. Candidates favour different parameters (sigma grows with the threshold), which would
 // give the sum many modes. So NUTS samples a standardised vector z, and candidate c has its own
-// coordinates theta[:, c] = centre[:, c] + L_c z. Any centre and any invertible L_c give the same
-// posterior, since log|L_c| is in `log_prior`; the mode and a root of the covariance mix best.
+// coordinates theta[:, c] = mode[:, c] + L_c z. Any mode and any invertible L_c give the same
+// posterior, since log|L_c| is in `log_volume`; the true mode and covariance mix best.
 //
-// The D rows of theta are, in order:
-//   the bulk      normal, lognormal: mean and log sd; gamma: log shape and log mean; Weibull: log
-//                 shape and log scale; beta: log a and log b; see also gamma_components()
-//   if free       for each tail, the log of its mass over the bulk's
-//   each tail     log(xi - its lower bound), then, unless continuity fixes sigma,
-//                 log(-log(the survival function at the largest excess))
-//   if unknown    logit(mass cut off / the parent's mass beyond the largest value)
+// The D rows of theta are the bulk's B, then T for each tail: its family's, and if its fraction is
+// free the log of its mass over the bulk's. Continuity drops the last of those T. An unknown endpoint
+// adds the logit of the share that is cut off, of the parent's mass beyond the largest value.
 //
-// Priors: normal on the bulk's rows; 1 / sigma; Jeffreys' on free fractions. An unknown endpoint's
-// truncation odds have the density 1 / ((1 + n odds) (1 + odds)). A known endpoint keeps the second
-// factor, without which the posterior would be improper as sigma grows.
-//
-// Index 1 is the upper tail and 2 the lower. Sums over the data are sums over weighted nodes, which
-// may be the values themselves with weights of 1 and 0, or a much shorter quadrature rule.
+// Every row vector, and every row of a matrix, has one entry for each candidate. Tail 1 is the
+// upper one, and tail 2 the mirrored lower one.
 functions {
-  #include functions/mixture_tails.stan
-  #include functions/mixture_bulks.stan
+  #include functions/gpd.stan
+  #include functions/likelihood.stan
   #include functions/xi_prior.stan
+  #include mixture/columns.stan
+  #include mixture/bulks/tabulated.stan
+  #include mixture/tails/gpd.stan
+  #include mixture/joining.stan
 }
 data {
-  int<lower=1, upper=7> bulk;                  // named in the transformed data
   int<lower=1, upper=2> tails;
   int<lower=0, upper=1> free;                  // 0: the tails take the bulk's own outer masses
   int<lower=0, upper=1> continuous;
-  int<lower=0, upper=2> truncation;
+  int<lower=0, upper=2> truncation;            // none, a known endpoint, an unknown one
   int<lower=1, upper=5> xi_prior;              // see xi_log_prior()
   real xi_a;
   real xi_b;
   real<lower=-1> xi_lower;
   real<lower=1> n;
-  real<lower=0> censored;                      // values known only to be at least the largest
 
   int<lower=1> C;
   int<lower=1> D;
-  matrix[D, C] centre;
-  matrix[D * C, D] spread;                     // L_1 to L_C, stacked
-  row_vector[C] log_prior;
-  array[tails] row_vector[C] u;
-
-  int<lower=0> B;                              // the bulk's rows of theta
-  matrix[B, 2] bulk_prior;                     // their means and standard deviations
-  row_vector[C] inside;                        // how many values are in the bulk
-  // Normal, and lognormal on log x: the sum, and the sum of squares about the mean.
-  // Gamma: the sums of log x and of x. Beta: of log x and of log(1 - x).
-  matrix[2, C] sums;
-  int<lower=1> N;                              // Weibull and gamma mixture: the bulk's values
-  matrix[N, C] node;
-  matrix[N, C] node_weight;
-  // A tabulated bulk gives its summed log density, then the three rows of NAME_at for each tail.
-  // For a kernel bulk each is a Chebyshev series in the log bandwidth; for Lindsey's, a constant.
-  int<lower=1> T;
-  array[1 + 3 * tails] matrix[T, C] series;
-
-  array[tails] row_vector[C] beyond;           // how many values are in the tail
+  int<lower=0> B;
+  int<lower=0> T;
+  matrix[D, C] mode;
+  matrix[D * C, D] root;                       // L_1 to L_C, stacked
+  row_vector[C] log_volume;
+  vector[B] bulk_prior_sd;
+  int<lower=1> n_bulk_constants;
+  matrix[n_bulk_constants, C] bulk_constants;
+  array[tails] row_vector[C] start;            // where the tail begins
   array[tails] row_vector[C] longest;          // its largest excess
-  int<lower=1> M;
-  array[tails] matrix[M, C] excess;            // without the censored values
-  array[tails] matrix[M, C] weight;
-  row_vector[C] reach;                         // the excess of a known endpoint, else longest[1]
+  matrix[1, C] reach;                          // the excess of a known endpoint, else longest[1]
   row_vector<lower=0, upper=1>[C] cut;         // 1 for a candidate that is truncated, else 0
-}
-transformed data {
-  int NORMAL = 1;
-  int GAMMA = 2;
-  int WEIBULL = 3;
-  int LOGNORMAL = 4;
-  int BETA = 5;
-  int GAMMA_MIXTURE = 6;                       // and 7 is tabulated
-  int NONE = 0;                                // and 1 is a known endpoint
-  int UNKNOWN = 2;
-  vector[T] orders = linspaced_vector(T, 0, T - 1);
-  // The double-exponential rule for an integrand that decays on (0, infinity).
-  matrix[34, 2] rule;
-  for (q in 1:34) {
-    real v = 0.24 * (q - 13);
-    rule[q, 1] = exp(v - exp(-v));
-    rule[q, 2] = 0.24 * rule[q, 1] * (1 + exp(-v));
-  }
+  #include mixture/terms.stan
 }
 parameters {
   vector[D] z;
 }
+transformed parameters {
+  row_vector[C] log_weight = log_volume;       // the log joint density of z, candidate and data
+  {
+    matrix[D, C] theta = mode + to_matrix(root * z, D, C);
+    for (b in 1:B) {
+      log_weight -= square(theta[b] / bulk_prior_sd[b]) / 2;
+    }
+
+    // The bulk's own terms, and its mass between the thresholds.
+    matrix[n_bulk_exact, C] bulk_f = bulk_log_density(bulk_exact, theta, bulk_constants);
+    matrix[n_bulk_bounds, C] bulk_s = bulk_log_survival(bulk_bounds, theta, bulk_constants);
+    log_weight += column_sums(bulk_exact_weight .* bulk_f);
+    if (n_bulk_bounds > n_edges + n_crossing) {
+      log_weight += bounded_terms(bulk_s, bulk_bound_weight);
+    }
+    row_vector[C] log_low = rep_row_vector(0, C);
+    if (n_edges == 2) {
+      log_low = bulk_s[2];
+    }
+    row_vector[C] log_mass = log_between(log_low', bulk_s[1]')';
+
+    // The factor that scales the bulk, and each tail's mass. Free ones are found further down.
+    row_vector[C] log_factor = -(2 - tails) * log_low;
+    array[tails] row_vector[C] log_fraction;
+    log_fraction[1] = log_factor + bulk_s[1];
+    if (tails == 2) {
+      log_fraction[tails] = log1m_exp(fmin(log_low, -1e-300));
+    }
+
+    // Each tail's own terms. Truncation removes the share exp(log_cut) of the upper one's parent.
+    row_vector[C] log_share = (cut - 1) * 600;
+    if (truncation == 2) {
+      log_share += log_inv_logit(theta[D]);
+    }
+    row_vector[C] log_cut = rep_row_vector(-600, C);
+    row_vector[C] slope = rep_row_vector(1, C);
+    row_vector[C] total_odds = rep_row_vector(1, C);
+    array[tails] matrix[n_crossing, C] across;
+    for (s in 1:tails) {
+      int first = B + T * (s - 1) + 1;
+      int truncated = truncation > 0 && s == 1;
+      int forced = continuous && !free;
+      row_vector[C] wanted = log_factor + bulk_f[s] - log_fraction[s];
+      matrix[3, C] shape;                      // xi, the log hazard rate, and the log prior
+      if (forced) {
+        shape = tail_shape_given(theta, first, wanted, start[s], longest[s], xi_lower);
+        if (truncated) {
+          matrix[2, C] solved = continued(shape, start[s], reach, log_share);
+          shape[2] = solved[1];
+          slope = solved[2];
+        }
+      } else {
+        shape = tail_shape(theta, first, start[s], longest[s], xi_lower);
+      }
+      log_weight += shape[3];
+      for (c in 1:C) {
+        log_weight[c] += xi_log_prior(shape[1, c], xi_prior, xi_a, xi_b, xi_lower);
+      }
+
+      matrix[n_tail_exact, C] tail_f = tail_log_density(tail_exact[s], shape, start[s]);
+      row_vector[C] log_edge = tail_f[1];
+      log_weight += column_sums(tail_exact_weight[s] .* tail_f);
+      if (truncated) {
+        log_cut = log_share + column_sums(tail_log_survival(reach, shape, start[s]));
+        log_edge -= log1m_exp(log_cut);
+        log_weight -= column_sums(tail_exact_weight[s]) .* log1m_exp(log_cut);
+      }
+      if (n_tail_bounds > 0) {
+        matrix[n_tail_bounds, C] tail_s = tail_log_survival(tail_bounds[s], shape, start[s]);
+        if (truncated) {
+          tail_s = cut_off(tail_s, log_cut);
+        }
+        log_weight += bounded_terms(tail_s, tail_bound_weight[s]);
+        if (n_crossing > 0) {
+          across[s] = tail_s[1:n_crossing];
+        }
+      }
+
+      if (forced) {
+        // Where no tail can meet the bulk, a steep slope leads back to where one can.
+        log_weight -= 1e6 * square(log_edge - wanted);
+      } else if (free) {
+        if (continuous) {
+          log_fraction[s] = bulk_f[s] - log_mass - log_edge;
+        } else {
+          log_fraction[s] = theta[first + T - 1];
+        }
+        total_odds += exp(log_fraction[s]);
+      }
+    }
+
+    // Each part's share of the whole. Jeffreys's prior on free fractions adds a half to each count.
+    if (free) {
+      log_factor = -log(total_odds) - log_mass;
+      log_weight -= log(total_odds) / 2;
+    }
+    log_weight += counts[1] .* log_factor;
+    for (s in 1:tails) {
+      if (free) {
+        log_fraction[s] -= log(total_odds);
+      }
+      log_weight += (counts[s + 1] + free / 2.0) .* log_fraction[s];
+    }
+    if (truncation > 0) {
+      log_weight += truncation_log_prior(log_fraction[1], log_cut, truncation == 2, theta[D], slope,
+                                         cut, n);
+    }
+
+    // The terms that need the whole law: its survival is the sum of what each part has beyond.
+    if (n_crossing > 0) {
+      matrix[n_crossing, C] beyond
+        = exp(stacked(log_fraction[1], n_crossing) + across[1])
+          + exp(stacked(log_factor, n_crossing)
+                + masses(bulk_s[(n_edges + 1):(n_edges + n_crossing)], stacked(bulk_s[1], n_crossing)));
+      if (tails == 2) {
+        beyond -= stacked(exp(log_fraction[tails]), n_crossing) .* expm1(across[tails]);
+      }
+      log_weight += bounded_terms(log(beyond), crossing_weight);
+    }
+  }
+}
 model {
-  #include blocks/mixture_candidates.stan
   target += log_sum_exp(log_weight);
 }
 generated quantities {
-  vector[C] probability;
-  int candidate;
-  vector[D] coordinates;
-  vector[tails] threshold;
-  vector[tails] xi;
-  vector[tails] sigma;
-  vector[tails] tail_fraction;
-  real mass_cut;                               // the endpoint is where the parent's survival is this
-  {
-    #include blocks/mixture_candidates.stan
-    probability = softmax(log_weight');
-    candidate = categorical_rng(probability);
-    vector[C] chosen = fmax(1 - abs(linspaced_vector(C, 1, C) - candidate), 0);   // 1 there, else 0
-    coordinates = theta * chosen;
-    for (s in 1:tails) {
-      threshold[s] = u[s] * chosen;
-      xi[s] = xis[s] * chosen;
-      sigma[s] = exp(log_sigmas[s] * chosen);
-      tail_fraction[s] = exp(log_fractions[s] * chosen);
-    }
-    mass_cut = g * chosen;
-  }
+  int candidate = categorical_rng(softmax(log_weight'));
 }

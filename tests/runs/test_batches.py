@@ -165,7 +165,7 @@ def test_a_mixture_row_is_its_fit():
         ({"command": "mixture", "prior": "mdi"}, "needs method='bayes'"),
         ({"command": "mixture", "method": "bayes", "bulk": "dynamic"}, "likelihood only"),
         ({"command": "mixture", "method": "bayes", "prior": "jefreys"}, "jeffreys"),
-        ({"command": "mixture", "method": "bayes", "engine": "quadrature"}, "Unknown engine"),
+        ({"command": "mixture", "method": "bayes", "engine": "quadrature"}, "no quadrature"),
         ({"command": "mixture", "method": "bayes", "chains": 0}, "chains must"),
         ({"command": "maxima", "block": "yaer"}, "Did you mean 'year'"),
         ({"command": "maxima", "method": "mle"}, "Did you mean 'ml'"),

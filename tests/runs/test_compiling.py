@@ -25,6 +25,7 @@ def mine(sample, k, options):
         ("compare", {"estimators": ["hill", mine]}, []),
         ("compare", {"estimators": "hill", "engine": "stan"}, []),
         ("mixture", {"method": "bayes"}, ["mixture"]),
+        ("mixture", {"method": "bayes", "bulk": "gamma"}, ["mixture+mixture/bulks/gamma"]),
         ("mixture", {}, []),
         ("test", {}, []),
     ],

@@ -65,6 +65,17 @@ class DynamicMixture(Distribution):
         tail = np.log(self._weight(x, 1)) + self.tail.logpdf(x)
         return np.logaddexp(bulk, tail) - self._log_total
 
+    def log_narrow_mass(self, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """Between two points so near that the weight is smooth there; far quicker than `logsf`."""
+        nodes, weights = np.polynomial.legendre.leggauss(4)
+        mass: Real = 0.0
+        for part, sign in (self.bulk, -1), (self.tail, 1):
+            high, low = part.sf(lower), part.sf(upper)
+            for t, w in zip(nodes, weights, strict=True):
+                x = np.clip(part.isf(low + (high - low) * (t + 1) / 2), lower, upper)
+                mass = mass + w / 2 * (high - low) * self._weight(x, sign)
+        return np.log(mass) - self._log_total
+
     def _logsf(self, x: FloatArray) -> FloatArray:
         log_s = self._log_mass_above(x) - self._log_total
         # Next to the lower end the weights are constant, and the difference above is all rounding.

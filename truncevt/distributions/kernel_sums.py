@@ -36,8 +36,11 @@ class KernelSums:
     """The plain estimate from sorted centres.
 
     `rough` gives up precision (to about 1e-5 for the Gaussian kernel) for speed. No node stands
-    for centres on both sides of one of the `cuts`.
+    for centres on both sides of one of the `cuts`. The nodes of `finer` sums spare a pass.
     """
+
+    nodes: FloatArray
+    weights: FloatArray
 
     def __init__(
         self,
@@ -47,14 +50,17 @@ class KernelSums:
         *,
         rough: bool = False,
         cuts: ArrayLike = (),
+        finer: "KernelSums | None" = None,
     ) -> None:
         self.n, self.bandwidth, self.kernel = len(ascending), bandwidth, kernel
         self.median = ascending[self.n // 2]
         # A compact kernel has corners, which only narrow blocks resolve.
         blocks = (4 if rough else 32) * (1 if kernel == "gaussian" else 8)
         exact = not rough and self.n <= 3000
-        labels = ascending if exact else np.floor(ascending * (blocks / bandwidth))
-        self.nodes, self.weights = compress(ascending, labels[1:] != labels[:-1], cuts)
+        points, weights = (finer.nodes, finer.weights) if finer else (ascending, None)
+        labels = points if exact else np.floor(points * (blocks / bandwidth))
+        breaks = labels[1:] != labels[:-1]
+        self.nodes, self.weights = compress(points, breaks, cuts, weights=weights)
         self._before = np.append(0, np.cumsum(self.weights))
 
     def _gap(self, x: FloatArray, without: IntArray | None = None) -> FloatArray:

@@ -13,7 +13,14 @@ def stan_folder() -> Path:
 
 
 def source(program: str | Path) -> str:
-    """The text of a program with its includes written out. A name means one in `stan/`."""
-    path = program if isinstance(program, Path) else stan_folder() / f"{program}.stan"
+    """The text of a program with its includes written out. A name means one in `stan/`.
+
+    In "mixture+mixture/bulks/gamma", the file after + replaces the include from the same folder.
+    """
+    name, *swaps = ("",) if isinstance(program, Path) else program.split("+")
+    path = program if isinstance(program, Path) else stan_folder() / f"{name}.stan"
     text = path.read_text(encoding="utf-8")
+    for swap in swaps:
+        folder = re.escape(swap.rpartition("/")[0])
+        text = re.sub(rf"#include {folder}/\w+\.stan", f"#include {swap}.stan", text)
     return _INCLUDE.sub(lambda match: source(stan_folder() / match[1]), text)

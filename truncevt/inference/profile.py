@@ -12,7 +12,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.optimize import brentq, minimize
 
-from truncevt.arrays import FloatArray
+from truncevt.arrays import FloatArray, IntArray
+from truncevt.inference.optimize import Objective, evaluate
 
 # From parameters of shape (..., size) to shape (...).
 Quantity = Callable[[FloatArray], FloatArray]
@@ -21,6 +22,8 @@ ValueAndGradient = Callable[[FloatArray], tuple[float, FloatArray]]
 # In standard errors: the step of a finite difference, and the furthest that a search may go.
 _STEP, _FAR = 1e-5, 1e3
 _TOLERANCE = 1e-5
+# How far a ray goes where the likelihood is flat, in standard errors.
+_LONGEST_RAY = 30.0
 
 
 def value_and_gradient(f: Quantity, at: FloatArray, axes: FloatArray) -> tuple[float, FloatArray]:
@@ -204,3 +207,122 @@ class Region:
         with np.errstate(all="ignore"):
             value, lower, upper = (float(quantity(theta)) for theta in points)
         return value, lower, upper
+
+
+def _sphere(dimension: int) -> FloatArray:
+    """Directions spread evenly where that is easy, and otherwise at random."""
+    count = {1: 2, 2: 40}.get(dimension, 120)
+    steps = np.arange(count) + 0.5
+    if dimension <= 2:
+        turn = 2 * np.pi * steps / count
+        return np.array([np.sin(turn), np.cos(turn)]).T[:, :dimension]
+    if dimension == 3:
+        height, turn = 1 - 2 * steps / count, np.pi * (1 + 5**0.5) * steps
+        width = np.sqrt(1 - height**2)
+        return np.array([width * np.cos(turn), width * np.sin(turn), height]).T
+    points = np.random.default_rng(0).standard_normal((count, dimension))
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """A union of regions, one for each row of a likelihood that is not smooth in some parameter.
+
+    A search in each would be slow, so their edges are traced once, along rays from their peaks.
+    Those points show which region holds a quantity's limit, and nearly where.
+
+    Attributes
+    ----------
+    peaks, roots, drops
+        As for `Region`, with a leading axis of rows. The first row holds the estimate.
+    gradients
+        Each has the shape (rows, parameters, size), in z. The rays fill the space of each.
+    """
+
+    log_likelihood: Objective
+    peaks: FloatArray
+    roots: FloatArray
+    drops: FloatArray
+    gradients: Sequence[FloatArray]
+
+    def _theta(self, z: FloatArray) -> FloatArray:
+        return self.peaks + np.einsum("rij,prj->pri", self.roots, z)
+
+    def _rays(self) -> FloatArray:
+        rays = []
+        for gradients in self.gradients:
+            lengths = np.linalg.norm(gradients, axis=-1, keepdims=True).clip(1e-300)
+            _, sizes, basis = np.linalg.svd(gradients / lengths, full_matrices=False)
+            if rank := int((sizes.max(axis=0) > 1e-3).sum()):
+                rays.append(np.einsum("pk,rki->pri", _sphere(rank), basis[:, :rank]))
+        return np.concatenate(rays)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _edge(self) -> FloatArray:
+        """In z: the peaks, and where each ray leaves its region, by secants inside a bracket."""
+        rays, goal, rows = self._rays(), np.sqrt(2 * self.drops), np.arange(len(self.peaks))
+        heights = evaluate(self.log_likelihood, self.peaks[None], rows)
+        low, last, last_radius = np.zeros((3, *rays.shape[:2]))
+        high, t = low + np.inf, low + goal
+        for _ in range(16):
+            if not (live := (high > low).any(axis=1)).any():
+                break
+            theta, radius = self._theta(t[live, :, None] * rays[live]), last_radius.copy()
+            radius[live] = np.sqrt(
+                2 * (heights - evaluate(self.log_likelihood, theta, rows)).clip(0)
+            )
+            found = np.abs(radius - goal) <= 0.003 * goal + 1e-6
+            found |= (radius < goal) & (t >= _LONGEST_RAY)
+            low, high = (
+                np.where((high > low) & (found | (radius < goal)), t, low),
+                np.where((high > low) & (found | (radius > goal)), t, high),
+            )
+            secant = t + (goal - radius) * (t - last) / (radius - last_radius)
+            fallback = np.where(np.isinf(high), 2 * t, (low + high) / 2)
+            last, last_radius = t, radius
+            t = np.where((secant > low) & (secant < np.minimum(high, 3 * t)), secant, fallback)
+            t = np.minimum(t, _LONGEST_RAY)
+        return np.insert(low[..., None] * rays, 0, 0, axis=0)
+
+    @cached_property
+    def edge(self) -> tuple[FloatArray, IntArray]:
+        """The θ of the peaks and of points around them, and the row of each."""
+        theta = self._theta(self._edge)
+        return theta.reshape(-1, theta.shape[-1]), np.tile(np.arange(theta.shape[1]), len(theta))
+
+    @np.errstate(all="ignore")
+    def interval(
+        self, at_edge: FloatArray, quantity: Objective | None = None
+    ) -> tuple[float, float, float]:
+        """A quantity's estimate and limits, from its values `at_edge`.
+
+        Given the `quantity` itself, a search within the best region makes each limit exact.
+        """
+        places = np.nanargmin(at_edge), np.nanargmax(at_edge)
+        lower, upper = (
+            self._searched(quantity, side, int(place), at_edge[place])
+            if quantity
+            else at_edge[place]
+            for side, place in zip((-1, 1), places, strict=True)
+        )
+        return float(at_edge[0]), float(min(lower, at_edge[0])), float(max(upper, at_edge[0]))
+
+    def _searched(self, quantity: Objective, side: int, place: int, value: float) -> float:
+        point, row = divmod(place, len(self.peaks))
+
+        def in_row(f: Objective, sign: int = 1) -> Quantity:
+            def at(theta: FloatArray) -> FloatArray:
+                found = f(theta.reshape(-1, 1, theta.shape[-1]), np.array([row]))
+                return sign * found.reshape(theta.shape[:-1])
+
+            return at
+
+        if not point or not math.isfinite(value) or self.drops[row] <= 0:
+            return value
+        region = Region(
+            in_row(self.log_likelihood), self.peaks[row], self.roots[row], self.drops[row]
+        )
+        f, fence = in_row(quantity, side), (-_FAR, _FAR)
+        end = region._search(f, region._pull_in(self._edge[point, row], fence), fence)
+        return side * float(f(region.theta(end)))

@@ -1,16 +1,14 @@
 """A fitted mixture against its data, the evidence on its threshold, and a ranking of bulks."""
 
-from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from truncevt.arrays import FloatArray
-from truncevt.distributions import Distribution
 from truncevt.errors import InputError, check_choice
 from truncevt.models.mixtures import MixtureFit
-from truncevt.models.mixtures.likelihood_fit import LikelihoodFit
+from truncevt.models.mixtures.bands import recordable
 from truncevt.models.mixtures.search import threshold_drop
 from truncevt.plots import diagnostics, style
 
@@ -18,29 +16,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 KINDS = ("density", "pp", "qq", "return-level", "threshold")
-
-
-@dataclass(frozen=True, eq=False)
-class _Predictive(Distribution):
-    """The mean of a posterior's laws, with its quantiles read off a table: enough for a plot."""
-
-    fit: MixtureFit
-
-    def _logpdf(self, x: FloatArray) -> FloatArray:
-        return np.log(self.fit._pooled("pdf", x))
-
-    def _logsf(self, x: FloatArray) -> FloatArray:
-        return np.log(self.fit._survival(x))
-
-    def _inverse_logsf(self, log_p: FloatArray) -> FloatArray:
-        def odds(log_s: FloatArray) -> FloatArray:
-            return np.log(-np.expm1(log_s)) - log_s
-
-        ends = odds(np.array([log_p.max(), log_p.min()]))
-        chances = 1 / (1 + np.exp(np.linspace(ends[0] - 3, ends[1] + 5, 80)))
-        grid = np.unique([np.median(self.fit.laws.isf(p)) for p in chances])
-        reached = odds(self._logsf(grid))
-        return np.interp(odds(log_p), reached[np.isfinite(reached)], grid[np.isfinite(reached)])
 
 
 def _plot_threshold(fit: MixtureFit, ax: Axes, lower: bool = False) -> Axes:
@@ -70,11 +45,12 @@ def _plot_threshold(fit: MixtureFit, ax: Axes, lower: bool = False) -> Axes:
 def _draw(fit: MixtureFit, kind: str, ax: Axes, top: int | None = None) -> Axes:
     if kind == "threshold":
         return _plot_threshold(fit, ax)
-    law = fit.law if isinstance(fit, LikelihoodFit) else _Predictive(fit)
+    law = recordable(fit.sample, fit.law)
     marks = [found.value for found in (fit.threshold, fit.lower_threshold) if found is not None]
     view: Any = {"ax": ax, "thresholds": marks, "level": fit.level, "top": top}
     if kind == "return-level":
-        return diagnostics.plot_return_levels(fit.sample, law, band=fit._level, **view)
+        band = partial(fit._isf, level=fit.level) if law is fit.law else None
+        return diagnostics.plot_return_levels(fit.sample, law, band=band, **view)
     return getattr(diagnostics, f"plot_{kind}")(fit.sample, law, **view)
 
 
@@ -95,7 +71,7 @@ def plot_mixture(fit: MixtureFit, kind: str | None = None, *, ax: Axes | None = 
     else:
         k = fit.sample.count_above(float(fit.sample.scale.to_model(fit.threshold.value)))
         _draw(fit, "pp", axes[-1], top=max(k, 2)).set_title("Probability plot of the tail")
-    figure.suptitle(style.plain_text(fit.spec.describe()))
+    figure.suptitle(style.plain_text(fit.description))
     return figure
 
 

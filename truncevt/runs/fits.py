@@ -25,6 +25,7 @@ from truncevt.errors import (
     held_warnings,
 )
 from truncevt.estimators import ESTIMATORS, resolve
+from truncevt.models.mixtures.spec import MixtureSpec
 from truncevt.results.tables import for_json
 from truncevt.runs.commands import COMMANDS, ENDS, Command
 from truncevt.runs.compiling import analysis_programs, compile_ahead, estimator_programs
@@ -212,11 +213,9 @@ class Fitting:
     def _check_mixture(self, engine: str) -> None:
         """A mixture can be slow even on a small sample, so check its model's description alone."""
         from truncevt.models.mixtures.fit import check_method
-        from truncevt.models.mixtures.spec import MixtureSpec
 
         chosen = {**self.defaults, **self.options}
-        spec = MixtureSpec(**{field.name: chosen[field.name] for field in fields(MixtureSpec)})
-        check_method(spec, chosen["method"], engine, chosen["prior"])
+        check_method(MixtureSpec.of(chosen), chosen["method"], engine, chosen["prior"])
         check_probability("level", chosen["level"])
 
     @property
@@ -229,6 +228,8 @@ class Fitting:
             return analysis_programs(chosen["family"])
         if "estimators" in self.options:
             return estimator_programs(resolve(chosen["estimators"]).values(), chosen["engine"])
+        if self.command == "mixture" and self._samples:
+            return [MixtureSpec.of(chosen).program]
         return as_list(self._command.program) if self._samples else []
 
     def warm_up(self) -> None:

@@ -44,7 +44,7 @@ def test_intervals_at_a_fixed_threshold_are_those_of_the_profile_likelihood():
     peak = highest(loglik, [0.5, 7, 0.05])
     falls = [peak - highest(lambda s, p, xi=xi: loglik(xi, s, p), [7, 0.05]) for xi in fit.xi[1:]]
     falls += [peak - at_quantile(end) for end in fit.quantile(0.9999)[1:]]
-    np.testing.assert_allclose(falls, 1.92, rtol=0.06)
+    np.testing.assert_allclose(falls, 1.9207, atol=2e-3)
     assert fit.exceedance(fit.quantile(0.9999).upper).upper == pytest.approx(1e-4)
 
 
@@ -186,7 +186,7 @@ def test_expected_shortfall_has_its_closed_form_and_a_fit_pickles():
         (GAMMA, {"threshold": "high"}, "finite number"),
         (GAMMA, {"tails": 2, "threshold": 5}, "pair"),
         (GAMMA, {"tails": 2, "threshold": (6, 5)}, "below"),
-        (GAMMA, {"truncation": 10}, "beyond the endpoint"),
+        (GAMMA, {"truncation": 10}, "pass the endpoint"),
         (GAMMA, {"bulk": "dynamic", "tails": 2}, "cannot take"),
         (GAMMA, {"bulk": "dynamic", "method": "bayes"}, "likelihood only"),
         (GAMMA, {"bulk": "hybrid-pareto", "threshold": 5}, "hybrid-pareto-continuous"),

@@ -6,7 +6,7 @@ from scipy import integrate, optimize, stats
 from support import values
 
 import truncevt as te
-from truncevt.models.mixtures.lindsey_bulk import Lindsey, fit_bulks
+from truncevt.models.mixtures.bulks.lindsey import Lindsey
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
 
@@ -29,9 +29,8 @@ def test_the_bulk_is_a_poisson_regression_on_freedman_and_diaconis_bins():
     beta = optimize.root(lambda b: (counts - np.exp(design @ b)) @ design, [0, 0, 0, 4]).x
     area = integrate.quad(lambda t: np.exp(np.polyval(beta, t / 4 - 1)), x[0], 8)[0]
     expected = np.polyval(beta, inside / 4 - 1) - np.log(area)
-    bulk, loglik = fit_bulks(x, None, np.array([8.0]), 3)
+    bulk = te.fit_mixture(x, bulk="lindsey", threshold=8).law.bulk
     np.testing.assert_allclose(bulk.logpdf(inside), expected, atol=1e-6)
-    assert loglik[0] == pytest.approx(expected.sum())
 
 
 def test_the_tail_is_the_gpd_fit_and_the_fraction_is_the_samples():

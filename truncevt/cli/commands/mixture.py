@@ -116,7 +116,7 @@ def _fit(
         output.print_json(facts | {"answers": answers, "profile": fit.threshold_frame()})
     else:
         print(f"{fit.spec.describe()}; {sample.n} values; log-likelihood {fit.loglik:.2f}")
-        if "diagnostics" in facts:
+        if fit.diagnostics:
             line = "R-hat {r_hat:.3f}, effective sample size {ess:.0f}, {divergences} divergences"
             print(f"Engine {facts['engine']}: {line.format(**facts['diagnostics'])}")
         if "p_truncated" in facts:

@@ -2,38 +2,81 @@
 
 from typing import Any, Unpack
 
-from truncevt.data import DataOptions, prepare
-from truncevt.engines import ENGINES, STAN_ENGINES, Sampling
-from truncevt.errors import InputError, check_choice, check_probability, warn
-from truncevt.models.mixtures.checks import data_doubts, fit_doubts
-from truncevt.models.mixtures.likelihood_fit import LikelihoodFit
-from truncevt.models.mixtures.result import MixtureFit
-from truncevt.models.mixtures.search import add_caution, fit_likelihood
-from truncevt.models.mixtures.spec import WHOLE_MODELS, MixtureSpec
-from truncevt.models.mixtures.thresholds import candidates
+import numpy as np
+
+from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
+from truncevt.engines import Sampling
+from truncevt.errors import InputError, check_keywords, check_probability, warn
+from truncevt.models.mixtures import checks
+from truncevt.models.mixtures.bayes import fit_bayes, suited
+from truncevt.models.mixtures.result import MixtureFit, ThresholdProfile
+from truncevt.models.mixtures.search import search_thresholds
+from truncevt.models.mixtures.spec import SMOOTHED, WHOLE_MODELS, MixtureSpec
+from truncevt.models.mixtures.spliced import SplicedModel
+from truncevt.models.mixtures.thresholds import Candidates, candidates
+from truncevt.models.mixtures.whole import DynamicModel, HybridParetoModel
+from truncevt.models.sampling import choose_method
+from truncevt.models.tail.priors import Prior, resolve_prior
 
 LEAST_VALUES = 20
+_MODELS: dict[str, Any] = {"hybrid-pareto": HybridParetoModel, "dynamic": DynamicModel}
 
 
-def check_method(spec: MixtureSpec, method: str, engine: str, prior: Any) -> None:
-    """Refuse a way of fitting that no data would allow."""
-    if check_choice("method", method, ("ml", "bayes")) == "ml":
-        check_choice("engine", engine, ENGINES)
+def check_method(spec: MixtureSpec, method: str, engine: str, prior: Any) -> Prior | None:
+    """Refuse a way of fitting that no data would allow. A Bayesian fit gets its prior on ξ."""
+    if not choose_method(method, engine)[0]:
         if prior is not None:
             raise InputError("A prior needs method='bayes'.")
-        return
+        return None
     if spec.bulk in WHOLE_MODELS:
         raise InputError(f"The {spec.bulk} model is fitted by likelihood only. Use method='ml'.")
-    from truncevt.models.tail.priors import resolve_prior
+    if spec.kernel != "gaussian":
+        raise InputError(
+            f"A Bayesian fit needs the Gaussian kernel: with the {spec.kernel} kernel the "
+            "likelihood is not smooth in the bandwidth. Leave out kernel, or use method='ml'."
+        )
+    if prior is None and (spec.bulk, spec.truncation, spec.family) == ("lindsey", "none", "gpd"):
+        prior = "jeffreys"  # Cabras and Castellanos's model
+    if (resolved := resolve_prior(prior, spec.family)).upper < np.inf:
+        raise InputError(f"The prior {resolved} is for truncevt.fit alone. Use 'default' or 'mdi'.")
+    return resolved
 
-    check_choice("engine", engine, ("auto", *STAN_ENGINES))
-    resolve_prior(prior, "gpd")
+
+def _fit_likelihood(
+    sample: Sample, spec: MixtureSpec, found: Candidates, level: float
+) -> MixtureFit:
+    model = _MODELS.get(spec.bulk, SplicedModel)(sample, spec, found)
+    search, loglik = search_thresholds(model, level)
+    best, loglik = search.peaks.take(int(search.peaks.value.argmax())), loglik + model.log_jacobian
+    surface = (search.peaks.value - best.value + loglik).reshape(-1, len(found.lower))
+    upper = (
+        found.upper if spec.bulk != "hybrid-pareto" else np.array([search.estimates["threshold"]])
+    )
+    searched = (len(found.upper) > 1) + (len(found.lower) > 1)
+    searched += spec.truncation in ("max", "unknown", "auto")
+    fit = MixtureFit(
+        sample=sample,
+        uncertainty=search,
+        level=level,
+        description=spec.describe(),
+        warnings=model.warnings(best.theta),
+        loglik=loglik,
+        degrees_of_freedom=len(best.theta) + model.hidden_parameters + searched,
+        spec=spec,
+        profile=ThresholdProfile(upper, surface.max(axis=1), "loglik"),
+        lower_profile=ThresholdProfile(found.lower, surface.max(axis=0), "loglik")
+        if spec.tails == 2
+        else None,
+    )
+    fit.warnings += checks.likelihood_warnings(fit, settled=best.settled)
+    return fit
 
 
 def fit_mixture(
     x: Any,
     *,
     bulk: str = "kernel",
+    family: str = "gpd",
     method: str = "ml",
     continuous: bool = False,
     tail_fraction: str = "bulk",
@@ -55,7 +98,7 @@ def fit_mixture(
     seed: int | None = None,
     **data: Unpack[DataOptions],
 ) -> MixtureFit:
-    """Fit a bulk below a threshold and a GPD above it, with the threshold as a parameter.
+    """Fit a bulk below a threshold and a tail above it, with the threshold as a parameter.
 
     Parameters
     ----------
@@ -63,6 +106,8 @@ def fit_mixture(
         "normal", "gamma", "weibull", "lognormal", "beta", "gamma-mixture", "kernel",
         "boundary-kernel" or "lindsey"; or a whole model: "hybrid-pareto",
         "hybrid-pareto-continuous" or "dynamic".
+    family
+        That of the tail: "gpd", "pareto" or "epd" (the extended Pareto, with ρ = −1).
     method
         "ml" profiles the likelihood over the thresholds; "bayes" sums them out in Stan.
     continuous
@@ -70,7 +115,7 @@ def fit_mixture(
     tail_fraction
         The mass of the tail: "bulk" (what the bulk's law has there) or "free".
     tails
-        2 adds a GPD below a second threshold.
+        2 adds a tail below a second threshold.
     truncation
         "none", "max", a known endpoint, "unknown" or "auto".
     threshold
@@ -81,6 +126,8 @@ def fit_mixture(
         For the kernel, boundary-kernel, gamma-mixture and Lindsey bulks, in that order.
     prior, engine, chains, warmup, draws, adapt_delta, seed
         For method="bayes".
+    **data
+        The data options. A kernel or histogram bulk refuses those that it cannot allow for.
 
     Returns
     -------
@@ -94,32 +141,31 @@ def fit_mixture(
     >>> round(fit_mixture(x, bulk="gamma", threshold=8).quantile(0.99).value)
     12
     """
-    spec = MixtureSpec(
-        bulk, tails, tail_fraction, continuous, truncation, kernel, boundary, components, degree
-    )
-    check_method(spec, method, engine, prior)
-    level = check_probability("level", level)
+    check_keywords(fit_mixture, data, DATA_OPTIONS)
+    options = kernel, boundary, components, degree, family
+    spec = MixtureSpec(bulk, tails, tail_fraction, continuous, truncation, *options)
+    xi_prior, level = check_method(spec, method, engine, prior), check_probability("level", level)
     sampling = Sampling(chains, warmup, draws, adapt_delta, seed)
     sample = prepare(x, least=LEAST_VALUES, **data)
+    sample = sample.repeated() if bulk in SMOOTHED else sample
+    if sample.rounded_for(sample.n).rounding is None:
+        sample = sample.rounded_for(sample.n // 2)
     spec.check(sample)
-    searched = candidates(sample, spec, threshold, thresholds)
-    fit: MixtureFit
-    if method == "bayes":
-        from truncevt.models.mixtures.bayes import fit_bayes
-
-        fit = fit_bayes(
-            sample, spec, searched, level=level, engine=engine, sampling=sampling, prior=prior
-        )
-    elif bulk == "lindsey":
-        from truncevt.models.mixtures.lindsey import fit_lindsey
-
-        fit = fit_lindsey(sample, spec, searched, level=level)
+    found = candidates(sample, spec, threshold, thresholds)
+    if xi_prior is None:
+        fit = _fit_likelihood(sample, spec, found, level)
     else:
-        fit = fit_likelihood(sample, spec, searched, level=level)
-    if isinstance(fit, LikelihoodFit) and (not searched.fixed or bulk == "hybrid-pareto"):
-        add_caution(fit)
-    fit.warnings = [*sample.warnings, *data_doubts(sample), *fit.warnings, *fit_doubts(fit)]
-    if method == "ml" and engine in STAN_ENGINES:
-        fit.warnings.append("This fit is by likelihood. To run Stan, give method='bayes'.")
+        found = suited(sample, spec, found)
+        fit = fit_bayes(
+            sample, spec, found, xi_prior, level=level, engine=engine, sampling=sampling
+        )
+        fit.warnings += checks.posterior_warnings(fit, found, max(xi_prior.lower, -1))
+    of_data = [*sample.warnings, *checks.pile_warnings(sample)]
+    fit.warnings = [
+        *of_data,
+        *checks.fit_warnings(fit),
+        *fit.warnings,
+        *choose_method(method, engine)[1],
+    ]
     warn(fit.warnings)
     return fit

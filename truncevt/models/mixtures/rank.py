@@ -1,11 +1,14 @@
 """Several bulks on one sample, ranked by how well each fits the tail."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from truncevt.data import DataOptions, Sample, prepare
 from truncevt.errors import (
+    CodedWarning,
     InputError,
+    as_list,
     check_choice,
     check_keywords,
     check_probability,
@@ -14,8 +17,8 @@ from truncevt.errors import (
 )
 from truncevt.models.mixtures.bands import tail_test
 from truncevt.models.mixtures.fit import LEAST_VALUES, fit_mixture
-from truncevt.models.mixtures.result import MixtureFit, as_list
-from truncevt.models.mixtures.spec import BULK_OPTIONS, BULKS
+from truncevt.models.mixtures.result import MixtureFit
+from truncevt.models.mixtures.spec import BULK_OPTIONS, BULKS, SMOOTHED, WHOLE_MODELS, MixtureSpec
 from truncevt.results.options import label
 
 if TYPE_CHECKING:
@@ -23,16 +26,19 @@ if TYPE_CHECKING:
 
 
 def _suitable(sample: Sample) -> list[str]:
-    """The spliced bulks whose support holds the data."""
-    largest, least = sample.values[[0, -1]]
-    bulks = ["normal", "kernel", "lindsey"]
-    if least > 0:
-        bulks += ["gamma", "weibull", "lognormal", "gamma-mixture"] + ["beta"] * bool(largest <= 1)
-    return bulks + ["boundary-kernel"] * bool(least >= 0)
+    """The spliced bulks whose support holds the data, and that can allow for what is known."""
+    bulks = []
+    for bulk in BULKS:
+        with suppress(InputError):
+            MixtureSpec(bulk).check(sample.repeated() if bulk in SMOOTHED else sample)
+            bulks += [bulk] * bool(
+                bulk not in WHOLE_MODELS and (bulk != "beta" or sample.values[0] <= 1)
+            )
+    return bulks
 
 
 def _row(fit: MixtureFit, quantiles: list[float]) -> dict[str, Any]:
-    test = tail_test(fit.sample, fit._survival)
+    test = tail_test(fit.sample, fit.law)
     return {
         "tail_deviance": test.deviance,
         "p_value": test.p_value,
@@ -78,7 +84,7 @@ def rank_bulks(
         raise InputError("rank_bulks takes a list, bulks=[...], not bulk.")
     check_keywords(fit_mixture, options, ["bulks", "quantiles", *DataOptions.__annotations__])
     sample = prepare(x, least=LEAST_VALUES, **data)
-    named = _suitable(sample) if bulks is None else [bulks] if isinstance(bulks, str) else bulks
+    named = _suitable(sample) if bulks is None else as_list(bulks)
     names = list(dict.fromkeys(check_choice("bulk", name, BULKS) for name in named))
     if not names:
         raise InputError(f"Name at least one bulk: {', '.join(BULKS)}.")
@@ -99,11 +105,12 @@ def rank_bulks(
     table = pd.DataFrame(rows)
     table["note"] = table.pop("note")
     table = table.sort_values("tail_deviance", kind="stable", ignore_index=True)
-    doubts = list(sample.warnings)
+    found = list(sample.warnings)
     if table["p_value"].max() < 0.05:
-        doubts.append(
+        text = (
             "Even the first of these models fits the tail poorly. Try tail_fraction='free', or "
             "fix a high threshold."
         )
-    warn(doubts)
+        found.append(CodedWarning("tail-misfit", text))
+    warn(found)
     return table

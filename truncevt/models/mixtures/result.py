@@ -1,31 +1,25 @@
-"""A fitted mixture: a set of laws, from which every answer and its interval follow."""
+"""A fitted mixture."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit, logit
 
-from truncevt.arrays import FloatArray
-from truncevt.data import Sample
+from truncevt.arrays import FloatArray, log1mexp
 from truncevt.distributions import Distribution
-from truncevt.errors import InputError, check_choice
-from truncevt.models.mixtures.spec import MixtureSpec
+from truncevt.errors import InputError
+from truncevt.models.exceedances import NOISE
+from truncevt.models.mixtures.search import ThresholdSearch
+from truncevt.models.mixtures.spec import SMOOTHED, MixtureSpec
 from truncevt.results import Estimate
-from truncevt.results.tail import FittedTail, mean_beyond
+from truncevt.results.estimate import normal_multiplier
+from truncevt.results.fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# Parameters that are points on the data's axis, and so are shown on the user's scale.
-LOCATIONS = ("threshold", "lower_threshold", "endpoint")
-
-
-def as_list(numbers: Iterable[float] | float) -> list[Any]:
-    """One number or several."""
-    several = isinstance(numbers, Iterable) and not isinstance(numbers, str)
-    return list(numbers) if several else [numbers]  # type: ignore[arg-type]
 
 
 class ThresholdProfile(NamedTuple):
@@ -36,59 +30,52 @@ class ThresholdProfile(NamedTuple):
     kind: str
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
-class MixtureFit(FittedTail):
-    """A bulk-and-tail model fitted to one sample.
+@dataclass(frozen=True, eq=False)
+class MeanOfLaws(Distribution):
+    """The predictive law of a posterior's `laws`. Its quantiles are read off a table."""
 
-    Attributes
-    ----------
-    laws, parameters
-        One law for each draw, and its parameters by name, on the models' scale.
-    """
-
-    method: ClassVar[str] = "bayes"
-
-    sample: Sample
-    spec: MixtureSpec
-    level: float
-    model_loglik: float
     laws: Distribution
-    parameters: dict[str, FloatArray]
+
+    def _log_mean(self, function: str, x: FloatArray) -> FloatArray:
+        pieces = np.array_split(x.reshape(-1, 1), 1 + x.size // 128)
+        means = [getattr(self.laws, function)(piece).mean(axis=1) for piece in pieces]
+        return np.log(np.concatenate(means)).reshape(x.shape)
+
+    def _logpdf(self, x: FloatArray) -> FloatArray:
+        return self._log_mean("pdf", x)
+
+    def _logsf(self, x: FloatArray) -> FloatArray:
+        return np.minimum(self._log_mean("sf", x), 0)
+
+    def _inverse_logsf(self, log_p: FloatArray) -> FloatArray:
+        wanted = (log1mexp(log_p) - log_p).clip(-30, 300)
+        chances = expit(-np.linspace(wanted.min() - 3, wanted.max() + 5, 80))
+        grid = np.unique([np.median(self.laws.isf(p)) for p in chances])
+        reached = log1mexp(log_s := self._logsf(grid)) - log_s
+        return np.interp(wanted, reached[np.isfinite(reached)], grid[np.isfinite(reached)])
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class MixtureFit(Fit):
+    """A bulk and a tail, fitted to one sample. A kernel bulk's `loglik` is cross-validated."""
+
+    spec: MixtureSpec
     profile: ThresholdProfile
     lower_profile: ThresholdProfile | None = None
-    warnings: list[str] = field(default_factory=list)
 
-    def _estimate(self, values: FloatArray) -> Estimate:
-        return Estimate.from_draws(values, self.level)
-
-    def _pooled(self, function: str, y: FloatArray) -> FloatArray:
-        """The laws' mean `pdf`, `cdf` or `sf` at each y: that of the predictive law."""
-        pieces = np.array_split(y.reshape(-1, 1), 1 + y.size // 128)
-        means = [getattr(self.laws, function)(piece).mean(axis=1) for piece in pieces]
-        return np.concatenate(means).reshape(y.shape)
-
-    def _survival(self, y: FloatArray) -> FloatArray:
-        return self._pooled("sf", y)
+    @cached_property
+    def law(self) -> Distribution:
+        """The fitted distribution, or a posterior's predictive one, on the models' scale."""
+        if isinstance(self.uncertainty, ThresholdSearch):
+            return self.uncertainty.law
+        return MeanOfLaws(self.posterior.laws[0])
 
     @property
-    def _log_jacobian(self) -> float:
-        if (base := self.sample.scale.log_base) is None:
-            return 0.0
-        return float(np.log(self.sample.values[self.sample.censored :] * np.log(base)).sum())
-
-    @property
-    def loglik(self) -> float:
-        """The log-likelihood of the data in their own units; cross-validated for kernel bulks."""
-        return self.model_loglik + self._log_jacobian
-
-    def estimate(self, name: str) -> Estimate:
-        """Any parameter that `summary` lists."""
-        found = self._estimate(self.parameters[check_choice("parameter", name, self.parameters)])
-        return self._to_user(found) if name in LOCATIONS else found
-
-    @property
-    def xi(self) -> Estimate:
-        return self.estimate("xi")
+    def parameters(self) -> dict[str, FloatArray]:
+        """On the models' scale: the draws; or the estimates, then the confidence region's edge."""
+        if isinstance(self.uncertainty, ThresholdSearch):
+            return self.uncertainty.traced(self.level).parameters
+        return self.posterior.parameters
 
     @property
     def threshold(self) -> Estimate:
@@ -104,88 +91,99 @@ class MixtureFit(FittedTail):
         """That of the other tail, if two were fitted."""
         return self.estimate("lower_threshold") if self.spec.tails == 2 else None
 
-    @property
-    def endpoint(self) -> Estimate:
-        """Where the fitted law ends, by truncation or because ξ is negative; often infinite."""
-        return self._to_user(Estimate(*np.maximum(self._level(0.0), self.sample.values[0])))
+    def _unseen_error(self, p: float, level: float) -> FloatArray | None:
+        """p, less and plus the margin of the binomial error that the likelihood does not see.
 
-    def _level(self, p: float) -> Estimate:
-        return self._estimate(self.laws.isf(p))
+        A kernel or a histogram follows the sample, whose own error no parameter carries.
+        """
+        if self.spec.bulk not in SMOOTHED:
+            return None
+        centre = np.median if self.method == "bayes" else lambda values: values[0]
+        high, low = (centre(self.parameters.get(f"{s}tail_fraction", [0])) for s in ("", "lower_"))
+        if self.spec.tail_fraction == "free" or self.method == "bayes":
+            variance = (p - high) * (1 - low - p) / (1 - low - high)
+        elif p < high:
+            variance = p**2 * (1 - high) / high
+        else:
+            variance = (1 - p) ** 2 * (1 - low) / low if 1 - p < low else p * (1 - p)
+        if variance <= 0 or not 0 < p < 1:
+            return None
+        margin = normal_multiplier(level) * np.sqrt(variance / self.sample.size)
+        return expit(logit(p) + np.array([-margin, margin]) / (p * (1 - p)))
 
-    def _exceedance(self, y: float) -> Estimate:
-        return self._estimate(self.laws.sf(y))
+    def _typical(self, question: Any, chances: FloatArray) -> FloatArray:
+        law = self.posterior.laws[0] if self.method == "bayes" else self.law
+        return np.array([np.median(question(law, p)) for p in chances])
 
-    def _shortfall(self, p: float) -> Estimate:
-        index = np.where(np.isfinite(self.laws.isf(0.0)), 0.0, self.parameters["xi"])
-        return self._estimate(mean_beyond(self.laws.isf, p, index, self.sample.scale))
+    def _isf(self, p: float, level: float) -> Estimate:
+        found = super()._isf(p, level)
+        if (chances := self._unseen_error(p, level)) is None:
+            return found
+        widened = _widened(found, self._typical(Distribution.isf, chances))
+        # In a heavy tail a sum of squares can pass even what both errors at their full give.
+        least = min(super()._isf(chances[1], level).lower, found.lower)
+        return widened._replace(lower=max(widened.lower, least))
+
+    def _tail_mean(self, p: float, level: float) -> Estimate:
+        found, to_user = super()._tail_mean(p, level), self.sample.scale.to_user
+        if (chances := self._unseen_error(p, level)) is None:
+            return found
+        return _widened(found, self._typical(lambda law, p: law.tail_mean(p, to_user), chances))
+
+    def _chance(self, found: Estimate, level: float) -> Estimate:
+        if (chances := self._unseen_error(found.value, level)) is None:
+            return found
+        return Estimate(*np.clip(_widened(found, chances), 0, 1).tolist())
+
+    def _sf(self, y: float, level: float) -> Estimate:
+        return self._chance(super()._sf(y, level), level)
+
+    def _parameter(self, name: str, level: float) -> Estimate:
+        found = super()._parameter(name, level)
+        unseen = name.endswith("tail_fraction") and self.method == "ml"
+        return self._chance(found, level) if unseen else found
+
+    def _default_quantiles(self) -> list[float]:
+        far = [0.01, 0.001, 0.0001], [0.99, 0.999, 0.9999]
+        return far[0] + far[1] if self.spec.tails == 2 else far[not self.sample.scale.lower]
+
+    def _quantile_questions(self) -> list[str]:
+        """The mean beyond a quantile of the other tail is no measure of risk."""
+        return ["quantile"] if self.spec.tails == 2 else super()._quantile_questions()
 
     def pdf(self, x: ArrayLike) -> FloatArray:
-        """The density of the fitted law, or of the predictive law if the fit is Bayesian."""
+        """The density of `law`, on the user's scale."""
         scale = self.sample.scale
         y = scale.to_model(np.asarray(x, dtype=float))
-        slope = 1.0 if scale.log_base is None else y * np.log(scale.log_base)
-        return (self._pooled("pdf", y) * slope)[()]
+        return self.law.pdf(y) * (1.0 if scale.log_base is None else y * np.log(scale.log_base))
 
     def cdf(self, x: ArrayLike) -> FloatArray:
-        """The distribution function of the law that `pdf` describes."""
+        """The distribution function of `law`, on the user's scale."""
         y = self.sample.scale.to_model(np.asarray(x, dtype=float))
-        return self._pooled("sf" if self.sample.scale.lower else "cdf", y)[()]
-
-    def summary(self) -> "pd.DataFrame":
-        """A row for each parameter: estimate, lower, upper."""
-        import pandas as pd
-
-        rows = {name: tuple(self.estimate(name)) for name in self.parameters}
-        frame = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper"])
-        return frame.rename_axis("parameter")
-
-    def to_frame(
-        self,
-        *,
-        quantiles: Iterable[float] | None = None,
-        exceedances: Iterable[float] = (),
-        return_periods: Iterable[float] = (),
-    ) -> "pd.DataFrame":
-        """A table of answers (quantity, at, estimate, lower, upper); by default, far quantiles."""
-        import pandas as pd
-
-        if quantiles is None:
-            far = [0.01, 0.001, 0.0001], [0.99, 0.999, 0.9999]
-            quantiles = (
-                far[0] + far[1] if self.spec.tails == 2 else far[not self.sample.scale.lower]
-            )
-        asked = {"quantile": quantiles, "return_level": return_periods, "exceedance": exceedances}
-        rows = [(n, at, *getattr(self, n)(at)) for n in asked for at in as_list(asked[n])]
-        return pd.DataFrame(rows, columns=["quantity", "at", "estimate", "lower", "upper"])
+        return self.law.sf(y) if self.sample.scale.lower else self.law.cdf(y)
 
     def threshold_frame(self, *, lower: bool = False) -> "pd.DataFrame":
         """The candidate thresholds, each with its k and its `loglik` or `posterior`."""
         import pandas as pd
 
-        if lower and self.lower_profile is None:
+        if (profile := self.lower_profile if lower else self.profile) is None:
             raise InputError("This fit has one threshold. For a lower one, fit with tails=2.")
-        profile = self.lower_profile if lower and self.lower_profile else self.profile
-        ascending = self.sample.values[::-1]
-        if profile is self.lower_profile:
-            k = np.searchsorted(ascending, profile.thresholds)
-        else:
-            k = self.sample.n - np.searchsorted(ascending, profile.thresholds, side="right")
-        values = profile.values + (self._log_jacobian if profile.kind == "loglik" else 0)
-        thresholds = self.sample.scale.to_user(profile.thresholds)
-        return pd.DataFrame({"threshold": thresholds, "k": k, profile.kind: values})
+        sample, noise = self.sample, NOISE * np.abs(profile.thresholds)
+        levels = (
+            np.nextafter(profile.thresholds - noise, -np.inf)
+            if lower
+            else profile.thresholds + noise
+        )
+        k: Any = np.array([sample.count_above(level) for level in levels])
+        if sample.recorded.weighted:
+            k = np.append(0, np.cumsum(sample.recorded.weight))[k]
+        columns = sample.scale.to_user(profile.thresholds), sample.size - k if lower else k
+        return pd.DataFrame(
+            {"threshold": columns[0], "k": columns[1], profile.kind: profile.values}
+        )
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "n": self.sample.n,
-            "method": self.method,
-            **asdict(self.spec),
-            "level": self.level,
-            "loglik": self.loglik,
-            "threshold": self.threshold.to_dict(),
-            "xi": self.xi.to_dict(),
-            "parameters": {name: self.estimate(name).to_dict() for name in self.parameters},
-            "warnings": self.warnings,
-        }
+        return super().to_dict() | asdict(self.spec) | {"threshold": self.threshold.to_dict()}
 
     def plot(self, kind: str | None = None, ax: Any = None) -> Any:
         """A figure of every diagnostic, or the axes of one.
@@ -196,8 +194,35 @@ class MixtureFit(FittedTail):
 
         return plot_mixture(self, kind, ax=ax)
 
-    def __repr__(self) -> str:
-        return (
-            f"<{type(self).__name__}: {self.spec.describe()}; threshold {self.threshold}, "
-            f"xi {self.xi}, loglik {self.loglik:.2f}>"
-        )
+
+def _widened(found: Estimate, ends: FloatArray) -> Estimate:
+    """With a second, independent error, whose own interval has these `ends`."""
+    if not np.isfinite([value := found.value, *ends]).all():
+        return found
+    down, up = np.hypot(np.subtract(found[1:], value), np.sort(ends) - value).tolist()
+    return Estimate(value, value - down, value + up)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class MixturePosterior(MixtureFit):
+    """Draws of a mixture's parameters, its threshold among them.
+
+    Attributes
+    ----------
+    prior
+        That on ξ.
+    p_truncated
+        With ``truncation="auto"``, the posterior probability of truncation; otherwise None.
+    """
+
+    prior: str
+    p_truncated: float | None = None
+
+    @property
+    def draws(self) -> dict[str, FloatArray]:
+        """Each parameter's draws, with the chains joined."""
+        return self._user_draws()
+
+    def to_dict(self) -> dict[str, Any]:
+        truncation = {} if self.p_truncated is None else {"p_truncated": self.p_truncated}
+        return super().to_dict() | {"prior": self.prior} | truncation

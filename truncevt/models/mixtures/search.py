@@ -1,29 +1,35 @@
-"""Maximum likelihood: fit every candidate threshold, keep the best, and map the doubt around it."""
+"""Maximum likelihood: fit every candidate threshold, and join the plausible ones' regions."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from truncevt.arrays import FloatArray
-from truncevt.data import Sample
+from truncevt.arrays import FloatArray, IntArray
+from truncevt.distributions import Distribution
 from truncevt.errors import InputError
+from truncevt.inference.optimize import DIFFERENCE, Maximum, finite_differences
+from truncevt.inference.profile import Regions
 from truncevt.models.mixtures.bands import misfits
-from truncevt.models.mixtures.families import Family, GammaComponents, Parametric
-from truncevt.models.mixtures.likelihood_fit import LikelihoodFit, SmoothedFit
-from truncevt.models.mixtures.model import Cuts, Model, Nodes, tie_gap
-from truncevt.models.mixtures.newton import Peak
-from truncevt.models.mixtures.region import edge
-from truncevt.models.mixtures.result import ThresholdProfile
-from truncevt.models.mixtures.spec import KERNEL_BULKS, MixtureSpec
+from truncevt.models.mixtures.bulks.base import FittedBulk
+from truncevt.models.mixtures.model import XI_RANGE, Mixture
+from truncevt.models.mixtures.spec import MixtureSpec
 from truncevt.models.mixtures.spliced import SplicedModel
-from truncevt.models.mixtures.thresholds import Thresholds, spread
-from truncevt.models.mixtures.whole import Dynamic, HybridPareto
-from truncevt.results.estimate import normal_multiplier
+from truncevt.models.mixtures.thresholds import Candidates, Cuts, Tally, allowed
+from truncevt.results.estimate import Estimate, normal_multiplier
+from truncevt.results.uncertainty import Question, Uncertainty
 
-MOST_TRACED = 10
+MOST_REGIONS = 10
+# A tail that holds more of the data than this is no longer the limit that justifies it.
 DEEP = 0.2
+TAIL_PARAMETERS = ("xi", "sigma", "delta", "tail_fraction")
+
+
+def threshold_drop(level: float) -> float:
+    """The likelihood's allowed fall for a change point: 3.68 at 95%, against the usual 1.92."""
+    return -np.log(1 - np.sqrt(level))
 
 
 class Plausible(NamedTuple):
@@ -35,168 +41,258 @@ class Plausible(NamedTuple):
     drop: FloatArray
 
 
-def _model(sample: Sample, spec: MixtureSpec, cuts: Cuts) -> Model:
-    # The dynamic model's weight can turn within a few values of its centre.
-    nodes = Nodes.of(
-        sample, cuts, blocks=2000 if spec.bulk == "dynamic" and len(cuts.upper) == 1 else 60
-    )
-    family: Family
-    if spec.bulk == "hybrid-pareto":
-        return HybridPareto(sample, nodes)
-    if spec.bulk == "dynamic":
-        return Dynamic(sample, nodes)
-    if spec.bulk in KERNEL_BULKS:
-        from truncevt.models.mixtures.kernel import Kernel
-
-        family = Kernel(sample, spec, cuts)
-    elif spec.bulk == "gamma-mixture":
-        gap = tie_gap(sample.values[sample.censored :])
-        family = GammaComponents(spec.components, nodes, cuts, gap)
-    else:
-        name = "normal" if spec.bulk == "hybrid-pareto-continuous" else spec.bulk
-        family = Parametric(name, nodes, cuts, rescaled=spec.tail_fraction == "free")
-    return SplicedModel(sample, spec, nodes, family)
-
-
-def threshold_drop(level: float) -> float:
-    """The likelihood's allowed fall for a change point: 3.68 at 95%, against the usual 1.92."""
-    return -np.log(1 - np.sqrt(level))
-
-
-def _threshold_range(candidates: FloatArray, plausible: FloatArray) -> tuple[float, float]:
-    """The plausible candidates' span, out to their neighbours: the truth lies between them."""
-    first, last = np.searchsorted(candidates, [plausible.min(), plausible.max()])
-    return float(candidates[max(first - 1, 0)]), float(candidates[last : last + 2][-1])
-
-
-def _plausible(cuts: Cuts, peak: Peak, level: float) -> Plausible:
+def _plausible(cuts: Cuts, peaks: Maximum, level: float) -> Plausible:
     """The best rows, and others spread over all that the threshold's interval holds."""
-    room = threshold_drop(level) - (peak.value.max() - peak.value)
-    inside = np.flatnonzero(room >= 0)
-    best = np.argsort(-room)[: min(len(inside), MOST_TRACED)]
+    slack = threshold_drop(level) - (peaks.value.max() - peaks.value)
+    inside = np.flatnonzero(slack >= 0)
+    best = np.argsort(-slack, kind="stable")[: min(len(inside), MOST_REGIONS)]
     ends = [inside[pick(side[inside])] for side in cuts[:2] for pick in (np.argmin, np.argmax)]
-    even = inside[np.linspace(0, len(inside) - 1, MOST_TRACED // 2).round().astype(int)]
-    rows = list(dict.fromkeys([best[0], *ends, *even, *best]))[:MOST_TRACED]
-    drop = np.minimum(room[rows], normal_multiplier(level) ** 2 / 2)
-    return Plausible(cuts.take(np.array(rows)), peak.theta[rows], peak.value[rows], drop)
+    even = inside[np.linspace(0, len(inside) - 1, MOST_REGIONS // 2).round().astype(int)]
+    rows = np.array(list(dict.fromkeys([best[0], *ends, *even, *best]))[:MOST_REGIONS])
+    drop = np.minimum(slack[rows], normal_multiplier(level) ** 2 / 2)
+    return Plausible(cuts.take(rows), peaks.theta[rows], peaks.value[rows], drop)
 
 
-def _free_endpoint(model: Model, found: Plausible, level: float, *, doubted: bool) -> Plausible:
+def _with_endpoints(
+    model: Mixture, found: Plausible, level: float, rejected_at: float
+) -> Plausible:
     """Add rows with the endpoint beyond the largest value, where the likelihood peaks.
 
     The fall from there to the true endpoint is about a standard exponential. The reported endpoint
-    is where it reaches that law's median; if truncation itself is `doubted`, it is infinite unless
-    the data reject that.
+    is where it reaches that law's median; under "auto" it is infinite, unless the data reject that
+    at the level `rejected_at`.
     """
-    lower, upper, largest = (column[0] for column in found.cuts)
-    gaps = (largest - upper) * np.geomspace(0.01 / model.sample.n, 1e4, 40)
-    endpoints = np.append(largest + gaps, np.inf)
-    trial = Cuts(np.full(41, lower), np.full(41, upper), endpoints)
-    falls = np.maximum.accumulate(np.maximum(found.value[0] - model.fit(trial).value, 0))
-    limit = -np.log(1 - level)
+    upper, largest = found.cuts.upper[0], found.cuts.endpoint[0]
+    gaps = (largest - upper) * np.geomspace(0.01 / model.sample.size, 1e4, 40)
+    trial = found.cuts.take([0] * 41)._replace(endpoint=np.append(largest + gaps, np.inf))
+    # On rounded values the likelihood still rises within the last interval.
+    heights = np.append(found.value[0], model.fit(trial).value)
+    falls = np.maximum.accumulate(heights.max() - heights[(peak := int(heights.argmax())) :])
+    gaps, limit = np.append(0, gaps)[min(peak, 40) :], -np.log(1 - level)
     wanted = np.array([np.log(2), 0, 0.4 * limit, 0.7 * limit, limit])
-    ends = largest + np.interp(wanted, np.append(0, falls[:-1]), np.append(0, gaps), right=np.inf)
+    ends = largest + np.interp(wanted, falls[: len(gaps)], gaps, right=np.inf)
     ends[1] = largest
-    if doubted and falls[-1] < limit:
+    if model.spec.truncation == "auto" and falls[-1] < -np.log(1 - rejected_at):
         ends[0] = np.inf
-    count = len(found.value)
-    cuts = found.cuts.take(np.tile(np.arange(count), len(ends)))
-    cuts = cuts._replace(endpoint=np.repeat(ends, count))
-    peak = model.fit(cuts)
-    room = limit - (np.tile(found.value, len(ends)) - peak.value)
-    drop = np.clip(room, 0, np.tile(found.drop, len(ends)))
+    each = np.tile(np.arange(len(found.value)), len(ends))
+    cuts = found.cuts.take(each)._replace(endpoint=np.repeat(ends, len(found.value)))
+    peaks = model.fit(cuts)
+    slack = limit - (found.value[each] + heights.max() - heights[0] - peaks.value)
     # Those of the best threshold stay, whatever the error of the interpolation.
-    rows = np.flatnonzero((room > 0) | (np.arange(len(room)) % count == 0) & np.isfinite(room))
-    return Plausible(cuts.take(rows), peak.theta[rows], peak.value[rows], drop[rows])
+    rows = np.flatnonzero((slack > 0) | (each == 0) & np.isfinite(slack))
+    drop = np.clip(slack, 0, found.drop[each])
+    return Plausible(cuts.take(rows), peaks.theta[rows], peaks.value[rows], drop[rows])
+
+
+class Traced(NamedTuple):
+    """The confidence region at one level, with the laws and parameters along its edge."""
+
+    cuts: Cuts
+    regions: Regions
+    laws: Distribution
+    parameters: dict[str, FloatArray]
+
+
+@dataclass(eq=False)
+class ThresholdSearch(Uncertainty):
+    """Profile-likelihood intervals, over a union of regions at the plausible thresholds.
+
+    Attributes
+    ----------
+    peaks
+        The maximum at each of the model's candidates.
+    exact
+        Whether limits are searched for. The traced edge serves where the threshold is searched,
+        since that choice is far rougher.
+    cautious
+        A fit at a high threshold, if the intervals span its own too.
+    """
+
+    model: Mixture
+    peaks: Maximum
+    level: float
+    exact: bool = False
+    cautious: "ThresholdSearch | None" = None
+    misfit: bool = False
+    _traced: dict[float, Traced] = field(default_factory=dict)
+    _found: dict[tuple[str, float], Estimate] = field(default_factory=dict)
+
+    @np.errstate(all="ignore")
+    def traced(self, level: float) -> Traced:
+        if level not in self._traced:
+            model, found = self.model, _plausible(self.model.cuts, self.peaks, level)
+            if model.spec.truncation in ("unknown", "auto"):
+                found = _with_endpoints(model, found, level, self.level)
+            cuts, theta, value, drop = found
+            objective, steps = model.objective(cuts), np.full(len(theta), DIFFERENCE)
+            information = finite_differences(objective, theta, np.arange(len(theta)), value, steps)[
+                1
+            ]
+            roots = Maximum(theta, value, information, True, True).covariance_root(least=1.0)
+            groups = self._groups(self._gradients(theta, roots, cuts))
+            regions = Regions(objective, theta, roots, drop, groups)
+            edge = regions.edge[0], cuts.take(regions.edge[1])
+            self._traced[level] = Traced(cuts, regions, model.law(*edge), model.parameters(*edge))
+        return self._traced[level]
+
+    @np.errstate(all="ignore")
+    def _gradients(self, theta: FloatArray, roots: FloatArray, cuts: Cuts) -> dict[str, FloatArray]:
+        """Each parameter's, of shape (rows, size), along axes of one standard error."""
+        steps = 1e-4 * np.moveaxis(roots, 2, 0)
+        ahead, behind = (self.model.parameters(theta + way * steps, cuts) for way in (1, -1))
+        return {
+            name: np.nan_to_num(ahead[name] - behind[name], posinf=0, neginf=0).T / 2e-4
+            for name in ahead
+        }
+
+    @staticmethod
+    def _groups(gradients: dict[str, FloatArray]) -> list[FloatArray]:
+        """A tail's quantities depend on its own few parameters alone, and likewise the bulk's."""
+        upper, lower = list(TAIL_PARAMETERS), [f"lower_{name}" for name in TAIL_PARAMETERS]
+        bulk = [name for name in gradients if name not in upper + lower or "fraction" in name]
+        named = upper, lower, bulk, *([name] for name in gradients)
+        groups = [[gradients[name] for name in names if name in gradients] for names in named]
+        return [np.stack(group, axis=1) for group in groups if group]
+
+    @cached_property
+    def law(self) -> Distribution:
+        """That of the estimates."""
+        traced = self.traced(self.level)
+        return self.model.law(traced.regions.peaks[0], traced.cuts.take(0))
+
+    @cached_property
+    def estimates(self) -> dict[str, float]:
+        return {name: float(v[0]) for name, v in self.traced(self.level).parameters.items()}
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.estimates)
+
+    def _interval(
+        self, traced: Traced, at_edge: FloatArray, quantity: Any, exact: bool
+    ) -> Estimate:
+        def in_rows(theta: FloatArray, rows: IntArray) -> FloatArray:
+            return quantity(theta, traced.cuts.take(rows))
+
+        return Estimate(*traced.regions.interval(at_edge, in_rows if exact else None))
+
+    def answer(self, question: Question, level: float) -> Estimate:
+        def quantity(theta: FloatArray, cuts: Cuts) -> FloatArray:
+            return question(self.model.law(theta, cuts))
+
+        # Each step of a search would cost a kernel a pass over the data.
+        traced, exact = self.traced(level), self.exact and "kernel" not in self.model.spec.bulk
+        found = self._interval(traced, question(traced.laws), quantity, exact)
+        return _spanning(found, *self.cautious.answer(question, level)) if self.cautious else found
+
+    def parameter(self, name: str, level: float) -> Estimate:
+        if (name, level) not in self._found:
+            self._found[name, level] = self._parameter(name, level)
+        found = self._found[name, level]
+        shared = name.endswith(("xi", "endpoint")) or (name.endswith("threshold") and self.misfit)
+        if self.cautious and shared:
+            return _spanning(found, *self.cautious.parameter(name, level))
+        return found
+
+    def _parameter(self, name: str, level: float) -> Estimate:
+        traced, candidates = self.traced(level), self.model.candidates
+        values = traced.parameters[name]
+        if name.endswith("threshold") and self.model.spec.bulk != "hybrid-pareto":
+            # Out to the plausible candidates' neighbours, since the truth lies between them.
+            side = candidates.upper if name == "threshold" else candidates.lower
+            first, last = np.searchsorted(side, [values.min(), values.max()])
+            return Estimate(
+                *map(float, (values[0], side[max(first - 1, 0)], side[last : last + 2][-1]))
+            )
+        value, lower, upper = self._interval(
+            traced, values, lambda *at: self.model.parameters(*at)[name], self.exact
+        )
+        if name.endswith("xi"):
+            lower = -1.0 if lower < XI_RANGE[0] + 0.005 else lower
+            upper = np.inf if upper > 0.98 * XI_RANGE[1] else upper
+        return Estimate(value, lower, upper)
+
+    @cached_property
+    def covariance(self) -> FloatArray:
+        """At the best thresholds. A searched one or an estimated endpoint has none."""
+        cuts, regions, *_ = self.traced(self.level)
+        gradients = self._gradients(regions.peaks[:1], regions.roots[:1], cuts.take([0]))
+        rough = [
+            name for name in gradients if "threshold" in name and not self.model.candidates.fixed
+        ]
+        rough += ["endpoint"] * (self.model.spec.truncation in ("unknown", "auto"))
+        stacked = np.vstack([g * (np.nan if name in rough else 1) for name, g in gradients.items()])
+        with np.errstate(all="ignore"):
+            return stacked @ stacked.T
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The regions hold closures, and are traced again on demand."""
+        return vars(self) | {"_traced": {}}
+
+
+def _spanning(found: Estimate, *others: float) -> Estimate:
+    return Estimate(found.value, min(found.lower, *others), max(found.upper, *others))
+
+
+@dataclass(eq=False)
+class _GivenBulk(FittedBulk):
+    """A law that another fit gave."""
+
+    given: Distribution
+
+    @cached_property
+    def logliks(self) -> FloatArray:
+        return np.zeros(len(self.cuts.place))
+
+    def law(self, theta: FloatArray, cuts: Cuts) -> Distribution:
+        return self.given
+
+
+def _cautious(search: ThresholdSearch) -> ThresholdSearch | None:
+    """The fitted law, with tails of its own for the 3√n most extreme values."""
+    model, chosen = search.model, search.estimates
+    tally, sample = Tally.of(model.sample), model.sample
+    k = max(min(round(3 * sample.size**0.5), sample.size // 4), 10)
+    high = Candidates(np.maximum(tally.spread(1, k, k), chosen["threshold"]))
+    if model.spec.tails == 2:
+        lower = np.minimum(-tally.mirrored().spread(1, k, k), chosen["lower_threshold"])
+        high = replace(high, lower=lower)
+    spec = MixtureSpec(
+        "normal",
+        model.spec.tails,
+        "free",
+        truncation=model.spec.truncation,
+        family=model.spec.family,
+    )
+    with suppress(InputError):
+        if high.fixed:
+            bulk = partial(_GivenBulk, given=search.law)
+            plain = SplicedModel(sample, spec, allowed(sample, spec, high), bulk=bulk)
+            if np.isfinite((peaks := plain.fit(plain.cuts)).value).all():
+                return ThresholdSearch(plain, peaks, search.level)
+    return None
 
 
 @np.errstate(all="ignore")
-def fit_likelihood(
-    sample: Sample,
-    spec: MixtureSpec,
-    thresholds: Thresholds,
-    *,
-    level: float,
-    build: Callable[[Sample, MixtureSpec, Cuts], Model] = _model,
-) -> LikelihoodFit:
-    lows = thresholds.lower if spec.tails == 2 else np.array([-np.inf])
-    lower, upper = (grid.ravel() for grid in np.meshgrid(lows, thresholds.upper))
-    cuts = Cuts(lower, upper, np.full(len(upper), spec.endpoint(sample)))
-    model = build(sample, spec, cuts)
-    peak = model.fit(cuts)
-    best = np.array([peak.value.argmax()])
-    loglik = np.nan
-    if np.isfinite(peak.value).any():
-        loglik = model.exact_loglik(peak.theta[best], cuts.take(best))
+def search_thresholds(model: Mixture, level: float) -> tuple[ThresholdSearch, float]:
+    """The search, and its highest log likelihood.
+
+    A likelihood that misfits the bulk has no right to rule out a higher threshold, and neither has
+    one whose tail reaches far into the body. Their intervals span a cautious fit's too.
+    """
+    peaks, loglik = model.fit(model.cuts), np.nan
+    if np.isfinite(peaks.value[best := int(peaks.value.argmax())]):
+        loglik = model.exact_log_likelihood(peaks.theta[[best]], model.cuts.take([best]))
     if not np.isfinite(loglik):
         raise InputError(
-            f"No parameters were found under which these data are possible ({spec.describe()}). "
-            "Try another bulk or threshold, or continuous=False."
+            "No parameters were found under which these data are possible "
+            f"({model.spec.describe()}). Try another bulk or threshold, or continuous=False."
         )
-
-    found = _plausible(cuts, peak, level)
-    if spec.truncation in ("unknown", "auto"):
-        found = _free_endpoint(model, found, level, doubted=spec.truncation == "auto")
-    theta, rows = edge(model, *found)
-    laws = model.law(theta, found.cuts.take(rows))
-    parameters = model.parameters(theta, found.cuts.take(rows))
-    if spec.truncation != "none":
-        parameters["endpoint"] = np.maximum(laws.isf(0.0), sample.values[0])
-
-    surface = (peak.value - peak.value.max() + loglik).reshape(-1, len(lows))
-    searched = spec.bulk != "hybrid-pareto"
-    marks = thresholds.upper if searched else parameters["threshold"][:1]
-    profile = ThresholdProfile(marks, surface.max(axis=1), "loglik")
-    other = ThresholdProfile(lows, surface.max(axis=0), "loglik") if spec.tails == 2 else None
-    ranges = {"threshold": _threshold_range(marks, found.cuts.upper)} if searched else {}
-    if spec.tails == 2:
-        ranges["lower_threshold"] = _threshold_range(lows, found.cuts.lower)
-    warnings = model.doubts(peak.theta[best], cuts.take(best))
-    if not peak.settled[best]:
-        warnings.append(
-            "The likelihood was still rising slowly when the search stopped, so the data do not "
-            "pin down every parameter. Try a simpler model."
-        )
-    return (SmoothedFit if spec.bulk in (*KERNEL_BULKS, "lindsey") else LikelihoodFit)(
-        sample=sample,
-        spec=spec,
-        level=level,
-        model_loglik=loglik,
-        laws=laws,
-        parameters=parameters,
-        profile=profile,
-        lower_profile=other,
-        threshold_ranges=ranges,
-        warnings=warnings,
-    )
-
-
-def add_caution(fit: LikelihoodFit) -> None:
-    """Have the intervals span a plain GPD fit of the 3√n largest values too, where that is wise.
-
-    A likelihood that misfits the bulk has no right to rule out a higher threshold, and a GPD that
-    reaches far into the body is no longer the limit that justifies extrapolating it.
-    """
-    sample, chosen = fit.sample, {name: values[0] for name, values in fit.parameters.items()}
-    misfit = misfits(sample, fit._survival)
-    deepest = max(
-        chosen["tail_fraction"] - sample.censored / sample.n, chosen.get("lower_tail_fraction", 0)
-    )
-    if not misfit and deepest <= DEEP:
-        return
-    k = min(round(3 * sample.n**0.5), sample.n // 4)
-    upper = np.maximum(spread(sample, 1, *[sample.censored + max(k, 10)] * 2), chosen["threshold"])
-    lower = np.empty(0)
-    if fit.spec.tails == 2:
-        mirrored = Sample(-sample.values[::-1])
-        lower = np.minimum(-spread(mirrored, 1, *[max(k, 10)] * 2), chosen["lower_threshold"])
-    if not upper.size or lower.size != fit.spec.tails - 1:
-        return
-    # With a free fraction the tails do not depend on the bulk, so any bulk will do.
-    spec = MixtureSpec("normal", fit.spec.tails, "free", truncation=fit.spec.truncation)
-    with suppress(InputError):
-        fit.cautious = fit_likelihood(sample, spec, Thresholds(upper, lower), level=fit.level)
-    if misfit and fit.cautious is not None:
-        for name, (low, high) in fit.threshold_ranges.items():
-            u = float(fit.cautious.parameters[name][0])
-            fit.threshold_ranges[name] = min(low, u), max(high, u)
+    search, sample = ThresholdSearch(model, peaks, level, model.candidates.fixed), model.sample
+    if not model.candidates.fixed or model.spec.bulk == "hybrid-pareto":
+        search.misfit, chosen = misfits(sample, search.law), search.estimates
+        capped = sample.recorded.weight[: sample.censored].sum() / sample.size
+        deepest = max(chosen["tail_fraction"] - capped, chosen.get("lower_tail_fraction", 0))
+        if search.misfit or deepest > DEEP:
+            search.cautious = _cautious(search)
+    return search, loglik

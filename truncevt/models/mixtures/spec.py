@@ -1,19 +1,25 @@
 """Which mixture is meant: a bulk, a tail-fraction rule, a continuity switch, one tail or two."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
 from truncevt.data import Sample
 from truncevt.distributions.kernel import BOUNDARIES
 from truncevt.distributions.kernel_sums import KERNELS
-from truncevt.errors import InputError, check_choice, check_count, check_number
+from truncevt.errors import InputError, check_choice, check_count
+from truncevt.models.truncation import check_truncation, resolve_truncation
 
 PARAMETRIC = ("normal", "gamma", "weibull", "lognormal", "beta", "gamma-mixture")
-KERNEL_BULKS = ("kernel", "boundary-kernel")
+# These are fitted between the thresholds alone, so the tail fraction is always free.
+HISTOGRAMS = ("lindsey",)
+# These follow the values, and cannot allow for incomplete ones.
+SMOOTHED = ("kernel", "boundary-kernel", *HISTOGRAMS)
 # These fix how bulk and tail meet, so they take none of the splicing options.
 WHOLE_MODELS = ("hybrid-pareto", "hybrid-pareto-continuous", "dynamic")
-BULKS = (*PARAMETRIC, *KERNEL_BULKS, "lindsey", *WHOLE_MODELS)
+BULKS = (*PARAMETRIC, *SMOOTHED, *WHOLE_MODELS)
 POSITIVE = ("gamma", "weibull", "lognormal", "beta", "gamma-mixture", "dynamic")
 # Options that one bulk alone has a use for.
 BULK_OPTIONS = {
@@ -22,7 +28,7 @@ BULK_OPTIONS = {
     "components": "gamma-mixture",
     "degree": "lindsey",
 }
-TRUNCATIONS = ("none", "max", "unknown", "auto")
+FAMILIES = {"gpd": "GPD", "pareto": "Pareto", "epd": "EPD"}
 
 
 @dataclass(frozen=True)
@@ -38,16 +44,15 @@ class MixtureSpec:
     boundary: str = "simple"
     components: int = 2
     degree: int = 3
+    family: str = "gpd"
 
     def __post_init__(self) -> None:
         check_choice("bulk", self.bulk, BULKS)
         check_choice("tail_fraction", self.tail_fraction, ("bulk", "free"))
         check_choice("kernel", self.kernel, KERNELS)
         check_choice("boundary", self.boundary, BOUNDARIES)
-        if isinstance(self.truncation, str):
-            check_choice("truncation", self.truncation, TRUNCATIONS)
-        else:
-            check_number("truncation", self.truncation)
+        check_choice("family", self.family, FAMILIES)
+        check_truncation(self.truncation)
         if self.tails not in (1, 2):
             raise InputError(f"tails must be 1 or 2, not {self.tails!r}.")
         if self.continuous not in (True, False):
@@ -59,32 +64,55 @@ class MixtureSpec:
         for name, bulk in BULK_OPTIONS.items():
             if self.bulk != bulk and self._changed(name):
                 raise InputError(f"{name} applies to bulk={bulk!r} only, not to {self.bulk!r}.")
-        for name in "tails", "tail_fraction", "truncation":
+        for name in "tails", "tail_fraction", "truncation", "family":
             if self.bulk in WHOLE_MODELS and self._changed(name):
                 raise InputError(
                     f"The {self.bulk} model fixes how bulk and tail meet, so it cannot take "
                     f"{name}={getattr(self, name)!r}. Use a spliced bulk, such as 'normal'."
                 )
+        if self.bulk in HISTOGRAMS:
+            object.__setattr__(self, "tail_fraction", "free")
+        if self.bulk == "hybrid-pareto-continuous":
+            object.__setattr__(self, "continuous", True)
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "MixtureSpec":
+        """From all the options of `fit_mixture`."""
+        return cls(**{field.name: options[field.name] for field in fields(cls)})
 
     def _changed(self, name: str) -> bool:
         return getattr(self, name) != getattr(MixtureSpec, name)
 
+    @property
+    def least(self) -> float:
+        """Where the model's support begins."""
+        return 0.0 if self.bulk in (*POSITIVE, "boundary-kernel") and self.tails == 1 else -np.inf
+
+    @property
+    def program(self) -> str:
+        """The name of its Stan program, for `engines.sample`."""
+        bulk = "tabulated" if self.bulk in SMOOTHED else self.bulk.replace("-", "_")
+        swaps = [f"mixture/bulks/{bulk}"] * (bulk != "tabulated")
+        return "+".join(
+            ["mixture", *swaps, *[f"mixture/tails/{self.family}"] * self._changed("family")]
+        )
+
     def endpoint(self, sample: Sample) -> float:
         """On the models' scale. Where it is unknown, this is the least that it can be."""
-        if not isinstance(self.truncation, str):
-            return float(sample.scale.to_model(self.truncation))
-        return np.inf if self.truncation == "none" else float(sample.values[0])
+        endpoint, rows = resolve_truncation(self.truncation, sample).endpoint, sample.recorded
+        if not isinstance(self.truncation, str) or sample.stated is None:
+            return endpoint
+        # The highest interval needs room for its value.
+        return float(rows.upper[rows.in_interval & (rows.lower >= endpoint)].max(initial=endpoint))
 
     def check(self, sample: Sample) -> None:
-        """Refuse data that the model gives no chance."""
+        """Refuse data that the model gives no chance, or cannot allow for."""
+        if self.bulk in SMOOTHED:
+            instead = "a parametric bulk, such as 'lognormal' or 'gamma-mixture'"
+            sample.refuse(f"The {self.bulk} bulk", instead, allowed=["limit or censored"])
         self._check_support(sample)
-        endpoint, extreme = self.endpoint(sample), float(sample.scale.to_user(sample.values[0]))
-        if endpoint < sample.values[0]:
-            raise InputError(
-                f"The data reach {extreme:.15g}, beyond the endpoint {self.truncation:g}. Give an "
-                "endpoint at or beyond that value, or truncation='unknown'."
-            )
-        if sample.censored and endpoint == sample.values[0]:
+        extreme = float(sample.scale.to_user(sample.values[0]))
+        if self.endpoint(sample) == sample.values[0] and sample.censored:
             raise InputError(
                 f"{sample.censored} values are piled up at {extreme:.15g}: they were capped "
                 "(censored), not cut off, and say nothing of an endpoint. Use truncation='none', "
@@ -94,8 +122,8 @@ class MixtureSpec:
     def _check_support(self, sample: Sample) -> None:
         if self.bulk not in (*POSITIVE, "boundary-kernel"):
             return
-        negative = int(np.count_nonzero(sample.values < 0))
-        zero = int(np.count_nonzero(sample.values == 0))
+        negative = int(np.count_nonzero(sample.recorded.upper < 0))
+        zero = int(np.count_nonzero(sample.observations.upper == 0))
         if negative:
             cause = "the lower tail is studied as −x, so " if sample.scale.lower else ""
             raise InputError(
@@ -113,7 +141,8 @@ class MixtureSpec:
         """The model in words."""
         if self.bulk in WHOLE_MODELS:
             return f"{self.bulk} model"
-        words = [f"{self.bulk} bulk", "GPD tail" if self.tails == 1 else "two GPD tails"]
+        tail = FAMILIES[self.family]
+        words = [f"{self.bulk} bulk", f"{tail} tail" if self.tails == 1 else f"two {tail} tails"]
         if self.tail_fraction == "free":
             words.append("free tail fraction")
         if self.continuous:

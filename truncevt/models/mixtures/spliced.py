@@ -1,242 +1,298 @@
-"""The likelihood of any bulk spliced to one GPD tail or two."""
+"""Any bulk, spliced to one tail or two. stan/mixture.stan is the same model in Stan."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import lambertw
 
 from truncevt.arrays import FloatArray, IntArray, log1mexp, log_between
 from truncevt.data import Sample
-from truncevt.distributions import GPD, Distribution, Spliced, Truncated
-from truncevt.models.mixtures.families import BulkTerms, Family
-from truncevt.models.mixtures.model import Cuts, Model, Nodes
-from truncevt.models.mixtures.newton import (
-    Peak,
+from truncevt.distributions import Distribution, Spliced, Truncated
+from truncevt.inference.optimize import (
+    Maximum,
     best_start,
     evaluate,
     maximize,
     maximize_from_several,
 )
-from truncevt.models.mixtures.spec import MixtureSpec
+from truncevt.models.base import above_floor
+from truncevt.models.mixtures.bulks import BULK_CLASSES, Bulk
+from truncevt.models.mixtures.bulks.parametric import moments
+from truncevt.models.mixtures.model import XI_RANGE, Mixture
+from truncevt.models.mixtures.parts import (
+    Transform,
+    condensed,
+    mean_excess,
+    split,
+    total_weight,
+    typical_values,
+)
+from truncevt.models.mixtures.spec import WHOLE_MODELS, MixtureSpec
+from truncevt.models.mixtures.tails import TAILS, TailShape
+from truncevt.models.mixtures.thresholds import Candidates, Cuts
 
-# Below −1 the likelihood is unbounded. Above 10 a truncated tail would drift along a ridge.
-XI_RANGE = (-1.0, 10.0)
 
+class Joined(NamedTuple):
+    """What θ implies. The lists have the upper tail, then the mirrored lower one.
 
-class Tail:
-    """One tail at each row's threshold, mirrored if it is the lower one.
-
-    Its coordinates are log(σ/m) and log(1 + ξm/σ), where m is the largest excess. Whatever they
-    are, every value is inside the support.
+    Attributes
+    ----------
+    log_factor, log_rest
+        The factor that scales the bulk's law, and the mass that the bulk then has.
+    parents, tails, log_cut
+        The tails before and after truncation, and the share of the first parent that is cut off.
+    jump, slope
+        The sum of the squared jumps of the log density that continuity could not close; and the
+        derivative of the upper tail's log density at its threshold in its log hazard rate.
     """
 
-    def __init__(self, sample: Sample, nodes: Nodes, cuts: Cuts, upper: bool) -> None:
-        self.threshold = cuts.upper if upper else -cuts.lower
-        points = nodes.points if upper else -nodes.points
-        self.largest = (sample.values[0] if upper else points[0]) - self.threshold
-        beyond = points > self.threshold.min()
-        self.excess = (points[beyond] - self.threshold[:, None]).clip(0) / self.largest[:, None]
-        self.weights, self.censored = nodes.weights[beyond], sample.censored * upper
-        self.count = (self.excess > 0) @ self.weights + self.censored
-        self.room = (cuts.endpoint - self.threshold) / self.largest if upper else np.inf
-        self.truncated = bool(np.isfinite(self.room).any())
-
-    @staticmethod
-    def _rate(bend: FloatArray) -> FloatArray:
-        """ξm/σ, kept off 0 so that it can divide."""
-        return np.expm1(np.where(np.abs(bend) < 1e-30, 1e-30, np.clip(bend, -20, 200)))
-
-    def shape(self, log_scale: FloatArray, bend: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """ξ and σ/m."""
-        scale = np.exp(np.clip(log_scale, -200, 40))
-        return np.clip(self._rate(bend) * scale, *XI_RANGE), scale
-
-    def _hazard_to_end(self, rate: FloatArray) -> FloatArray:
-        """The cumulative hazard at the endpoint, times σ/m."""
-        return np.where(rate * self.room > -1, np.log1p(rate * self.room) / rate, np.inf)
-
-    def log_density_at_threshold(self, xi: FloatArray, scale: FloatArray) -> FloatArray:
-        kept = log1mexp(-self._hazard_to_end(xi / scale) / scale) if self.truncated else 0
-        return -np.log(scale * self.largest) - kept
-
-    def continuing(self, log_density: FloatArray, bend: FloatArray) -> FloatArray:
-        """The log(σ/m) that gives the tail this density at its threshold; NaN if none does."""
-        log_scale = -log_density - np.log(self.largest)
-        if not self.truncated:
-            return log_scale
-        # With y the cumulative hazard at the endpoint, (1 − e^(−y))/y must be 1/ratio.
-        rate = self._rate(bend)
-        ratio = np.minimum(self._hazard_to_end(rate) / np.exp(log_scale), 100)
-        y = ratio + lambertw(-ratio * np.exp(-ratio)).real
-        log_scale = np.where(ratio > 1.001, log_scale - log1mexp(-y), np.nan)
-        xi = rate * np.exp(log_scale)
-        return np.where((xi >= XI_RANGE[0]) & (xi <= XI_RANGE[1]), log_scale, np.nan)
-
-    def loglik(self, xi: FloatArray, scale: FloatArray) -> FloatArray:
-        """Given that the values are in the tail."""
-        rate = xi / scale
-        total = -(1 + 1 / xi) * (np.log1p(rate[..., None] * self.excess) @ self.weights)
-        total += self.count * self.log_density_at_threshold(xi, scale)
-        if self.censored:
-            pile = log_between(-np.log1p(rate) / xi, -self._hazard_to_end(rate) / scale)
-            total += self.censored * (pile + np.log(scale * self.largest))
-        return total
-
-    def starts(self) -> FloatArray:
-        """Tails of several shapes, each with the excesses' geometric mean about right."""
-        logs = np.log(np.where(self.excess > 0, self.excess, 1)) @ self.weights
-        log_scale = logs / self.count + np.euler_gamma
-        xi = np.array([-0.5, -0.2, 0.05, 0.3, 0.7, 1.5, 3])[:, None]
-        log_scale = log_scale - xi / 2
-        bend = np.log1p(np.maximum(xi / np.exp(log_scale), -0.9))
-        return np.stack([log_scale, bend], axis=-1)
-
-
-class Join(NamedTuple):
-    """What theta implies. The lists hold the upper tail, then the lower."""
-
-    bulk_total: FloatArray
-    log_stretch: FloatArray
+    log_factor: Any
+    log_rest: Any
     log_fractions: list[FloatArray]
-    shapes: list[tuple[FloatArray, FloatArray]]
+    shapes: list[TailShape]
+    parents: list[Distribution]
+    tails: list[Distribution]
+    log_cut: Any
+    jump: Any
+    slope: Any
 
 
-class SplicedModel(Model):
-    """theta is the bulk's, then each tail's bend, log scale and log odds against the bulk.
+class SplicedModel(Mixture):
+    """θ is the bulk's, and then for each tail its family's and its log odds against the bulk.
 
-    A fraction from the bulk drops the odds, and continuity drops the last that remains.
+    A fraction from the bulk drops the odds, and continuity drops the last coordinate that remains.
+    A further coordinate, if there is one, moves the endpoint out from that of the cuts: it is the
+    logit of the share that is cut off, of the parent's mass beyond there.
     """
 
-    def __init__(self, sample: Sample, spec: MixtureSpec, nodes: Nodes, family: Family) -> None:
-        self.sample, self.spec, self.nodes, self.family = sample, spec, nodes, family
-        self.hybrid = spec.bulk == "hybrid-pareto-continuous"
-        self.free, self.continuous = spec.tail_fraction == "free", spec.continuous or self.hybrid
-        self.per_tail = 2 + self.free - self.continuous
+    def __init__(
+        self,
+        sample: Sample,
+        spec: MixtureSpec,
+        candidates: Candidates,
+        *,
+        xi_range: tuple[float, float] = XI_RANGE,
+        most_detail: float = np.inf,
+        bulk: Callable[..., Bulk] | None = None,
+    ) -> None:
+        self.hybrid, self.free = spec.bulk in WHOLE_MODELS, spec.tail_fraction == "free"
+        # Where the bulk begins at the floor, so can the model, and the floor needs no term.
+        floor = sample.floor if spec.tails == 1 and not self.hybrid else -np.inf
+        super().__init__(sample, spec, candidates, floor)
+        lowest = xi_range[0] if spec.family == "gpd" else max(xi_range[0], 0)
+        self.family = TAILS[spec.family](lowest, xi_range[1])
+        self.per_tail = self.family.size + self.free - spec.continuous
+        self.tops = self.terms.largest, -self.terms.smallest
 
-    def _tails(self, cuts: Cuts) -> list[Tail]:
-        return [Tail(self.sample, self.nodes, cuts, i == 0) for i in range(self.spec.tails)]
+        kind, terms = BULK_CLASSES[spec.bulk], condensed(self.terms, self.cuts)
+        if spec.least > -np.inf:
+            terms = terms.map(lambda x: np.maximum(x, spec.least))
+        values, weights, _ = typical_values(terms)
+        inside = (values >= self.cuts.lower.max()) & (values <= self.cuts.upper.min())
+        sd = moments(kind.axis(values[inside]), weights[inside])[1] if inside.sum() > 1 else 1
+        unit = min(sd, 1 if kind.axis is not np.positive else sd) / min(kind.detail, most_detail)
+        axis = Transform(lambda x, _: kind.axis(x) / unit, lambda t, _: kind.from_axis(t * unit))
+        self.parts = split(terms, self.cuts, axis, only_rounded=self.only_rounded)
+        self.counts = np.array(
+            [total_weight(part) for part in (self.parts.bulk, *self.parts.tails)]
+        )
+        self.crossed = bool(self.parts.crossing.survival.weight.any()) or bool(
+            self.parts.crossing.intervals.weight.any()
+        )
+        self.bulk = (bulk or kind)(sample, spec, self.cuts, self.parts, floor)
+        self.size = self.bulk.size + spec.tails * self.per_tail
 
-    def _own_shares(self, terms: BulkTerms) -> tuple[FloatArray, list[FloatArray]]:
-        """The log of the bulk law's own mass between the thresholds, and in each tail."""
-        low, high = terms.log_sf[..., 0], terms.log_sf[..., 1]
+    def _bulk_shares(self, theta: FloatArray, cuts: Cuts) -> tuple[Any, list[Any], list[Any]]:
+        """In logs: the bulk law's own mass between and beyond the thresholds, and its density."""
+        at = [self.bulk.at_threshold(theta, cuts, side) for side in range(self.spec.tails)]
+        high, low = at[0][0], at[1][0] if self.spec.tails == 2 else 0.0
         between = log_between(low, high)
         # Past this the mass loses its digits to underflow, and the likelihood can rise by error.
         between = np.where(between > -600, between, np.nan)
-        return between, [high, log1mexp(low)][: self.spec.tails]
+        return between, [high, log1mexp(low)][: self.spec.tails], [density for _, density in at]
 
-    def _join(self, theta: FloatArray, cuts: Cuts, tails: list[Tail]) -> Join:
-        terms = self.family.terms(theta[..., : self.family.size], cuts)
-        between, fractions = self._own_shares(terms)
-        own = np.moveaxis(theta[..., self.family.size :], -1, 0)
-        stretch, shapes, odds = 0 * between, [], []
-        if self.hybrid:
-            stretch = -np.logaddexp(0, between)
-            fractions = [stretch]
-        for i, tail in enumerate(tails):
-            bend, *rest = own[i * self.per_tail : (i + 1) * self.per_tail]
-            edge = terms.log_pdf[..., 1 - i]
-            log_scale = rest[0] if rest else tail.continuing(stretch + edge - fractions[i], bend)
-            shapes.append(tail.shape(log_scale, bend))
-            if self.free and self.continuous:
-                odds.append(edge - between - tail.log_density_at_threshold(*shapes[i]))
+    def _continue(
+        self, shape: TailShape, cuts: Cuts, log_share: Any
+    ) -> tuple[TailShape, FloatArray]:
+        """Truncation raises the density at the threshold, so find the hazard rate that undoes it.
+
+        Newton's method takes short steps here, and as many as Stan does.
+        """
+
+        def log_density(log_hazard: FloatArray) -> FloatArray:
+            parent = self.family.law(shape.xi, log_hazard, cuts.upper)
+            return log_hazard - log1mexp(log_share + parent.logsf(cuts.endpoint))
+
+        log_hazard = shape.log_hazard
+        for _ in range(10):
+            here = log_density(log_hazard)
+            slope = np.maximum((here - log_density(log_hazard - 1e-5)) / 1e-5, 1e-6)
+            log_hazard = log_hazard - np.minimum((here - shape.log_hazard) / slope, 1)
+            if not (np.abs(here - shape.log_hazard) > 1e-9).any():
+                break
+        return shape._replace(log_hazard=log_hazard), slope
+
+    def _truncated(
+        self, parent: Distribution, cuts: Cuts, log_share: Any = None
+    ) -> tuple[Distribution, Any]:
+        if self.spec.truncation == "none":
+            return parent, -np.inf
+        log_cut, endpoint = parent.logsf(cuts.endpoint), cuts.endpoint
+        if log_share is not None:
+            log_cut = log_cut + log_share
+            endpoint = np.maximum(parent.inverse_logsf(log_cut), endpoint)
+        return Truncated(parent, np.where(log_cut < 0, endpoint, np.nan)), log_cut
+
+    @np.errstate(all="ignore")
+    def join(self, theta: FloatArray, cuts: Cuts) -> Joined:
+        between, log_fractions, edges = self._bulk_shares(theta[..., : self.bulk.size], cuts)
+        log_factor = -np.logaddexp(0, between) if self.hybrid else 0.0
+        log_fractions = [log_factor] if self.hybrid else log_fractions
+        log_share = -np.logaddexp(0, -theta[..., -1]) if theta.shape[-1] > self.size else None
+        shapes, parents, tails, odds = [], [], [], []
+        jump: Any = 0.0
+        slope: Any = 1.0
+        for side, start in enumerate((cuts.upper, -cuts.lower)[: self.spec.tails]):
+            own = theta[..., self.bulk.size + side * self.per_tail :]
+            if forced := self.spec.continuous and not self.free:
+                wanted = np.clip(log_factor + edges[side] - log_fractions[side], -300, 300)
+                shape = self.family.shape_given(own, wanted, start, self.tops[side])
+                if side == 0 and self.spec.truncation != "none":
+                    shape, slope = self._continue(
+                        shape, cuts, 0 if log_share is None else log_share
+                    )
+            else:
+                shape = self.family.shape(own, start, self.tops[side])
+            tail = parent = self.family.law(shape.xi, shape.log_hazard, start)
+            if side == 0:
+                tail, log_cut = self._truncated(parent, cuts, log_share)
+            if forced:
+                jump = jump + (tail.logpdf(start) - wanted) ** 2
+            elif self.spec.continuous:
+                odds.append(edges[side] - between - tail.logpdf(start))
             elif self.free:
-                odds.append(rest[1])
+                odds.append(own[..., self.family.size])
+            shapes.append(shape)
+            parents.append(parent)
+            tails.append(tail)
         if self.free:
-            log_bulk = -np.logaddexp(0, np.logaddexp.reduce(odds))
-            stretch, fractions = log_bulk - between, [log_bulk + each for each in odds]
-        return Join(terms.total, stretch, fractions, shapes)
+            log_rest = -np.logaddexp(0, np.logaddexp.reduce(odds))
+            log_factor, log_fractions = log_rest - between, [log_rest + each for each in odds]
+        found = log_factor, log_factor + between, log_fractions, shapes, parents, tails
+        return Joined(*found, log_cut, jump, slope)
 
-    def loglik(self, theta: FloatArray, cuts: Cuts) -> FloatArray:
-        tails = self._tails(cuts)
-        join = self._join(theta, cuts, tails)
-        total = join.bulk_total + (self.sample.n - sum(t.count for t in tails)) * join.log_stretch
-        for tail, fraction, shape in zip(tails, join.log_fractions, join.shapes, strict=True):
-            total = total + tail.count * fraction + tail.loglik(*shape)
-        return total
+    def _spliced(self, theta: FloatArray, cuts: Cuts, joined: Joined) -> Spliced:
+        bulk = above_floor(self.bulk.law(theta[..., : self.bulk.size], cuts), self.floor)
+        # Rounding must not take their sum past 1.
+        tails, fractions = joined.tails, (1 - 1e-15) * np.exp(joined.log_fractions)
+        if self.spec.tails == 1:
+            return Spliced(bulk, tails[0], fractions[0])
+        return Spliced(bulk, tails[0], fractions[0], tails[1], fractions[1])
 
-    def _fit_bulk(self, cuts: Cuts, counts: list[FloatArray]) -> Peak:
-        in_bulk = self.sample.n - np.sum(counts, axis=0)
+    def joined_log_likelihood(self, theta: FloatArray, cuts: Cuts) -> tuple[Joined, FloatArray]:
+        """`Terms.log_likelihood` of the spliced law, with each part's terms under its own law."""
+        places, theta, cuts = cuts.place, theta[..., None, :], cuts.take(np.s_[:, None])
+        joined, counts = self.join(theta, cuts), self.counts[:, places, None]
+        # Where no tail can meet the bulk, a steep slope leads back to where one can.
+        shares = counts[0] * joined.log_factor - 1e6 * joined.jump
+        total = self.terms.constant + self.bulk.log_likelihood(theta[..., : self.bulk.size], cuts)
+        for side, part in enumerate(self.parts.tails):
+            shares = shares + counts[side + 1] * joined.log_fractions[side]
+            total = total + part.take(places).log_likelihood(joined.tails[side])
+        if self.crossed:
+            whole = self._spliced(theta, cuts, joined)
+            total = total + self.parts.crossing.take(places).log_likelihood(whole)
+        return joined, total + shares[..., 0]
 
+    def log_likelihood(self, theta: FloatArray, cuts: Cuts) -> FloatArray:
+        return self.joined_log_likelihood(theta, cuts)[1]
+
+    def _fit_bulk(self, cuts: Cuts) -> Maximum:
         def objective(theta: FloatArray, rows: IntArray) -> FloatArray:
-            terms = self.family.terms(theta, cuts.take(rows))
-            between, beyond = self._own_shares(terms)
-            if self.free:
-                return terms.total - in_bulk[rows] * between
-            return terms.total + sum(
-                k[rows] * log_p for k, log_p in zip(counts, beyond, strict=True)
+            theta, column = theta[..., None, :], cuts.take(rows[:, None])
+            between, beyond, _ = self._bulk_shares(theta, column)
+            inside, *outside = self.counts[:, column.place]
+            shares = (
+                -inside * between
+                if self.free
+                else sum(map(np.multiply, outside, beyond), 0 * inside)
             )
+            return self.bulk.log_likelihood(theta, column) + shares[..., 0]
 
-        starts = self.family.starts(cuts)
-        if self.family.size == 1:
+        starts = self.bulk.starts()[:, cuts.place]
+        if not self.bulk.size:
+            return Maximum(starts[0], None, starts[0], True, True)
+        if self.bulk.size == 1:
             starts = best_start(objective, starts)[None]
         return maximize_from_several(objective, starts)
 
-    def _fit_tail(self, cuts: Cuts, upper: bool) -> Peak:
-        keys = np.stack([cuts.upper, cuts.endpoint] if upper else [cuts.lower], axis=1)
+    def _fit_tail(self, cuts: Cuts, side: int) -> Maximum:
+        keys = np.stack([cuts.lower] if side else [cuts.upper, cuts.endpoint], axis=1)
         _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        distinct = cuts.take(first)
+        cuts, top = cuts.take(first), self.tops[side]
+        part, start = self.parts.tails[side].take(cuts.place), -cuts.lower if side else cuts.upper
 
         def objective(theta: FloatArray, rows: IntArray) -> FloatArray:
-            tail = Tail(self.sample, self.nodes, distinct.take(rows), upper)
-            return tail.loglik(*tail.shape(theta[..., 0], theta[..., 1]))
+            shape = self.family.shape(theta[..., None, :], start[rows, None], top)
+            law = self.family.law(shape.xi, shape.log_hazard, start[rows, None])
+            law = law if side else self._truncated(law, cuts.take(rows[:, None]))[0]
+            return part.take(rows).log_likelihood(law)
 
-        starts = Tail(self.sample, self.nodes, distinct, upper).starts()
-        peak = maximize(objective, best_start(objective, starts))
-        place = place.ravel()
-        return Peak(peak.theta[place], peak.value[place], peak.settled[place])
+        typical = mean_excess(*typical_values(part)[:2], start) / (top - start)
+        starts = best_start(objective, self.family.starts(typical))
+        return maximize(objective, starts).take(place.ravel())
 
-    def fit(self, cuts: Cuts) -> Peak:
-        """Unless the density is continuous, the bulk and each tail are separate problems."""
-        counts = [tail.count for tail in self._tails(cuts)]
-        bulk = self._fit_bulk(cuts, counts)
+    @np.errstate(all="ignore")
+    def fit(self, cuts: Cuts) -> Maximum:
+        """The bulk and each tail are separate problems, unless continuity or a term joins them."""
+        bulk, counts = self._fit_bulk(cuts), self.counts[:, cuts.place].clip(0.5)
         columns, settled = list(bulk.theta.T), bulk.settled
-        for i, count in enumerate(counts):
-            tail = self._fit_tail(cuts, upper=i == 0)
-            odds = np.log(count / (self.sample.n - sum(counts)))
-            columns += [tail.theta[:, 1], tail.theta[:, 0], odds][: self.per_tail]
+        for side in range(self.spec.tails):
+            tail = self._fit_tail(cuts, side)
+            columns += [*tail.theta.T, np.log(counts[side + 1] / counts[0])][: self.per_tail]
             settled = settled & tail.settled
         theta, objective = np.array(columns).T, self.objective(cuts)
-        if self.continuous:
-            starts = np.repeat(theta[None], 6, axis=0)
-            # The scale that continuity sets may suit another bend, or under truncation need one.
-            starts[:, :, self.family.size] += np.array([0, -1, 1, -2, -4, -8])[:, None]
-            return maximize(objective, best_start(objective, starts))
-        return Peak(theta, evaluate(objective, theta[None], np.arange(len(theta)))[0], settled)
+        if self.spec.continuous and self.per_tail:
+            # The hazard rate that continuity sets may suit another ξ.
+            moves = np.outer([0, -1, -0.3, 0.3, 1, 2], np.eye(self.size)[self.bulk.size])
+            theta = best_start(objective, theta + moves[:, None])
+        if self.spec.continuous or self.crossed:
+            return maximize(objective, theta)
+        value = evaluate(objective, theta[None], np.arange(len(theta)))[0]
+        return Maximum(theta, value, np.empty((len(theta), 0)), settled, settled)
+
+    def law(self, theta: FloatArray, cuts: Cuts) -> Distribution:
+        law = self._spliced(theta, cuts, self.join(theta, cuts))
+        return law if self.floor == self.sample.floor else above_floor(law, self.sample.floor)
 
     def parameters(self, theta: FloatArray, cuts: Cuts) -> dict[str, FloatArray]:
-        tails = self._tails(cuts)
-        join = self._join(theta, cuts, tails)
-        found: dict[str, FloatArray] = {}
-        for i, (prefix, tail) in enumerate(zip(("", "lower_"), tails, strict=False)):
-            xi, scale = join.shapes[i]
-            found |= {
-                f"{prefix}threshold": (cuts.upper, cuts.lower)[i] + np.zeros(xi.shape),
-                f"{prefix}xi": xi,
-                f"{prefix}sigma": scale * tail.largest,
-                f"{prefix}tail_fraction": np.exp(join.log_fractions[i]),
-            }
-        return found | self.family.parameters(theta[..., : self.family.size])
-
-    def law(self, theta: FloatArray, cuts: Cuts) -> Spliced:
-        p = self.parameters(theta, cuts)
-        tail: Distribution = GPD(p["xi"], p["sigma"], cuts.upper)
+        joined, found = self.join(theta, cuts), {}
+        fractions = np.exp(joined.log_fractions)
+        if self.floor != self.sample.floor:
+            law = self.law(theta, cuts)
+            fractions = np.array([law.sf(cuts.upper), law.cdf(cuts.lower)])
+        for prefix, parent, fraction in zip(
+            ("", "lower_"), joined.parents, fractions, strict=False
+        ):
+            found[f"{prefix}threshold"] = getattr(cuts, f"{prefix}threshold")
+            found |= {prefix + name: getattr(parent, name) for name in self.family.names}
+            found[f"{prefix}tail_fraction"] = fraction
+        found |= self.bulk.parameters(theta[..., : self.bulk.size])
         if self.spec.truncation != "none":
-            tail = Truncated(tail, cuts.endpoint)
-        bulk = self.family.law(theta[..., : self.family.size])
-        if self.spec.tails == 1:
-            return Spliced(bulk, tail, p["tail_fraction"])
-        lower = GPD(p["lower_xi"], p["lower_sigma"], -cuts.lower)
-        return Spliced(bulk, tail, p["tail_fraction"], lower, p["lower_tail_fraction"])
+            found["endpoint"] = np.maximum(joined.tails[0].isf(0.0), self.sample.values[0])
+        return {name: value + np.zeros(theta.shape[:-1]) for name, value in found.items()}
 
-    def exact_loglik(self, theta: FloatArray, cuts: Cuts) -> float:
-        held_out = self.family.cross_validation(theta[..., : self.family.size], cuts)
-        if held_out is None:
-            return super().exact_loglik(theta, cuts)
-        law, values = self.law(theta, cuts), self.sample.values
-        outside = (values > cuts.upper) | (values < cuts.lower)
-        terms = law.logpdf(values[outside])
-        terms[: self.sample.censored] = law.logsf(values[:1])
-        return float(held_out + (~outside).sum() * law.log_stretch.item() + terms.sum())
+    def exact_log_likelihood(self, theta: FloatArray, cuts: Cuts) -> float:
+        if self.join(theta, cuts).jump > 1e-4:
+            return -np.inf
+        error = self.bulk.table_error(theta[..., : self.bulk.size], cuts)
+        if error is None:
+            return super().exact_log_likelihood(theta, cuts)
+        return self.log_likelihood(theta, cuts).item() + error
 
-    def doubts(self, theta: FloatArray, cuts: Cuts) -> list[str]:
-        return self.family.doubts(theta[..., : self.family.size])
+    @property
+    def hidden_parameters(self) -> int:
+        return self.bulk.degrees_of_freedom - self.bulk.size
+
+    def warnings(self, theta: FloatArray) -> list[str]:
+        return self.bulk.warnings(theta[..., : self.bulk.size])

@@ -1,53 +1,102 @@
 """The thresholds that a fit chooses among."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from truncevt.arrays import FloatArray
+from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import Sample
 from truncevt.errors import InputError, check_count, check_number
-from truncevt.models.mixtures.spec import MixtureSpec
+from truncevt.inference.compress import merge_equal
+from truncevt.models.exceedances import tail_start
+from truncevt.models.mixtures.spec import SMOOTHED, MixtureSpec
 
 # With fewer distinct values than this a bulk or a tail can shrink onto them.
 DISTINCT = 3
 
 
+class Cuts(NamedTuple):
+    """The parameters in which the likelihood is not smooth, with an entry for each candidate.
+
+    Attributes
+    ----------
+    lower, upper
+        Where the tails begin: at the thresholds, or at the next edge of a rounding interval.
+        Without a lower tail or a truncation, `lower` or `endpoint` is infinite.
+    place
+        The candidate's row in its model's tables.
+    """
+
+    lower_threshold: FloatArray
+    threshold: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    endpoint: FloatArray
+    place: IntArray
+
+    def take(self, rows: Any) -> "Cuts":
+        columns: list[Any] = [column[rows] for column in self]
+        return Cuts(*columns)
+
+
+class Tally(NamedTuple):
+    """The ascending distinct values that are not censored, and the weight of each."""
+
+    values: FloatArray
+    counts: FloatArray
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Tally":
+        rows = sample.recorded[~sample.recorded.censored][::-1]
+        return cls(*merge_equal(rows.value, rows.weight))
+
+    def mirrored(self) -> "Tally":
+        return Tally(-self.values[::-1], self.counts[::-1])
+
+    def above(self, level: float) -> float:
+        return float(self.counts[self.values > level].sum())
+
+    def spread(self, count: int, fewest: float, most: float) -> FloatArray:
+        """Up to `count` thresholds that leave from `fewest` to `most` values above them.
+
+        Each lies midway between two distinct values. They are even in the square root of the
+        count above, so they crowd toward the tail.
+        """
+        cuts = (self.values[:-1] / 2 + self.values[1:] / 2)[DISTINCT - 1 : -DISTINCT]
+        above = (self.counts.sum() - np.cumsum(self.counts[:-1]))[DISTINCT - 1 : -DISTINCT]
+        cuts, above = cuts[above >= fewest], above[above >= fewest]
+        if not cuts.size:
+            return cuts
+        usable = above <= max(most, above[-1])
+        cuts, root = cuts[usable], -np.sqrt(above[usable])
+        wanted = np.linspace(root[0], root[-1], count) if count > 1 else root[[len(root) // 2]]
+        return cuts[np.unique(np.interp(wanted, root, np.arange(len(cuts))).round().astype(int))]
+
+
 @dataclass(frozen=True, eq=False)
-class Thresholds:
-    """Ascending candidates on the models' scale. `lower` is empty if there is one tail."""
+class Candidates:
+    """Ascending thresholds on the models' scale. With one tail, `lower` holds minus infinity."""
 
     upper: FloatArray
-    lower: FloatArray = field(default_factory=lambda: np.empty(0))
+    lower: FloatArray = field(default_factory=lambda: np.array([-np.inf]))
     default: bool = False
 
     @property
     def fixed(self) -> bool:
-        return len(self.upper) == 1 and len(self.lower) <= 1
+        return len(self.upper) == len(self.lower) == 1
 
-
-def spread(sample: Sample, count: int, fewest: int, most: int) -> FloatArray:
-    """Up to `count` thresholds that leave from `fewest` to `most` values above them.
-
-    Each lies midway between two distinct values, which is the right cut for rounded data.
-    They are even in the square root of the count above, so they crowd toward the tail.
-    """
-    distinct, ties = np.unique(sample.values, return_counts=True)
-    cuts = (distinct[:-1] / 2 + distinct[1:] / 2)[DISTINCT - 1 : -DISTINCT]
-    above = (sample.n - np.cumsum(ties[:-1]))[DISTINCT - 1 : -DISTINCT]
-    cuts, above = cuts[above >= fewest], above[above >= fewest]
-    if not cuts.size:
-        return cuts
-    usable = above <= max(most, above[-1])
-    cuts, root = cuts[usable], -np.sqrt(above[usable])
-    wanted = np.linspace(root[0], root[-1], count) if count > 1 else root[[len(root) // 2]]
-    return cuts[np.unique(np.interp(wanted, root, np.arange(len(cuts))).round().astype(int))]
+    def cuts(self, sample: Sample, endpoint: float) -> Cuts:
+        """Every pair, with the lower threshold changing fastest."""
+        low, high = (grid.ravel() for grid in np.meshgrid(self.lower, self.upper))
+        lower = sample.rounding.edge_below(low) if sample.rounding else low
+        upper = tail_start(sample, self.upper).repeat(len(self.lower))
+        return Cuts(low, high, lower, upper, np.full(len(high), endpoint), np.arange(len(high)))
 
 
 def candidates(
     sample: Sample, spec: MixtureSpec, threshold: Any = None, thresholds: Any = None
-) -> Thresholds:
+) -> Candidates:
     """What `threshold=` or `thresholds=` asks for, checked against the data."""
     if threshold is not None and thresholds is not None:
         raise InputError("Give threshold (to fix it) or thresholds (to search them), not both.")
@@ -58,6 +107,7 @@ def candidates(
                 "search it, use bulk='hybrid-pareto-continuous'."
             )
         thresholds = 1
+    tally = Tally.of(sample)
     if threshold is not None:
         found = _given(sample, spec, threshold)
         if not found.fixed:
@@ -65,36 +115,52 @@ def candidates(
     elif thresholds is None or (np.isscalar(thresholds) and not isinstance(thresholds, str)):
         count = 50 if spec.tails == 1 else 15
         count = count if thresholds is None else check_count("A count of thresholds", thresholds)
-        found = _default(sample, spec, count, thresholds is None)
+        found = replace(_default(sample, tally, spec, count), default=thresholds is None)
+        found = allowed(sample, spec, found)
     else:
         found = _given(sample, spec, thresholds)
-    _check(sample, spec, found)
+    _check(sample, tally, spec, found)
     return found
 
 
-def _default(sample: Sample, spec: MixtureSpec, count: int, default: bool) -> Thresholds:
-    def one_side(side: Sample) -> FloatArray:
-        # The largest pile of ties counts once, so that it cannot be most of the bulk.
-        n = side.n - side.censored
-        n -= int(np.unique(side.values[side.censored :], return_counts=True)[1].max()) - 1
-        share = 0.95 if spec.bulk == "hybrid-pareto-continuous" else (0.52, 1 / 3)[spec.tails - 1]
-        fewest, most = max(10, round(n**0.5)), int(share * n)
-        return spread(side, count, side.censored + fewest, side.censored + most)
-
-    upper = one_side(sample)
-    lower = -one_side(Sample(-sample.values[::-1]))[::-1] if spec.tails == 2 else np.empty(0)
-    if spec.bulk == "beta" and upper.size and upper[0] < 1:
-        upper = upper[upper < 1]
-    if not upper.size or (spec.tails == 2 and not (lower.size and lower[-1] < upper[0])):
+def _default(sample: Sample, tally: Tally, spec: MixtureSpec, count: int) -> Candidates:
+    # The largest pile of ties counts once, so that it cannot be most of the bulk.
+    n = tally.counts.sum() - tally.counts.max() + 1
+    share = 0.95 if spec.bulk == "hybrid-pareto-continuous" else (0.52, 1 / 3)[spec.tails - 1]
+    wanted = count, max(10, round(n**0.5)), int(share * n)
+    found = Candidates(tally.spread(*wanted))
+    if spec.tails == 2:
+        found = replace(found, lower=-tally.mirrored().spread(*wanted)[::-1])
+    if not (found.upper.size and found.lower.size and found.lower[-1] < found.upper[0]):
         raise InputError(
-            f"These {sample.n} values, {len(np.unique(sample.values))} of them distinct, are too "
+            f"These {sample.size:.0f} values, {len(tally.values)} of them distinct, are too "
             f"few to split into a bulk and {'a tail' if spec.tails == 1 else 'two tails'}. "
             "Use more data, or data that are less coarsely rounded."
         )
-    return Thresholds(upper[:1] if spec.bulk == "beta" and upper[0] >= 1 else upper, lower, default)
+    return found
 
 
-def _given(sample: Sample, spec: MixtureSpec, given: Any) -> Thresholds:
+def _highest_start(sample: Sample, spec: MixtureSpec) -> float:
+    """The beta law ends at 1, and a smoothed bulk cannot hold a censored value."""
+    rows = sample.observations
+    if spec.bulk in SMOOTHED:
+        return float(rows.lower[rows.censored].min(initial=np.inf))
+    return 1 - 1e-12 if spec.bulk == "beta" else np.inf
+
+
+def allowed(sample: Sample, spec: MixtureSpec, found: Candidates) -> Candidates:
+    """Those of the default candidates that the model can take, or else one for it to refuse."""
+    upper, lower = np.unique(tail_start(sample, found.upper)), found.lower
+    usable = upper <= _highest_start(sample, spec), np.full(len(lower), True)
+    if spec.family != "gpd":
+        usable = usable[0] & (upper > 0), lower < 0
+    upper, lower = (
+        u[ok] if ok.any() else u[:1] for u, ok in zip((upper, lower), usable, strict=True)
+    )
+    return replace(found, upper=upper, lower=lower)
+
+
+def _given(sample: Sample, spec: MixtureSpec, given: Any) -> Candidates:
     def on_model_scale(numbers: Any) -> FloatArray:
         listed = [check_number("A threshold", u) for u in np.ravel(np.array(numbers, object))]
         if not listed:
@@ -102,7 +168,7 @@ def _given(sample: Sample, spec: MixtureSpec, given: Any) -> Thresholds:
         return np.unique(sample.scale.to_model(np.array(listed)))
 
     if spec.tails == 1:
-        return Thresholds(on_model_scale(given))
+        return Candidates(on_model_scale(given))
     if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != 2:
         raise InputError("Two tails need a pair, (lower, upper): two numbers, or two lists.")
     lower, upper = (on_model_scale(side) for side in given)
@@ -110,18 +176,17 @@ def _given(sample: Sample, spec: MixtureSpec, given: Any) -> Thresholds:
         lower, upper = upper, lower
     if lower[-1] >= upper[0]:
         raise InputError("Each lower threshold must be below each upper one: give (lower, upper).")
-    return Thresholds(upper, lower)
+    return Candidates(upper, lower)
 
 
-def _check(sample: Sample, spec: MixtureSpec, found: Thresholds) -> None:
-    distinct = np.unique(sample.values[sample.censored :])
-    floor = found.lower[-1] if found.lower.size else -np.inf
+def _check(sample: Sample, tally: Tally, spec: MixtureSpec, found: Candidates) -> None:
+    distinct, (first, last) = tally.values, tail_start(sample, found.upper[[0, -1]])
     parts = [
         (found.upper[-1], "tail", distinct > found.upper[-1]),
-        (found.upper[0], "bulk", (distinct <= found.upper[0]) & (distinct >= floor)),
-        *[(u, "other tail", distinct < u) for u in found.lower[:1]],
+        (found.upper[0], "bulk", (distinct <= found.upper[0]) & (distinct >= found.lower[-1])),
+        (found.lower[0], "other tail", distinct < found.lower[0]),
     ]
-    for u, part, inside in parts:
+    for u, part, inside in parts[: spec.tails + 1]:
         if inside.sum() < DISTINCT:
             low, high = np.sort(sample.scale.to_user(distinct[[0, -1]]))
             raise InputError(
@@ -129,8 +194,17 @@ def _check(sample: Sample, spec: MixtureSpec, found: Thresholds) -> None:
                 f"in the {part}, which needs at least {DISTINCT}. The data run from {low:g} to "
                 f"{high:g}: choose a threshold well inside that range."
             )
-    if spec.bulk == "beta" and found.upper[-1] >= 1:
+    if spec.family != "gpd" and (first <= 0 or found.lower[-1] >= 0):
+        raise InputError(
+            f"The {spec.family} family needs each tail to lie beyond 0: a positive threshold for "
+            "an upper tail, and a negative one for a lower. Move it, or use family='gpd'."
+        )
+    if last > (highest := _highest_start(sample, spec)):
         raise InputError(
             f"The beta bulk ends at 1, but the threshold would be {found.upper[-1]:g}. Divide "
             "the data by their upper limit (100 for percentages), or use bulk='gamma'."
+            if spec.bulk == "beta"
+            else f"The {spec.bulk} bulk cannot allow for limit or censored short of the threshold, "
+            f"and a value is censored at {sample.scale.to_user(highest):g}. Use a parametric bulk, "
+            "such as 'lognormal' or 'gamma-mixture', or a less extreme threshold."
         )

@@ -1,89 +1,94 @@
 """The two models whose bulk and tail cannot be fitted apart: hybrid Pareto and dynamic."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from truncevt.arrays import FloatArray
 from truncevt.data import Sample
-from truncevt.distributions import GPD, DynamicMixture, Spliced, Weibull, hybrid_pareto
-from truncevt.models.mixtures.model import Cuts, Model, Nodes, positive, tie_gap
-from truncevt.models.mixtures.newton import Peak, maximize_from_several
-from truncevt.models.mixtures.spliced import XI_RANGE
+from truncevt.distributions import GPD, Distribution, DynamicMixture, Weibull, hybrid_pareto
+from truncevt.inference.optimize import Maximum, maximize_from_several
+from truncevt.models.base import above_floor
+from truncevt.models.mixtures.bulks.base import tie_gap
+from truncevt.models.mixtures.model import XI_RANGE, Mixture
+from truncevt.models.mixtures.parts import condensed
+from truncevt.models.mixtures.spec import MixtureSpec
+from truncevt.models.mixtures.thresholds import Candidates, Cuts
 
 
-class WholeModel(Model):
-    """The likelihood is summed from the law's own density."""
+def _positive(t: FloatArray) -> FloatArray:
+    """exp, kept from overflow along a ridge of the likelihood."""
+    return np.exp(np.clip(t, -40, 40))
 
-    def __init__(self, sample: Sample, nodes: Nodes) -> None:
-        self.sample, self.nodes = sample, nodes
+
+class WholeModel(Mixture):
+    """The likelihood is summed from the law itself."""
+
+    starts: list[tuple[float, ...]]
+
+    def __init__(self, sample: Sample, spec: MixtureSpec, candidates: Candidates) -> None:
+        super().__init__(sample, spec, candidates)
+        # The dynamic model's weight can turn within a few values of its centre.
+        blocks = 2000 if spec.bulk == "dynamic" and candidates.fixed else 60
+        self.nodes, self.gap = condensed(self.terms, self.cuts, blocks), tie_gap(sample)
         low, self.median, high = np.quantile(np.unique(sample.values), [0.25, 0.5, 0.75])
-        self.spread, self.gap = high - low, tie_gap(sample.values[sample.censored :])
+        self.spread = high - low
 
     @abstractmethod
-    def _starts(self) -> list[tuple[float, ...]]: ...
+    def _law(self, theta: FloatArray, cuts: Cuts) -> Any:
+        """From the ground up."""
 
-    def fit(self, cuts: Cuts) -> Peak:
-        starts = np.repeat(np.array(self._starts(), float)[:, None], len(cuts.upper), axis=1)
+    def fit(self, cuts: Cuts) -> Maximum:
+        starts = np.repeat(np.array(self.starts, float)[:, None], len(cuts.upper), axis=1)
         return maximize_from_several(self.objective(cuts), starts)
 
-    def loglik(self, theta: FloatArray, cuts: Cuts) -> FloatArray:
-        law = self.law(theta, cuts)
-        points = self.nodes.points.reshape(-1, *(1,) * (theta.ndim - 1))
-        total = np.tensordot(self.nodes.weights, law.logpdf(points), 1)
-        if self.sample.censored:
-            total += self.sample.censored * law.logsf(self.sample.values[0])
-        return total
+    def log_likelihood(self, theta: FloatArray, cuts: Cuts) -> FloatArray:
+        return self.nodes.log_likelihood(self._law(theta[..., None, :], cuts.take(np.s_[:, None])))
 
-
-class HybridPareto(WholeModel):
-    """theta is the normal's location and log spread, and ξ. The threshold follows from them."""
-
-    def _starts(self) -> list[tuple[float, ...]]:
-        return list(product([-0.5, 0], [-1.5, 0], [0.1, 0.7]))
-
-    def law(self, theta: FloatArray, cuts: Cuts) -> Spliced:
-        location, log_spread, xi = np.moveaxis(theta, -1, 0)
-        mean, sd = self.median + self.spread * location, self.spread * positive(log_spread)
-        # With no least spread the normal could shrink onto tied values.
-        return hybrid_pareto(mean, np.hypot(sd, self.gap / 2), np.clip(xi, *XI_RANGE))
+    def law(self, theta: FloatArray, cuts: Cuts) -> Distribution:
+        return above_floor(self._law(theta, cuts), self.sample.floor)
 
     def parameters(self, theta: FloatArray, cuts: Cuts) -> dict[str, FloatArray]:
-        law = self.law(theta, cuts)
-        tail = vars(law.tail)
-        return {
-            "threshold": law.threshold,
-            "xi": tail["xi"],
-            "sigma": tail["sigma"],
-            "tail_fraction": np.asarray(law.fraction),
-            **vars(law.bulk),
-        }
+        law, dynamic = self._law(theta, cuts), self.spec.bulk == "dynamic"
+        threshold = cuts.threshold + np.zeros(theta.shape[:-1]) if dynamic else law.threshold
+        fraction = above_floor(law, self.sample.floor).sf(cuts.upper if dynamic else threshold)
+        found = {"threshold": threshold, "xi": law.tail.xi, "sigma": law.tail.sigma}
+        found |= {"tail_fraction": fraction, **vars(law.bulk)}
+        return found | ({"width": law.width} if dynamic else {})
 
 
-class Dynamic(WholeModel):
-    """theta is the logs of the Weibull's parameters, of σ and of the width, with ξ.
+class HybridParetoModel(WholeModel):
+    """θ is the normal's location and log spread, and ξ. The threshold follows from them."""
+
+    starts = list(product([-0.5, 0], [-1.5, 0], [0.1, 0.7]))  # noqa: RUF012
+
+    def _law(self, theta: FloatArray, cuts: Cuts) -> Distribution:
+        location, log_spread, xi = np.moveaxis(theta, -1, 0)
+        mean, sd = self.median + self.spread * location, self.spread * _positive(log_spread)
+        return hybrid_pareto(mean, np.hypot(sd, self.gap / 2), np.clip(xi, *XI_RANGE))
+
+
+class DynamicModel(WholeModel):
+    """θ is the logs of the Weibull's parameters and of σ, ξ, and the log of the width.
 
     As the width shrinks the centre becomes a threshold, so it is searched like one.
     """
 
-    def _starts(self) -> list[tuple[float, ...]]:
-        return [(shape, 0, 0, 0.3, width) for shape, width in product([0, 1.5], [-4, 0])]
+    starts = [(shape, 0, 0, 0.3, width) for shape, width in product([0, 1.5], [-4, 0])]  # noqa: RUF012
 
-    def law(self, theta: FloatArray, cuts: Cuts) -> DynamicMixture:
+    def _law(self, theta: FloatArray, cuts: Cuts) -> DynamicMixture:
         shape, scale, sigma, xi, width = np.moveaxis(theta, -1, 0)
-        bulk = Weibull(positive(shape.clip(-3, 5)), self.median * positive(scale))
-        tail = GPD(np.clip(xi, *XI_RANGE), self.median * positive(sigma))
-        return DynamicMixture(bulk, tail, cuts.upper, self.spread * positive(width.clip(-12)))
+        bulk = Weibull(_positive(shape.clip(-3, 5)), self.median * _positive(scale))
+        tail = GPD(np.clip(xi, *XI_RANGE), self.median * _positive(sigma))
+        return DynamicMixture(bulk, tail, cuts.upper, self.spread * _positive(width.clip(-12)))
 
-    def parameters(self, theta: FloatArray, cuts: Cuts) -> dict[str, FloatArray]:
-        law = self.law(theta, cuts)
-        tail = vars(law.tail)
-        return {
-            "threshold": cuts.upper + np.zeros(theta.shape[:-1]),
-            "xi": tail["xi"],
-            "sigma": tail["sigma"],
-            "tail_fraction": law.sf(cuts.upper),
-            **vars(law.bulk),
-            "width": np.asarray(law.width),
-        }
+    def log_likelihood(self, theta: FloatArray, cuts: Cuts) -> FloatArray:
+        """This law's survival is a long integral, and a rounding interval's mass a short one."""
+        if not self.only_rounded:
+            return super().log_likelihood(theta, cuts)
+        law, cells = self._law(theta[..., None, :], cuts.take(np.s_[:, None])), self.nodes.intervals
+        rest = replace(self.nodes, intervals=cells.where(cells.weight < 0)).log_likelihood(law)
+        return rest + law.log_narrow_mass(cells.lower, cells.upper) @ cells.weight

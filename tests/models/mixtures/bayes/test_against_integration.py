@@ -7,8 +7,11 @@ from scipy.special import betaln, logsumexp, softmax
 from support import values
 
 import truncevt as te
+from truncevt.data import prepare
 from truncevt.distributions import KernelDensity
-from truncevt.models.mixtures.lindsey_bulk import fit_bulks
+from truncevt.models.mixtures.spec import MixtureSpec
+from truncevt.models.mixtures.spliced import SplicedModel
+from truncevt.models.mixtures.thresholds import Candidates
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
 
@@ -16,6 +19,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
 def bayes(x, engine="stanli", **options):
     settings = {"chains": 2, "warmup": 200, "draws": 1500, "seed": 1} | options
     return te.fit_mixture(x, method="bayes", engine=engine, **settings)
+
+
+def lindsey_bulks(x, thresholds):
+    model = SplicedModel(prepare(x), MixtureSpec("lindsey"), Candidates(np.array(thresholds)))
+    return model.bulk.law(None, model.cuts)
 
 
 def gpd_loglik(excesses, xi, sigma):
@@ -52,7 +60,10 @@ def test_the_danish_table(engine):
     # Each candidate's weight is an integral over ξ and log σ, here on a sheared grid.
     frame = fit.threshold_frame()
     thresholds, n = frame["threshold"].to_numpy(), len(x)
-    bulk = fit_bulks(x, None, thresholds, 3)[1] + np.log(np.gradient(thresholds))
+    bulk = (
+        lindsey_bulks(x, thresholds).logpdf(x[:, None]).sum(axis=0, where=x[:, None] <= thresholds)
+    )
+    bulk += np.log(np.gradient(thresholds))
     log_weight, shapes, quantiles, random = [], [], [], np.random.default_rng(1)
     for u, log_bulk in zip(thresholds, bulk, strict=True):
         excesses = x[x > u] - u
@@ -90,7 +101,7 @@ def test_truncation_against_draws_from_the_prior(engine, truncation, continuous)
         odds[::2] = 1e-300
     g, sigma = odds / (odds + fraction), np.exp(random.uniform(-2.5, 8, size))
     if continuous:
-        height = fit_bulks(x, None, np.array([u]), 3)[0].pdf(u)
+        height = lindsey_bulks(x, [u]).pdf(u)
         sigma = fraction / ((1 - fraction) * height * (1 - g))
     log_weight = gpd_loglik(excesses, xi, sigma)
     if truncation == 3.3:
@@ -122,8 +133,8 @@ def test_two_tails_on_a_normal_bulk(engine):
     x = values("student3_n1000")[:400]
     lows, highs = [-1.8, -1.4, -1.0], [1.0, 1.4, 1.8]
     mean, sd = np.linspace(-0.4, 0.4, 31)[:, None], np.geomspace(0.8, 1.7, 31)
-    bulk, size = stats.norm(mean, sd), stats.iqr(x)
-    prior = -(((mean - np.median(x)) / size) ** 2 + np.log(sd / size) ** 2) / 18
+    bulk, core = stats.norm(mean, sd), x[(x >= lows[-1]) & (x <= highs[0])]
+    prior = -(((mean - core.mean()) / core.std()) ** 2 + np.log(sd / core.std()) ** 2) / 18
     log_weight = np.zeros((3, 3))
     for i, j in np.ndindex(3, 3):
         below, above = lows[i] - x[x < lows[i]], x[x > highs[j]] - highs[j]
@@ -156,7 +167,7 @@ def test_kernel_bulks(engine, bulk):
         log_weight[:, j] += betaln(k + 0.5, 200.5 - k) + tail_evidence(x[x > u] - u)
     options = {"boundary": "reflect"} if mirror else {}
     fit = bayes(x, engine, bulk=bulk, tail_fraction="free", thresholds=thresholds, **options)
-    assert isinstance(fit.laws.bulk, KernelDensity)
+    assert isinstance(fit.posterior.laws[0].bulk, KernelDensity)
     assert_calibrated(fit.estimate("bandwidth"), bandwidths, log_weight, 0.06)
     exact = softmax(log_weight).sum(axis=0)
     np.testing.assert_allclose(fit.threshold_frame()["posterior"], exact, atol=0.02)

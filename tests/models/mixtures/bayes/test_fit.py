@@ -130,7 +130,7 @@ def test_doubts_are_voiced():
     [
         ({"kernel": "uniform"}, "Gaussian kernel"),
         ({"prior": "jefreys"}, "jeffreys"),
-        ({"engine": "quadrature"}, "Unknown engine"),
+        ({"engine": "quadrature"}, "no quadrature"),
     ],
 )
 def test_refusals(options, message):

@@ -2,20 +2,24 @@
 
 import numpy as np
 import pytest
-from scipy.special import softmax
+from mixture_samples import KINDS, recorded
 from support import values
 
+import truncevt as te
 from truncevt import engines
 from truncevt.data import prepare
-from truncevt.models.mixtures.bayes.candidates import placed
-from truncevt.models.mixtures.bayes.fit import bulk_for, fit_bayes
+from truncevt.models.mixtures.posterior import MixtureDensity
 from truncevt.models.mixtures.spec import MixtureSpec
-from truncevt.models.mixtures.thresholds import Thresholds
+from truncevt.models.mixtures.spliced import SplicedModel
+from truncevt.models.mixtures.thresholds import Candidates
 from truncevt.models.tail.priors import resolve_prior
 
-SHORT = engines.Sampling(chains=1, warmup=30, draws=30, seed=1)
+pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
+
+SHORT = {"chains": 1, "warmup": 20, "draws": 20, "seed": 1}
 FREE = {"tail_fraction": "free"}
 SMOOTH = {"continuous": True}
+# The data are a file's name, or the ways in which a sample is incomplete.
 MODELS = [
     ("normal_sd3_n1000", "normal", {"tails": 2, **FREE, **SMOOTH}),
     ("normal_sd3_n1000", "normal", {"truncation": 12.0, **SMOOTH}),
@@ -28,34 +32,55 @@ MODELS = [
     ("student3_n1000", "lindsey", {"tails": 2, **SMOOTH}),
     ("student3_n1000", "kernel", {"tails": 2, **SMOOTH}),
     ("expo_n200", "boundary-kernel", {"truncation": "unknown"}),
+    ("student3_n1000", "normal", {"family": "pareto", "tails": 2, "truncation": "auto", **SMOOTH}),
+    ("frechet2_n500", "lindsey", {"family": "epd", "truncation": "unknown"}),
+    ("frechet2_n500", "kernel", {"family": "epd", **SMOOTH}),
+    (("rounded",), "gamma", {}),
+    (("rounded",), "kernel", {"tails": 2, **FREE}),
+    (("rounded", "limit", "weights"), "weibull", {"tails": 2, "truncation": "unknown"}),
+    (("recorded_above",), "gamma-mixture", FREE),
+    (("history", "recorded_below"), "lognormal", {}),
+    (KINDS[1:], "lognormal", {"truncation": 60.0}),
+    (KINDS[1:], "normal", {"tails": 2, **FREE}),
+    (KINDS[1:], "normal", {"family": "pareto", **FREE}),
 ]
 
 
-def setting(name, bulk, options):
-    x, spec = values(name), MixtureSpec(bulk, **options)
-    sides = [np.quantile(x, [0.85, 0.86, 0.87]), np.quantile(x, [0.1, 0.11])]
-    return prepare(x), spec, sides[: spec.tails]
+def setting(data, bulk, options):
+    x, known = (values(data), {}) if isinstance(data, str) else recorded(*data)[:2]
+    sides = [np.quantile(x, [0.8, 0.84, 0.88]), np.quantile(x, [0.1, 0.16])]
+    return prepare(x, **known), MixtureSpec(bulk, **options), sides[: options.get("tails", 1)]
 
 
 @pytest.mark.parametrize("case", MODELS, ids=str)
-def test_stan_weighs_the_candidates_as_numpy_does(engine, case):
+def test_stan_has_the_log_density_of_numpy(engine, case):
     sample, spec, sides = setting(*case)
-    model = placed(sample, *bulk_for(sample, spec), resolve_prior(None, "gpd"), sides)
-    chains = engines.sample("mixture", model.stan_data(), SHORT, engine=engine)
-    moves = np.einsum("abc,pb->apc", model.columns["root"], chains.flat("z"))
-    log_weight = model.log_density(model.columns["centre"][:, None] + moves)
-    expected = softmax(log_weight + model.columns["log_volume"], axis=1)
-    np.testing.assert_allclose(chains.flat("probability"), expected, atol=5e-3)
+    model = SplicedModel(sample, spec, Candidates(*sides), xi_range=(-1, np.inf), most_detail=8)
+    laplace = MixtureDensity(model, resolve_prior(None, spec.family)).approximate().pruned(1e-8)
+    start = {"z": np.zeros(laplace.mode.shape[1])}
+    run = engines.Sampling(**SHORT)
+    chains = engines.sample(spec.program, laplace.stan_data(), run, engine=engine, inits=start)
+    with np.errstate(all="ignore"):
+        expected = laplace.density.log_density(
+            laplace.theta(chains.flat("z")[:, None]), laplace.cuts
+        )
+    found = chains.flat("log_weight")
+    # They differ by one constant, over all the draws and all the candidates that have any weight.
+    difference = (found - expected - laplace.log_volume)[found > found.max() - 15]
+    assert len(np.unique(found)) > 5
+    assert np.ptp(difference) < 5e-3
 
 
-@pytest.mark.parametrize("case", MODELS[:-2], ids=str)
+@pytest.mark.parametrize("case", [*MODELS[:9], MODELS[11], MODELS[12]], ids=str)
 def test_the_laws_have_the_likelihood_that_was_sampled(case):
     sample, spec, sides = setting(*case)
-    options = {"level": 0.95, "engine": "stanli", "sampling": SHORT, "prior": None}
-    fit = fit_bayes(sample, spec, Thresholds(*sides), **options)
-    exact = fit.laws.logpdf(sample.values[:, None]).sum(axis=0)
+    thresholds = sides[::-1] if spec.tails == 2 else sides[0]
+    options = {"bulk": spec.bulk, "thresholds": thresholds, "engine": "stanli", **case[2], **SHORT}
+    fit = te.fit_mixture(sample, method="bayes", **options)
+    (laws,) = fit.posterior.laws
+    exact = laws.logpdf(sample.values[:, None]).sum(axis=0)
     assert np.isfinite(exact).all()
     assert fit.loglik == pytest.approx(exact.max(), abs=0.05)
     if spec.continuous:
         u = fit.parameters["threshold"]
-        np.testing.assert_allclose(fit.laws.pdf(u - 1e-9), fit.laws.pdf(u + 1e-9), rtol=1e-4)
+        np.testing.assert_allclose(laws.pdf(u - 1e-9), laws.pdf(u + 1e-9), rtol=1e-4)
