@@ -131,7 +131,9 @@ def _guarded_step(
     least: FloatArray | None,
 ) -> _Step:
     """The best of several lengths; the first, if in every row it gains enough over `least`."""
-    curvatures, axes = np.linalg.eigh(information)
+    # One row whose derivatives overflow must not stop the rest. It has no peak.
+    usable = np.isfinite(information).all(axis=(1, 2), keepdims=True)
+    curvatures, axes = np.linalg.eigh(np.where(usable, information, -np.eye(theta.shape[1])))
     slopes = np.einsum("rij,ri->rj", axes, gradient)
     longest = np.maximum(np.abs(theta).max(axis=1, keepdims=True) / 4, 2)
     step = np.clip(slopes / np.maximum(np.abs(curvatures), 1e-8), -longest, longest)

@@ -79,7 +79,9 @@ def _draw(field: Any, ax: Axes) -> None:
     else:
         if east is None or north is None:
             east, north = _axis(field, field.dims[0]), field
-        drawn = ax.scatter(east, north, c=shown, s=22, plotnonfinite=True, **colours)
+        drawn = ax.scatter(
+            east, north, c=shown, edgecolors=style.GREY, plotnonfinite=True, **colours
+        )
     below, above = bool((field < low).any()), bool((field > high).any())
     extend = ("neither", "min", "max", "both")[below + 2 * above]
     units = style.plain_text(field.attrs.get("units", ""))

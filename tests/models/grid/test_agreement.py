@@ -82,6 +82,7 @@ def batched(monkeypatch):
         (np.minimum(maxima(80), 50), {"limit": 50}, 0),
         (np.maximum(maxima(80), 25), {}, Doubt.PILE_AT_BOTTOM),
         (np.vstack([maxima(60), np.full(5, -999.9)]), {}, Doubt.FILL_LEFT_OUT),
+        (np.vstack([maxima(60), np.full(5, 765432109876.1)]), {}, Doubt.FILL_VALUE),
     ],
     ids=lambda given: "" if hasattr(given, "shape") else str(given)[:20],
 )

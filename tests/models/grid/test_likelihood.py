@@ -77,3 +77,11 @@ def test_profile_limits_of_normal_means_have_their_closed_form():
             log_likelihood, derivatives, lambda t, _: t[..., 0], peak, rows, side * z
         )
         assert found == pytest.approx(side * np.sqrt(np.expm1(z**2 / n)), rel=1e-3)
+
+
+def test_a_row_whose_derivatives_overflow_does_not_stop_the_rest():
+    def derivatives(theta, rows):
+        return -theta, np.where(rows[:, None, None] == 0, np.nan, np.eye(3))
+
+    found = maximize(lambda t, _: -np.vecdot(t, t) / 2, np.ones((60, 3)), derivatives=derivatives)
+    assert found.regular.tolist() == [False] + [True] * 59

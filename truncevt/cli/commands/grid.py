@@ -109,6 +109,8 @@ def _computed(fits: Any, path: Path | None, jobs: int | None, scheduler: str | N
     if scheduler is not None:
         # The workers need not see the output's folder.
         with connect(scheduler) as client:
+            if not client.nthreads():
+                tell(["The Dask cluster has no workers yet. The run waits for them."])
             try:
                 fits = fits.compute(scheduler=client)
             except Exception as error:

@@ -18,6 +18,7 @@ from truncevt.models.exceedances import NOISE
 from truncevt.models.extremes import fit_gev, fit_gpd
 from truncevt.models.extremes.blocks import LEAST
 from truncevt.models.extremes.fitted import FEW
+from truncevt.models.extremes.gev import maxima_warnings
 from truncevt.models.extremes.gev_model import GEVModel, censor_pile_at_bottom
 from truncevt.models.extremes.model import LARGEST_XI
 from truncevt.models.extremes.peaks_model import PeaksModel, checked_exceedances
@@ -116,6 +117,9 @@ class _Slab:
         # No rounding, cap or pile is found from fewer than two repeats.
         plain = (status == Status.OK) & (_repeats(descending[:, :TOP]) < 2)
         plain &= ~_may_be_code(top) & ~_may_be_code(bottom) & plan.takes_values_as_they_are
+        # Any value this far beyond the rest may be a code too.
+        middle = descending[np.arange(len(sizes)), sizes // 2]
+        plain &= top - middle < 10 * (descending[:, 2] - middle)
         if plan.gaps_change_time_scale:
             plain &= sizes == series.shape[1]
         if plan.blocks is not None:
@@ -176,9 +180,8 @@ class _Slab:
 
     def _as_maxima(self, row: int, sample: Sample) -> _Prepared:
         fitted, pile = censor_pile_at_bottom(sample)
-        rounded = [sample.rounding.warning] if sample.rounding else []
         self._record(row, n=sample.n)
-        return _Prepared(sample, GEVModel.of(fitted), [*sample.warnings, *rounded, *pile])
+        return _Prepared(sample, GEVModel.of(fitted), [*maxima_warnings(sample, None), *pile])
 
     def _as_peaks(self, row: int, sample: Sample) -> _Prepared:
         beyond = checked_exceedances(sample, self.plan.k, self._threshold(row))

@@ -12,6 +12,7 @@ from truncevt.data.timing import Timing
 from truncevt.data.values import counted
 from truncevt.errors import CodedWarning, InputError, check_count, check_number, code_of
 from truncevt.models.extremes.blocks import LEAST, block_maxima
+from truncevt.models.extremes.gev import maxima_warnings
 from truncevt.results import periods as return_periods
 
 # The data options that mean the same for every cell.
@@ -27,8 +28,8 @@ OPTIONS = (
     "year_start",
     "decluster",
 )
-# More values a year than this are a series, and neither maxima nor separate peaks.
-MOST_MAXIMA = 55
+# More values a year than this are close enough for one storm to raise several.
+MOST_APART = 55
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,8 +127,9 @@ class Plan:
         Timing.of(Column.read(np.arange(size, dtype=float), data), data).clusters(data, None, 0.0)
 
     def _axis_warnings(self, sample: Sample, blocks: IntArray | None, size: int) -> list[str]:
-        of_dates = "unclear-years", "undated", "incomplete-blocks", "empty-blocks"
-        found = [text for text in sample.warnings if code_of(text) in of_dates]
+        of_dates = "unclear-years", "undated", "incomplete-blocks", "empty-blocks", "not-maxima"
+        said = sample.warnings if self.peaks else maxima_warnings(sample, self.block)
+        found = [text for text in said if code_of(text) in of_dates]
         if self.periods:
             found += return_periods.doubts(sample, self.periods, None)
         texts = {}
@@ -140,16 +142,11 @@ class Plan:
                 "Monthly extremes that follow the seasons fit no one GEV, and a grid is not "
                 "checked for that. If they may, use block='year'."
             )
-        if self.block is None and (sample.per_year or 0) > MOST_MAXIMA:
-            rate = f"{sample.per_year:.0f} values a year"
-            if not self.peaks:
-                texts["not-maxima"] = (
-                    f"Each of these {rate} was taken as a block's maximum. If they are the series "
-                    "itself, give block='year', or a threshold."
-                )
-            elif self.data.get("decluster") is None:
-                texts["clustered"] = (
-                    f"These {rate} were taken as independent. If extremes come in runs, the "
-                    "intervals are too narrow: give decluster, such as '3d', or 0 if they do not."
-                )
+        undecided = self.peaks and self.data.get("decluster") is None
+        if undecided and (sample.per_year or 0) > MOST_APART:
+            texts["clustered"] = (
+                f"These {sample.per_year:.0f} values a year were taken as independent. If extremes "
+                "come in runs, the intervals are too narrow: give decluster, such as '3d', or 0 if "
+                "they do not."
+            )
         return found + [CodedWarning(code, text) for code, text in texts.items()]

@@ -23,6 +23,7 @@ class Doubt(IntFlag):
     POSSIBLE_LIMIT = auto()
     PILE_AT_BOTTOM = auto()
     FILL_LEFT_OUT = auto()
+    FILL_VALUE = auto()
     FEW_VALUES = auto()
     IRREGULAR_XI = auto()
     XI_LOWER_BOUND = auto()
