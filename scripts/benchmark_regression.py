@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import truncevt as te
-from truncevt.distributions import GPD, Pareto
+from truncevt.distributions import GEV, GPD, Pareto
 
 THRESHOLDS = ("constant", "quantile", "expectile")
 POINTS = (0.1, 0.32, 0.57, 0.9)
@@ -18,6 +18,8 @@ DESIGNS: dict[str, Callable[[Any], Any]] = {
     "paper": lambda x: Pareto(np.exp(-0.05 - 2 * x)),
     "shifted": lambda x: GPD(0.2, 1.0, 10 + 5 * x),
     "bounded": lambda x: GPD(-0.2, 1 + x, 10 + x),
+    "claims": lambda x: GPD(0.25, np.exp(x)),
+    "maxima": lambda x: GEV(0.1, 1.0, 2 * x),
 }
 
 
@@ -25,6 +27,15 @@ def simulate(design: str, n: int, seed: int) -> dict[str, Any]:
     rng = np.random.default_rng([n, seed])
     x = rng.random(n)
     y = DESIGNS[design](x).rvs(random_state=rng)
+    if design == "claims":
+        # Larger risks have larger deductibles and limits, on both sides of the threshold.
+        size = np.clip((2 * x + rng.normal(size=n)).round(), 0, 2).astype(int)
+        floor, limit = (
+            np.array([0, 1, 3.5])[size],
+            np.array([2, 8, 25])[size] * rng.choice([1, 6], n),
+        )
+        book = {"y": np.minimum(y, limit), "x": x, "recorded_above": floor, "limit": limit}
+        return {name: column[y > floor] for name, column in book.items()}
     return {"y": y, "x": x, "z": rng.normal(size=n), "group": rng.choice(list("abcd"), n)}
 
 
@@ -48,13 +59,23 @@ def speed() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["covariates", "threshold", "10,000", "100,000", "ratio"])
 
 
+def models(design: str) -> dict[str, dict[str, Any]]:
+    """The options of each fit, by its name in the table."""
+    if design == "maxima":
+        return {"none": {"family": "gev", "shape_covariates": [], "scale_covariates": []}}
+    if design == "claims":
+        known = {"recorded_above": "recorded_above", "limit": "limit", "shape_covariates": []}
+        return {kind: {"threshold": kind, **known} for kind in THRESHOLDS[:2]}
+    return {kind: {"threshold": kind} for kind in THRESHOLDS}
+
+
 def coverage(design: str, n: int, repetitions: int) -> pd.DataFrame:
     """The share of 95% intervals that hold the true ξ and 0.999 quantile, at k = n/10."""
     rows = []
     for seed in range(repetitions):
         data = simulate(design, n, seed)
-        for threshold in THRESHOLDS:
-            reg = te.fit_regression(data, response="y", covariates=["x"], threshold=threshold)
+        for threshold, options in models(design).items():
+            reg = te.fit_regression(data, response="y", covariates=["x"], **options)
             for x in POINTS:
                 law, at = DESIGNS[design](x), {"x": x}
                 for name, found, truth in (

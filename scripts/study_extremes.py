@@ -1,6 +1,6 @@
-"""Simulate the coverage of profile intervals, and the size and power of `gpd_test`.
+"""Simulate the coverage of intervals, and the size and power of `gpd_test`.
 
-python scripts/study_extremes.py gev|gpd|test [SAMPLES]
+python scripts/study_extremes.py gev|gpd|test [SAMPLES] [ml|lmoments]
 """
 
 import sys
@@ -16,6 +16,7 @@ import truncevt as te
 from truncevt.distributions import GEV, GPD
 
 Record = Callable[[Any], Any]
+METHOD = sys.argv[3] if len(sys.argv) > 3 else "ml"
 RECORDS: dict[str, Record] = {
     "exact": lambda x: x,
     "rounded to sigma/2": lambda x: np.round(x * 2) / 2,
@@ -36,13 +37,13 @@ def shares(trial: Callable[[], list[bool]], samples: int) -> str:
 def covers(model: str, xi: float, n: int, record: Record, rng: np.random.Generator) -> list[bool]:
     fit: Any
     if model == "GEV":
-        fit, q = te.fit_gev(record(GEV(xi).rvs(n, rng))), 0.99
+        fit, q = te.fit_gev(record(GEV(xi).rvs(n, rng)), method=METHOD), 0.99
         truth = GEV(xi).ppf(q)
     else:
         # A tenth of the values pass the threshold, on average.
         k, q = rng.binomial(10 * n, 0.1), 0.9999
         x = np.concatenate([GPD(xi).rvs(k, rng), -4 * rng.random(10 * n - k)])
-        fit, truth = te.fit_gpd(record(x), threshold=0), GPD(xi).ppf(0.999)
+        fit, truth = te.fit_gpd(record(x), threshold=0, method=METHOD), GPD(xi).ppf(0.999)
     level = fit.quantile(q)
     return [fit.xi.lower <= xi <= fit.xi.upper, level.lower <= truth <= level.upper]
 
@@ -51,7 +52,9 @@ def coverage(model: str, samples: int) -> None:
     rng = np.random.default_rng(1)
     print("model | xi | size | values | covers xi | covers the level | no fit")
     designs = [(xi, n, "exact") for xi in (-0.3, 0.0, 0.5) for n in (30, 100)]
-    for xi, n, record in [*designs, *((0.2, 100, name) for name in list(RECORDS)[1:])]:
+    # L-moments take no censored values.
+    records = list(RECORDS)[1 : 2 if METHOD == "lmoments" else None]
+    for xi, n, record in [*designs, *((0.2, 100, name) for name in records)]:
         found = shares(partial(covers, model, xi, n, RECORDS[record], rng), samples)
         print(model, xi, n, record, found, sep=" | ", flush=True)
 

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
     from truncevt.results.fit import Fit
 
+_ESTIMATES = {"ml": "Maximum likelihood", "bayes": "Posterior medians", "lmoments": "L-moments"}
+
 
 def ask(fit: "Fit", questions: Mapping[str, Any]) -> tuple["pd.DataFrame", list[str]]:
     """The table of answers, and the fit's warnings with those that the questions raised."""
@@ -95,7 +97,7 @@ def show(
         print_record(fit, answers, warnings, summary=summary, **fields())
         return
     print_heading(fit, *lines)
-    how = {"ml": "Maximum likelihood", "bayes": "Posterior medians"}.get(fit.method, "Estimates")
+    how = _ESTIMATES.get(fit.method, "Estimates")
     shown = summary.drop(columns="median", errors="ignore")
     output.print_table(shown, f"{how}, with {100 * fit.level:g}% intervals")
     output.print_table(answers)

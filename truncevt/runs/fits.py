@@ -169,6 +169,7 @@ class Fitting:
     def _samples(self) -> bool:
         """Whether Stan runs, for a model that can also be fitted by likelihood."""
         implied = self.command == "regress" and "engine" in self.options
+        implied |= self.command == "maxima" and "prior" in self.options
         return self.options.get("method", "bayes" if implied else "ml") == "bayes"
 
     def _check_data_options(self) -> None:

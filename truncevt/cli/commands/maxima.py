@@ -14,7 +14,13 @@ def run(
     source: Source,
     treaty: Layers,
     block: options.Block = None,
-    method: Annotated[str, Option(help="ml (likelihood) or bayes (Stan).")] = "ml",
+    method: Annotated[
+        str | None, Option(help="ml (likelihood, the default), lmoments, or bayes (Stan).")
+    ] = None,
+    xi: Annotated[float | None, Option(help="A fixed shape; 0 is the Gumbel.")] = None,
+    prior: Annotated[
+        str | None, Option(help="One on xi, such as 'normal(0.1,0.15)'; implies bayes.")
+    ] = None,
     quantiles: options.Quantiles = None,
     exceedances: options.Exceedances = None,
     return_periods: options.ReturnPeriods = None,
@@ -39,6 +45,8 @@ def run(
             values,
             block=options.block(block),
             method=method,
+            xi=xi,
+            prior=prior,
             level=level,
             engine=engine,
             seed=seed,

@@ -7,6 +7,7 @@ from typer import Option
 from truncevt.cli import fits, options, output
 from truncevt.cli.source import Source, with_source
 from truncevt.cli.treaty import Treaty
+from truncevt.errors import InputError
 
 
 @with_source
@@ -18,20 +19,26 @@ def run(
     ] = None,
     threshold: Annotated[float | None, Option(help="The threshold, in place of --k.")] = None,
     point_process: options.PointProcess = False,
+    method: Annotated[str, Option(help="ml (likelihood) or, for the GPD, lmoments.")] = "ml",
     quantiles: options.Quantiles = None,
     exceedances: options.Exceedances = None,
     return_periods: options.ReturnPeriods = None,
     level: options.Level = 0.95,
+    seed: options.Seed = None,
     json: options.Json = False,
     out: options.Output = None,
 ) -> None:
     """Fit the generalised Pareto distribution (GPD), or a point process, over a threshold."""
-    from truncevt.models.extremes import fit_gpd, fit_point_process
+    from truncevt.models.extremes.peaks import GPDFit, fit_gpd, fit_point_process
 
     output.check_output(out)
     questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
+    if point_process and method != "ml":
+        raise InputError("The point process is fitted by likelihood. Leave out --method.")
     sample = source.sample(threshold, anchored=False)
-    fitter = fit_point_process if point_process else fit_gpd
     with output.progress("Fitting"):
-        fit = fitter(sample, k=k, threshold=threshold, level=level)
+        if point_process:
+            fit: GPDFit = fit_point_process(sample, k=k, threshold=threshold, level=level)
+        else:
+            fit = fit_gpd(sample, k=k, threshold=threshold, method=method, level=level, seed=seed)
     fits.show(fit, questions, json=json, out=out)

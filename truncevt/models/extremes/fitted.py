@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from truncevt.distributions import Distribution
 from truncevt.errors import CodedWarning
+from truncevt.models.extremes.lmoments import Bootstrap
 from truncevt.models.shape import shape_warnings
 from truncevt.results import Estimate
 from truncevt.results.fit import Fit
@@ -36,12 +37,17 @@ class ExtremesFit(Fit, ABC):
         return self.sample.step
 
     @property
+    def method(self) -> str:
+        """ "ml", "bayes" or "lmoments"."""
+        return "lmoments" if isinstance(self.uncertainty, Bootstrap) else super().method
+
+    @property
     def sigma(self) -> Estimate:
         return self.estimate("sigma")
 
     def _point(self, name: str) -> float:
         """An estimate, without the search for its interval."""
-        if isinstance(self.uncertainty, ProfileLikelihood):
+        if isinstance(self.uncertainty, ProfileLikelihood | Bootstrap):
             return self.uncertainty.estimates[name]
         return self.estimate(name).value
 
@@ -49,8 +55,10 @@ class ExtremesFit(Fit, ABC):
         if name != "xi" or not isinstance(self.uncertainty, ProfileLikelihood):
             return super()._parameter(name, level)
         region = self.uncertainty.region(level)
+        if region.bounds is None:
+            return Estimate(*[self._point("xi")] * 3)
         value, lower, upper = region.first_interval()
-        lowest, highest = region.bounds or (-math.inf, math.inf)
+        lowest, highest = region.bounds
         lower = lowest if lower < lowest + 1e-4 else lower
         return Estimate(value, lower, math.inf if upper > highest - 1e-4 else upper)
 

@@ -21,13 +21,26 @@ from truncevt.errors import (
 from truncevt.models.base import above_floor
 from truncevt.models.extremes.blocks import LEAST, block_maxima
 from truncevt.models.extremes.fitted import ExtremesFit
-from truncevt.models.extremes.gev_model import GEVModel, censor_pile_at_bottom, prior_warnings
+from truncevt.models.extremes.gev_model import (
+    FixedShape,
+    GEVModel,
+    censor_pile_at_bottom,
+    gev_prior,
+    prior_warnings,
+)
+from truncevt.models.extremes.lmoments import bootstrap_gev, complete, lmoment_warnings
 from truncevt.models.sampling import choose_method
+from truncevt.models.shape import far_level_warnings
+from truncevt.models.tail.priors import Prior
 from truncevt.results import Estimate
 from truncevt.results.annual_loss import NO_TOTAL_OF_MAXIMA
 from truncevt.results.uncertainty import ProfileLikelihood
 
 REMEDY = "Use more blocks, or method='bayes'."
+USE_A_PRIOR = (
+    "Give what is known of it from like records as a prior, as with prior='normal(0.1,0.15)', or "
+    "fix it with xi=."
+)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -102,7 +115,9 @@ def fit_gev(
     x: Any,
     *,
     block: int | str | None = None,
-    method: str = "ml",
+    method: str | None = None,
+    xi: float | None = None,
+    prior: Prior | str | None = None,
     step: float | None = None,
     level: float = 0.95,
     engine: str = "auto",
@@ -123,8 +138,12 @@ def fit_gev(
         A number of values, or "month" or "year" if there are dates. A block with under 80% of a
         full record is left out, with a warning.
     method
-        "ml" gives profile-likelihood intervals. "bayes" runs Stan, and alone reads `engine`,
-        `seed`, `chains`, `warmup`, `draws` and `adapt_delta`.
+        "ml", the default, gives profile-likelihood intervals, and "lmoments" bootstrap ones.
+        "bayes" runs Stan, and alone reads `engine`, `chains`, `warmup`, `draws` and `adapt_delta`.
+    xi
+        A fixed shape; 0 is the Gumbel distribution.
+    prior
+        On ξ: a `Prior`, or text such as "normal(0.1,0.15)". It implies "bayes".
     step, **data
         The data options. With a `history` and no time scale, the maxima are taken as annual.
 
@@ -140,24 +159,47 @@ def fit_gev(
         If `method` is "ml" and the likelihood has no maximum with ξ above −1.
     """
     check_keywords(fit_gev, data, DATA_OPTIONS)
-    bayesian, unused = choose_method(method, engine)
+    method = method or ("ml" if prior is None else "bayes")
+    bayesian, unused = choose_method(method, engine, also=["lmoments"])
+    xi = None if xi is None else check_number("xi", xi, above=-1)
+    if prior is not None and xi is not None:
+        raise InputError("A fixed xi has no prior. Give xi or prior, not both.")
+    if prior is not None and not bayesian:
+        raise InputError(f"method={method!r} takes no prior. Use method='bayes'.")
+    prior = gev_prior(prior)
     level = check_probability("level", level)
     sampling = Sampling(chains, warmup, draws, adapt_delta, seed, dense_metric=True)
     sample, size = _maxima(x, block, {**data, "step": step})
-    fitted, pile = censor_pile_at_bottom(sample)
-    model = GEVModel.of(fitted)
+    censored, pile = censor_pile_at_bottom(sample)
+    model = GEVModel.of(censored)
     warnings = [*maxima_warnings(sample, block), *pile]
     kind = "minima" if sample.scale.lower else "maxima"
     common: dict[str, Any] = {"sample": sample, "level": level, "block_size": size}
-    common |= {"description": f"GEV of {sample.size:.10g} block {kind}", "warnings": warnings}
+    name = "GEV" if xi is None else "Gumbel law" if xi == 0 else f"GEV with xi = {xi:g}"
+    common |= {"description": f"{name} of {sample.size:.10g} block {kind}", "warnings": warnings}
     if bayesian:
-        posterior, loglik = model.posterior(sampling, engine)
+        posterior, loglik = model.posterior(sampling, engine, prior, xi)
         fit = GEVFit(**common, uncertainty=posterior, loglik=loglik)
-        fit.warnings += [*posterior.warnings, *prior_warnings(posterior.parameters["xi"])]
+        fit.warnings += posterior.warnings
+        fit.warnings += prior_warnings(posterior.parameters["xi"], prior) if xi is None else []
+    elif method == "lmoments":
+        if pile:
+            raise InputError(
+                "Many maxima tie at the least value, which an L-moment fit cannot allow for. Use "
+                "longer blocks, or method='ml'."
+            )
+        fit = GEVFit(**common, uncertainty=bootstrap_gev(complete(sample), xi, seed))
+        fit.warnings += lmoment_warnings(fit.xi.value, fit.distribution, sample.values)
     else:
-        profile = ProfileLikelihood(model, model.maximum(REMEDY))
-        loglik = float(profile.maximum.value)
-        fit = GEVFit(**common, uncertainty=profile, loglik=loglik, degrees_of_freedom=3)
-        fit.warnings += [*fit.likelihood_warnings(sample.size, "blocks"), *unused]
+        fitted = model if xi is None else FixedShape(model, xi)
+        profile = ProfileLikelihood(fitted, maximum := fitted.maximum(REMEDY))
+        loglik, free = float(maximum.value), len(maximum.theta)
+        fit = GEVFit(**common, uncertainty=profile, loglik=loglik, degrees_of_freedom=free)
+        fit.warnings += fit.likelihood_warnings(sample.size, "blocks")
+    if xi is None:
+        fit.warnings += far_level_warnings(fit, 1000, "blocks", USE_A_PRIOR)
+    else:
+        fit.warnings += FixedShape(model, xi).warnings()
+    fit.warnings += unused
     warn(fit.warnings)
     return fit

@@ -6,18 +6,21 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
 from truncevt import engines
 from truncevt.arrays import FloatArray, expm1_over
-from truncevt.data import Sample
+from truncevt.data import Observations, Sample
 from truncevt.distributions import GEV, Distribution
-from truncevt.errors import CodedWarning, coded
-from truncevt.models.base import above_floor
+from truncevt.errors import CodedWarning, InputError, coded
+from truncevt.inference.optimize import Maximum, maximize
+from truncevt.models.base import Model, above_floor
 from truncevt.models.extremes.model import LARGEST_XI, ExtremeValueModel
 from truncevt.models.likelihood import Terms
+from truncevt.models.tail.priors import KINDS, PRESETS, Prior, resolve_prior
 from truncevt.results.uncertainty import Draws
 
-PRIOR_SD = 1.0
+DEFAULT_PRIOR = Prior.normal(0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,55 +69,127 @@ class GEVModel(ExtremeValueModel):
     def law(self, theta: FloatArray) -> Distribution:
         return self.law_of(self.parameters(theta))
 
-    def stan_data(self) -> dict[str, Any]:
-        return self.unit_terms.stan_data() | {"xi_max": self.bounds[1], "xi_sd": PRIOR_SD}
+    def stan_data(self, prior: Prior, xi: float | None) -> dict[str, Any]:
+        return self.unit_terms.stan_data() | {
+            "n_free": int(xi is None),
+            "xi_fixed": xi or 0.0,
+            "xi_prior": KINDS.index(prior.kind) + 1,
+            "xi_a": prior.a,
+            "xi_b": prior.b,
+            "xi_lower": max(prior.lower, -1.0),
+            "xi_upper": self.bounds[1],
+        }
 
-    def posterior(self, sampling: engines.Sampling, engine: str) -> tuple[Draws, float]:
-        """The draws, and the highest log likelihood among them."""
+    def posterior(
+        self, sampling: engines.Sampling, engine: str, prior: Prior, xi: float | None
+    ) -> tuple[Draws, float]:
+        """The draws, and the highest log likelihood among them. `xi` is None unless it is fixed."""
+        data, rng = self.stan_data(prior, xi), np.random.default_rng(sampling.stan_seed())
         # Starts that differ, so that R-hat can tell when the chains have not met.
-        shifts = np.random.default_rng(sampling.stan_seed()).uniform(
-            -0.2, 0.2, (sampling.chains, 3)
-        )
+        starts = self.starts()[0] + rng.uniform(-0.2, 0.2, (sampling.chains, 3))
+        starts[:, 0] = np.clip(starts[:, 0], data["xi_lower"] + 0.05, 0.9 * data["xi_upper"])
         inits: list[Any] = [
-            {"xi": min(xi, 0.9 * self.bounds[1]), "rise": math.exp(log_rise), "at_low": at_low}
-            for xi, log_rise, at_low in self.starts()[0] + shifts
+            {"xi_free": np.full(data["n_free"], shape), "rise": math.exp(log_rise), "at_low": low}
+            for shape, log_rise, low in starts
         ]
-        run = engines.sample("gev", self.stan_data(), sampling, engine=engine, inits=inits)
+        run = engines.sample("gev", data, sampling, engine=engine, inits=inits)
         by_chain = self._in_data_units(run.draws["xi"], run.draws["sigma"], run.draws["mu"])
         parameters = {name: draws.ravel() for name, draws in by_chain.items()}
         draws = Draws([self.law_of(parameters)], parameters, replace(run, draws=by_chain))
         return draws, float(run.draws["log_lik"].max() + self.unit_terms.constant)
 
 
-def prior_warnings(xi: FloatArray) -> list[str]:
+@dataclass(frozen=True, eq=False)
+class FixedShape(Model):
+    """A GEV whose ξ is given, so that its coordinates are the other two."""
+
+    free: GEVModel
+    xi: float
+
+    def _with_xi(self, theta: FloatArray) -> FloatArray:
+        return np.insert(theta, 0, self.xi, axis=-1)
+
+    def law(self, theta: FloatArray) -> Distribution:
+        return self.free.law(self._with_xi(theta))
+
+    def parameters(self, theta: FloatArray) -> dict[str, FloatArray]:
+        return self.free.parameters(self._with_xi(theta))
+
+    def log_likelihood(self, theta: FloatArray) -> FloatArray:
+        return self.free.log_likelihood(self._with_xi(theta))
+
+    def maximum(self, remedy: str) -> Maximum:
+        starts = self.free.starts()[:, 1:]
+        found = maximize(
+            lambda theta, _: self.log_likelihood(theta), starts, tolerance=1e-8, difference=1e-4
+        )
+        if not found.regular.any():
+            raise InputError(f"The likelihood has no maximum with xi = {self.xi:g}. {remedy}")
+        return found.take(int(np.where(found.regular, found.value, -np.inf).argmax()))
+
+    def warnings(self) -> list[str]:
+        """Whether a likelihood-ratio test rejects this ξ."""
+        try:
+            gain = self.free.maximum("").value - self.maximum("").value
+        except InputError:
+            return []
+        if (p_value := chdtrc(1, max(2 * gain, 0))) > 0.01:
+            return []
+        text = (
+            f"The data reject xi = {self.xi:g} (likelihood ratio, p = {p_value:.1g}), so the far "
+            "levels and their intervals are not to be trusted. Leave xi free."
+        )
+        return [CodedWarning("fixed-xi-rejected", text)]
+
+
+def gev_prior(prior: Prior | str | None) -> Prior:
+    if prior is None or prior == "default":
+        return DEFAULT_PRIOR
+    if prior in PRESETS:
+        raise InputError(
+            f"The prior {prior!r} is not defined for the GEV. Give one on xi, such as "
+            "'normal(0.1,0.15)'."
+        )
+    return resolve_prior(prior, "gpd")
+
+
+def prior_warnings(xi: FloatArray, prior: Prior) -> list[str]:
     texts = {}
     if np.mean(xi < -0.9) > 0.1:
         texts["xi-lower-bound"] = (
             "The posterior of xi presses on its lower limit, -1: the values are few, or stop as "
             "sharply as at a limit. The answer depends on that bound."
         )
-    if xi.std() > 0.4 * PRIOR_SD or np.median(xi) > 2 * PRIOR_SD:
-        texts["prior-matters"] = (
-            f"The prior of xi, normal(0, {PRIOR_SD:g}), has a visible share in this answer."
+    if prior is DEFAULT_PRIOR and (xi.std() > 0.4 * prior.b or np.median(xi) > 2 * prior.b):
+        texts["prior-matters"] = f"The prior of xi, {prior}, has a visible share in this answer."
+    elif prior.kind == "normal" and abs(np.median(xi) - prior.a) > 2.5 * prior.b:
+        texts["prior-conflict"] = (
+            f"The data pull xi to {np.median(xi):.2f}, far from its prior, {prior}. The answer is "
+            "a compromise that neither supports; compare it with a fit without the prior."
         )
     return coded(texts)
 
 
 def censor_pile_at_bottom(sample: Sample) -> tuple[Sample, list[str]]:
+    rows, warnings = with_pile_censored(sample, sample.recorded)
+    return (sample.with_rows(rows) if warnings else sample), warnings
+
+
+def with_pile_censored(sample: Sample, rows: Observations) -> tuple[Observations, list[str]]:
     """Maxima that tie at the minimum, as dry months do, are known only not to pass it.
 
-    Taken as exact they would let the likelihood run away to a spike on that value.
+    Taken as exact they would let the likelihood run away to a spike on that value. `rows` are
+    those that the sample recorded, in any order.
     """
-    rows, least = sample.recorded, sample.values[-1]
+    least = sample.values[-1]
     pile = (rows.value == least) & rows.exact & (rows.floor < least)
     count, shown = round(rows.weight[pile].sum()), float(sample.scale.to_user(least)) + 0.0
     if count < max(3, 0.02 * sample.size) or (sample.rounding and shown != 0):
-        return sample, []
+        return rows, []
     edge = sample.rounding.cells(least)[1] if sample.rounding else least
     lower, upper = np.where(pile, rows.floor, rows.lower), np.where(pile, edge, rows.upper)
     text = (
         f"{count} of the {sample.size:.0f} block extremes tie at the least extreme, {shown:g}. "
         "They enter the fit as censored there. Longer blocks would avoid them."
     )
-    censored = sample.with_rows(replace(rows, lower=lower, upper=upper))
-    return censored, [CodedWarning("pile-at-bottom", text)]
+    return replace(rows, lower=lower, upper=upper), [CodedWarning("pile-at-bottom", text)]

@@ -1,4 +1,4 @@
-"""The GPD and the point process at one threshold, by likelihood."""
+"""The GPD and the point process at one threshold."""
 
 from dataclasses import dataclass
 from typing import Any, TypeVar, Unpack
@@ -6,21 +6,31 @@ from typing import Any, TypeVar, Unpack
 from truncevt.data import DATA_OPTIONS, Sample, prepare
 from truncevt.data.options import OptionsButStep
 from truncevt.distributions import GPD
-from truncevt.errors import CodedWarning, InputError, check_keywords, check_probability, warn
+from truncevt.errors import (
+    CodedWarning,
+    InputError,
+    check_choice,
+    check_keywords,
+    check_probability,
+    warn,
+)
 from truncevt.models.exceedances import Exceedances, tie_warnings
 from truncevt.models.extremes.fitted import ExtremesFit
 from truncevt.models.extremes.goodness import misfit_warnings
+from truncevt.models.extremes.lmoments import bootstrap_gpd, complete, lmoment_warnings
 from truncevt.models.extremes.peaks_model import (
     LEAST,
     PeaksModel,
     PointProcessModel,
     checked_exceedances,
 )
+from truncevt.models.shape import far_level_warnings
 from truncevt.results import Estimate
 from truncevt.results.payments import ModelledPart
 from truncevt.results.uncertainty import ProfileLikelihood
 
 REMEDY = "Use a larger k or a less extreme threshold, or a Bayesian fit: truncevt.fit(x, 'gpd')."
+USE_A_PRIOR = "Use a larger k, or a prior: truncevt.fit(x, 'gpd', prior='normal(0.1,0.15)')."
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -30,14 +40,8 @@ class GPDFit(ExtremesFit):
     `loglik` is that of the excesses alone. Intervals carry the doubt in the rate too.
     """
 
-    uncertainty: ProfileLikelihood
     threshold: float
     exceedances: Exceedances
-
-    @property
-    def _model(self) -> PeaksModel:
-        assert isinstance(self.uncertainty.model, PeaksModel)
-        return self.uncertainty.model
 
     @property
     def k(self) -> int:
@@ -45,16 +49,16 @@ class GPDFit(ExtremesFit):
 
     @property
     def rate(self) -> Estimate:
-        return Estimate(*self.uncertainty.region(self.level).interval(self._model.chance))
+        return self.estimate("rate")
 
     @property
     def distribution(self) -> GPD:
         """The law of a value that passes the threshold, on the models' scale."""
-        return self._model.tail(self.uncertainty.maximum.theta)
+        return GPD(self._point("xi"), self._point("sigma"), self.exceedances.start)
 
     @property
     def _reach(self) -> float:
-        return min(float(self._model.chance(self.uncertainty.maximum.theta)), 1.0)
+        return self._point("rate")
 
     def _plot_options(self) -> dict[str, Any]:
         return {"k": len(self.exceedances.rows)}
@@ -99,6 +103,25 @@ class PointProcessFit(GPDFit):
     Where the number of values a year is not known, the whole record counts as one year.
     """
 
+    uncertainty: ProfileLikelihood
+
+    @property
+    def _model(self) -> PeaksModel:
+        assert isinstance(self.uncertainty.model, PeaksModel)
+        return self.uncertainty.model
+
+    @property
+    def rate(self) -> Estimate:
+        return Estimate(*self.uncertainty.region(self.level).interval(self._model.chance))
+
+    @property
+    def distribution(self) -> GPD:
+        return self._model.tail(self.uncertainty.maximum.theta)
+
+    @property
+    def _reach(self) -> float:
+        return min(float(self._model.chance(self.uncertainty.maximum.theta)), 1.0)
+
     @property
     def years(self) -> float:
         return self.sample.size / (self.sample.per_year or self.sample.size)
@@ -115,26 +138,40 @@ class PointProcessFit(GPDFit):
 _Kind = TypeVar("_Kind", bound=GPDFit)
 
 
-def _fit(kind: type[_Kind], sample: Sample, k: Any, threshold: Any, level: float) -> _Kind:
-    level = check_probability("level", level)
-    beyond = checked_exceedances(sample, k, threshold)
-    process = kind is PointProcessFit
-    model = (PointProcessModel if process else PeaksModel).of(beyond)
-    maximum = model.maximum(REMEDY)
+def _fit(
+    kind: type[_Kind],
+    sample: Sample,
+    k: Any,
+    threshold: Any,
+    level: float,
+    method: str = "ml",
+    seed: int | None = None,
+) -> _Kind:
+    level, process = check_probability("level", level), kind is PointProcessFit
+    if method == "bayes":
+        raise InputError("For a Bayesian GPD, use truncevt.fit(x, 'gpd').")
+    by_moments = check_choice("method", method, ("ml", "lmoments")) == "lmoments"
+    beyond = checked_exceedances(complete(sample) if by_moments else sample, k, threshold)
     named = float(sample.scale.to_user(beyond.threshold) if threshold is None else threshold)
     name = "Point process" if process else "GPD"
-    fit = kind(
-        sample=beyond.sample,
-        uncertainty=ProfileLikelihood(model, maximum),
-        level=level,
-        description=f"{name} of the {beyond.count:.0f} values beyond {named:g}",
-        warnings=[*sample.warnings, *tie_warnings(beyond, k), *beyond.warnings],
-        loglik=model.reported_loglik(maximum.theta),
-        degrees_of_freedom=3 if process else 2,
-        threshold=named,
-        exceedances=beyond,
-    )
-    fit.warnings += fit.likelihood_warnings(fit.k, "values beyond the threshold")
+    fields: dict[str, Any] = {
+        "sample": beyond.sample,
+        "level": level,
+        "description": f"{name} of the {beyond.count:.0f} values beyond {named:g}",
+        "warnings": [*sample.warnings, *tie_warnings(beyond, k), *beyond.warnings],
+        "threshold": named,
+        "exceedances": beyond,
+    }
+    if by_moments:
+        fit = kind(**fields, uncertainty=bootstrap_gpd(beyond, seed))
+        fit.warnings += lmoment_warnings(fit.xi.value, fit.distribution, beyond.rows.value)
+    else:
+        model = (PointProcessModel if process else PeaksModel).of(beyond)
+        profile = ProfileLikelihood(model, model.maximum(REMEDY))
+        loglik, free = model.reported_loglik(profile.maximum.theta), 3 if process else 2
+        fit = kind(**fields, uncertainty=profile, loglik=loglik, degrees_of_freedom=free)
+        fit.warnings += fit.likelihood_warnings(fit.k, "values beyond the threshold")
+    fit.warnings += far_level_warnings(fit, 10 * fit.k, "exceedances", USE_A_PRIOR)
     fit.warnings += misfit_warnings(beyond, fit.distribution)
     if process and sample.per_year is None:
         text = (
@@ -151,17 +188,21 @@ def fit_gpd(
     *,
     k: int | None = None,
     threshold: float | None = None,
+    method: str = "ml",
     step: float | None = None,
     level: float = 0.95,
+    seed: int | None = None,
     **data: Unpack[OptionsButStep],
 ) -> GPDFit:
-    """Fit a GPD to the excesses over one threshold, by maximum likelihood.
+    """Fit a GPD to the excesses over one threshold.
 
     Parameters
     ----------
     k, threshold
         Give one. A threshold is used as it is; k means the (k+1)-th largest value. Only values
         strictly beyond the threshold count.
+    method, seed
+        "ml" gives profile-likelihood intervals. "lmoments" gives bootstrap ones, from `seed`.
     step, **data
         The data options.
 
@@ -169,7 +210,6 @@ def fit_gpd(
     -------
     GPDFit
         With `xi`, `sigma`, `rate`, `endpoint`, `se`, `loglik`, `summary()` and `plot()`.
-        Every interval is a profile-likelihood interval.
 
     Raises
     ------
@@ -178,7 +218,7 @@ def fit_gpd(
     """
     check_keywords(fit_gpd, data, DATA_OPTIONS)
     sample = prepare(x, least=LEAST, threshold=threshold, anchored=False, step=step, **data)
-    return _fit(GPDFit, sample, k, threshold, level)
+    return _fit(GPDFit, sample, k, threshold, level, method, seed)
 
 
 def fit_point_process(
@@ -192,8 +232,8 @@ def fit_point_process(
 ) -> PointProcessFit:
     """Fit the Poisson process of the exceedances of one threshold, by maximum likelihood.
 
-    The options are those of `fit_gpd`. Give `dates` or `per_year`, and `mu`, `sigma` and `xi` are
-    the GEV parameters of the annual maximum, which do not depend on the threshold.
+    The options are those of `fit_gpd`, but for `method`. Give `dates` or `per_year`, and `mu`,
+    `sigma` and `xi` are the annual maximum's GEV parameters, which do not depend on the threshold.
     """
     check_keywords(fit_point_process, data, DATA_OPTIONS)
     sample = prepare(x, least=LEAST, threshold=threshold, anchored=False, step=step, **data)

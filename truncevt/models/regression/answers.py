@@ -23,6 +23,8 @@ from truncevt.results import Estimate
 from truncevt.results.options import label
 from truncevt.results.payments import Layer
 
+_NO_THRESHOLD = "A regression of maxima has no threshold. Use family='gpd' for one."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConditionalAnswers:
@@ -46,7 +48,7 @@ class ConditionalAnswers:
     @property
     def _threshold(self) -> Threshold:
         if self._fitted.threshold is None:
-            raise InputError("A regression of maxima has no threshold. Use family='gpd' for one.")
+            raise InputError(_NO_THRESHOLD)
         return self._fitted.threshold
 
     def _fit_at(self, point: Point) -> PointFit:
@@ -116,6 +118,8 @@ class ConditionalAnswers:
 
     def rate(self, at: Any, *, level: float | None = None) -> Estimate:
         """The probability of exceeding the fitted threshold."""
+        if self._rate is None:
+            raise InputError(_NO_THRESHOLD)
         return self._at(at).estimate("rate", level=level)
 
     def quantile(self, q: ArrayLike, at: Any, *, level: float | None = None) -> Estimate:

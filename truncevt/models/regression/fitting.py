@@ -1,5 +1,6 @@
 """`fit_regression`: check the options, set the threshold, fit the tail."""
 
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -15,6 +16,7 @@ from truncevt.errors import (
     check_probability,
     warn,
 )
+from truncevt.models.extremes.gev_model import with_pile_censored
 from truncevt.models.regression import checks
 from truncevt.models.regression.covariates import as_frame
 from truncevt.models.regression.design import DesignMatrix
@@ -26,6 +28,7 @@ from truncevt.models.regression.result import Regression
 from truncevt.models.regression.specification import Coefficients, Specification
 from truncevt.models.regression.table import read_data
 from truncevt.models.regression.thresholds import KINDS, Threshold
+from truncevt.models.shape import far_level_warnings
 from truncevt.models.truncation import resolve_truncation
 
 
@@ -188,7 +191,8 @@ def fit_regression(
     endpoint = resolve_truncation(truncation, table.sample, ["none"]).endpoint
     spec, rate = Specification(table, designs, links, endpoint), None
     if family == "gev":
-        fitted, warnings = spec.fit_maxima(), []
+        rows, warnings = with_pile_censored(table.sample, table.recorded)
+        fitted = replace(spec, data=replace(table, recorded=rows)).fit_maxima()
     else:
         designs["rate"] = DesignMatrix.of(table, every)
         fitted = spec.fit(curve := _threshold(spec, threshold, k, threshold_level))
@@ -204,5 +208,9 @@ def fit_regression(
     posterior = sample_posterior(fitted.likelihood, sampling, engine) if bayesian else None
     if posterior:
         warnings += posterior.chains.warnings(posterior.chains.draws)
+    reg = Regression(spec, fitted, rate, posterior, level, _description(fitted), warnings)
+    if family == "gev":
+        remedy = "Give shape_covariates=[], or use the priors of method='bayes'."
+        warnings += far_level_warnings(reg.at(), 1000, "blocks, at typical covariates,", remedy)
     warn(warnings)
-    return Regression(spec, fitted, rate, posterior, level, _description(fitted), warnings)
+    return reg

@@ -6,6 +6,7 @@ right-hand side of a formula.
 
 import re
 from collections.abc import Collection, Mapping
+from keyword import iskeyword
 from typing import Any
 
 import numpy as np
@@ -24,22 +25,21 @@ def harmonics(time: Any, order: int = 1, period: float = 1.0) -> dict[str, Float
 
 
 _FUNCTIONS = {"harmonics": harmonics}
+# Text, which is skipped; a name in backticks; or a bare one that is no function and no keyword.
+_WORD = re.compile(r"""'[^']*'|"[^"]*"|`([^`]*)`|\b([^\W\d][\w.]*+)(?!\s*(?:\(|=[^=]))""")
 
 
 def covariates_in(entry: str, columns: Collection[str]) -> list[str]:
     """The columns that an entry uses, in the order in which it names them."""
     if entry in columns or not re.search(r"[(:*+`{]", entry):
         return [check_choice("column", entry, columns)]
-    from formulaic import Formula
-
-    try:
-        used = {str(name) for name in Formula(entry).required_variables} - {*_FUNCTIONS}
-    except Exception:  # Its parser raises Python's own errors as well as formulaic's.
-        used = set()
+    # formulaic's own list leaves out the arguments of a spline until it has seen the data.
+    words = [quoted or bare for quoted, bare in _WORD.findall(entry)]
+    used = [w for w in dict.fromkeys(words) if w and not iskeyword(w) and not w.startswith("np.")]
     # What is no formula of these columns is more likely a misspelt name.
-    if "~" in entry or not used & {*columns}:
+    if "~" in entry or not {*used} & {*columns}:
         check_choice("column or formula", entry, columns)
-    return sorted((check_choice("column", name, columns) for name in used), key=entry.find)
+    return [check_choice("column", name, columns) for name in used]
 
 
 class FormulaEncoder:
@@ -56,11 +56,10 @@ class FormulaEncoder:
         if self._spec.column_names[0] != "Intercept":
             raise InputError(f"The formula {self.formula!r} must keep its intercept.")
         self.terms = ["intercept", *map(self._term, self._spec.column_names[1:])]
-        self.owners = [
-            frozenset(used & self._spec.term_variables[term])
-            for term, places in self._spec.term_indices.items()
-            for _ in places
-        ]
+        self.owners = [frozenset[str]()]
+        for term, places in list(self._spec.term_indices.items())[1:]:
+            names = (n for factor in term.factors for n in covariates_in(factor.expr, covariates))
+            self.owners += [frozenset(names)] * len(places)
 
     def _term(self, column: str) -> str:
         """As a plain covariate's term is named."""
