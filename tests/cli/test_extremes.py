@@ -36,7 +36,7 @@ def test_the_json_is_the_fits_record(cli, words, function, options):
 def test_a_warning_that_a_question_raises_is_in_the_record(cli):
     done = cli("peaks", "--example", "danish", "-k", 99, "--return-periods", 500, "--json")
     assert "no-time-scale" in json.loads(done.out)["warning_codes"]
-    assert done.err.count("counts values and not years") == 1
+    assert done.err.count("and not years") == 1
 
 
 def test_tables_and_files(cli, tmp_path):

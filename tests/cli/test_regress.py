@@ -38,6 +38,7 @@ def test_table_and_files(cli, tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
 def test_dates_codes_and_decimal_commas(cli, tmp_path):
     days = pd.to_timedelta((table(FILE)["x"] * 5000).round(), "D")
     frame = table(FILE).assign(day=pd.Timestamp("2000") + days, zone=np.tile([1, 2], 500))

@@ -117,7 +117,7 @@ def _levels(ax: Axes, reg: Regression, line: Transect) -> None:
     # The shortest power of ten that is in the tail all along the transect.
     shortest = 10 ** np.ceil(np.log10(2 / min(fit._reach for fit in fits) / (per_year or 1)))
     for index, period in enumerate([shortest, 10 * shortest]):
-        found = [fit.return_level(period, per_year=per_year or 1) for fit in fits]
+        found = [fit._to_user(fit._isf(1 / period / (per_year or 1), reg.level)) for fit in fits]
         _curve(
             ax, line, grid, found, index, f"once in {period:,g} {'years' if per_year else 'rows'}"
         )

@@ -223,6 +223,7 @@ def test_periods_are_years_with_a_time_scale_and_warn_without():
     for options in {"dates": "day"}, {"dates": frame["day"].to_numpy()}, {"per_year": 365.25}:
         assert fit(frame, **options).return_level(10, AT) == pytest.approx(expected, rel=2e-3)
     assert fit(frame).to_frame(AT, return_periods=100).attrs["warnings"][0].code == "no-time-scale"
+    assert [warning.code for warning in fit(frame, ["x", "day"]).warnings] == ["no-time-scale"]
     by_group = fit(GROUPS, "g", k=300, per_year=100).to_frame({"g": "low"}, return_periods=10)
     assert by_group.attrs["warnings"][0].code == "shared-time-scale"
 

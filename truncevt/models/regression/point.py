@@ -109,8 +109,11 @@ class PointModel(Model):
 
     @property
     def landmarks(self) -> Sequence[Quantity]:
-        """There is no slope to follow near ξ = 0 on a log scale, nor beyond a tail's end."""
-        return (self.predictor("shape"),)
+        """There is no slope to follow near log ξ = −∞, nor where a tail or its mean ends."""
+        row, maximum = self._loadings[list(self.fitted.links).index("shape")], self.fitted.maximum
+        reach = 3 * np.linalg.norm(row @ maximum.covariance_root())
+        least, most = inverse(self.fitted.links["shape"], row @ maximum.theta + [-reach, reach])
+        return () if 0 < most / 20 < least < most < 1 else (self.predictor("shape"),)
 
     def region(self, maximum: Maximum, drop: float) -> Region:
         # At a bound of ξ the curvature is nil or enormous, and no guide to the region's size.

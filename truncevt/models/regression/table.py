@@ -131,6 +131,13 @@ def read_data(
         warnings.insert(0, CodedWarning("missing", text))
     kept = ~np.isnan(recorded.value) & (recorded.weight > 0)
     read = {n: read_covariate(n, column[kept], n in categorical) for n, column in columns.items()}
+    dated = [name for name, (covariate, _) in read.items() if covariate.kind == "date"]
+    if dated and sample.per_year is None:
+        text = (
+            f"As a covariate, {dated[0]!r} sets no time scale, so return periods count rows and "
+            f"not years. If it says when each row occurred, give dates={dated[0]!r} (--dates)."
+        )
+        warnings.append(CodedWarning("no-time-scale", text))
     return RegressionData(
         response,
         replace(sample, warnings=tuple(warnings)),
