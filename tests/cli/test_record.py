@@ -11,6 +11,7 @@ FITS = [
     "fit --engine quadrature",
     "maxima --block 50",
     "peaks -k 50",
+    "mixture --bulk gamma --threshold 3",
 ]
 
 
@@ -35,6 +36,13 @@ def test_a_fit(cli, tmp_path, words):
     assert answer["lower"] < answer["estimate"] < float(answer["upper"])
 
 
-@pytest.mark.parametrize("words", ["compare -e hill -k 50", "test -k 50"])
+@pytest.mark.parametrize(
+    "words",
+    [
+        "compare -e hill -k 50",
+        "test -k 50",
+        "mixture --bulk gamma,weibull --threshold 3 --tail-fraction free",
+    ],
+)
 def test_the_others_have_codes(cli, tmp_path, words):
     assert printed(cli, words, tmp_path)["n"] == 599

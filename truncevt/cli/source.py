@@ -43,21 +43,6 @@ class TableSource:
         str | None, Option(metavar="CODES", help="Numbers or words that mean missing: -999,Ice.")
     ] = None
 
-    def table(
-        self,
-        columns: Iterable[str] | None = None,
-        *,
-        text: Iterable[str] = (),
-        numeric: Iterable[str] = (),
-    ) -> "pd.DataFrame":
-        """The columns that are needed, as `io.read_table` gives them."""
-        from truncevt.data.values import NOTES
-        from truncevt.io import read_table
-
-        frame = read_table(self._data(), columns, text=text, numeric=numeric, **self._reading())
-        tell(frame.attrs[NOTES])
-        return frame
-
     def _data(self) -> Any:
         if (self.file is None) == (self.example is None):
             raise InputError("Give one data file, - for standard input, or --example danish.")
@@ -124,7 +109,7 @@ class RowSource(TableSource):
     def table_with_options(
         self, response: str, columns: Iterable[str] | None = None, *, text: Iterable[str] = ()
     ) -> tuple["pd.DataFrame", dict[str, Any]]:
-        """As `table`, and the data options, where a per-row one is an array or a number."""
+        """Those columns, and the data options; a per-row one is an array or a number."""
         from truncevt.data.values import NOTES
         from truncevt.io.row_options import given_as_text, read_table_with_options
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from truncevt.cli import fits, options, output
+from truncevt.cli import across, fits, options, output
 from truncevt.cli.source import Source, with_source
 from truncevt.cli.treaty import Treaty
-from truncevt.errors import InputError
+from truncevt.errors import CodedWarning, InputError, held_warnings, warn
 
 BULK_HELP = (
     "kernel (the default), normal, gamma, weibull, lognormal, beta, gamma-mixture, "
@@ -94,7 +94,7 @@ def run(
         "draws": draws,
         "adapt_delta": adapt_delta,
     }
-    bulks = None if bulk is None else [name.strip() for name in bulk.split(",")]
+    bulks = None if bulk is None else across.words(bulk)
     if rank or len(bulks or ()) > 1:
         if questions.keys() - {"quantiles"}:
             raise InputError("A ranking lists quantiles only. For the rest, fit one --bulk.")
@@ -111,28 +111,22 @@ def _fit(
     sample = source.sample()
     with output.progress("Fitting"):
         fit = fit_mixture(sample, **model)
-    summary, answers, facts = fit.summary().reset_index(), fit.to_frame(**questions), fit.to_dict()
-    if json:
-        output.print_json(facts | {"answers": answers, "profile": fit.threshold_frame()})
-    else:
-        print(f"{fit.spec.describe()}; {sample.n} values; log-likelihood {fit.loglik:.2f}")
-        if fit.diagnostics:
-            line = "R-hat {r_hat:.3f}, effective sample size {ess:.0f}, {divergences} divergences"
-            print(f"Engine {facts['engine']}: {line.format(**facts['diagnostics'])}")
-        if "p_truncated" in facts:
-            print(f"Probability of truncation: {facts['p_truncated']:.3f}")
-        how = "Maximum likelihood" if fit.method == "ml" else "Posterior medians"
-        output.print_table(summary, f"\n{how}, with {100 * fit.level:g}% intervals")
-        output.print_table(answers)
-    table = fits.one_table(summary, answers) if questions else summary
-    output.write_output(out, table=lambda: table, picture=lambda: fits.picture(fit, questions))
+    chance = getattr(fit, "p_truncated", None)
+    fits.show(
+        fit,
+        questions,
+        json=json,
+        out=out,
+        lines=[] if chance is None else [f"Probability of truncation: {chance:.3f}"],
+        fields=lambda: {"profile": fit.threshold_frame()},
+    )
 
 
 def _rank(
     source: Source, bulks: list[str] | None, model: dict[str, Any], json: bool, out: Path | None
 ) -> None:
-    from truncevt.errors import warn
     from truncevt.models.mixtures import rank_bulks
+    from truncevt.results.tables import warning_fields
 
     def picture() -> Any:
         from truncevt.plots.mixtures import plot_ranking
@@ -140,12 +134,14 @@ def _rank(
         return plot_ranking(table)
 
     sample = source.sample()
-    with output.progress("Fitting"):
+    with output.progress("Fitting"), held_warnings() as warnings:
         table = rank_bulks(sample, bulks, **model)
+    warn(warnings)
     if json:
-        output.print_json({"n": sample.n, "ranking": table, "warnings": sample.warnings})
+        output.print_json({"n": sample.n, "ranking": table} | warning_fields(warnings))
     else:
         output.print_table(table.drop(columns="note"), "Bulks by their fit to the tail, best first")
         alike = table.groupby("note", sort=False)["bulk"]
-        warn(f"{', '.join(names)}: {note}" for note, names in alike if note)
+        notes = (f"{', '.join(names)}: {note}" for note, names in alike if note)
+        warn(CodedWarning("bulk-note", text) for text in notes)
     output.write_output(out, table=lambda: table, picture=picture)
