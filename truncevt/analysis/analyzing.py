@@ -15,7 +15,7 @@ from truncevt.analysis.stan_check import StanCheck
 from truncevt.analysis.storms import StormAnalysis, peaks_of
 from truncevt.analysis.thresholds import candidates
 from truncevt.arrays import FloatArray
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
+from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
 from truncevt.engines import ENGINES
 from truncevt.errors import (
     CodedWarning,
@@ -37,6 +37,7 @@ from truncevt.models.truncation import resolve_truncation
 _TABLE_ROWS = 50_000
 
 
+@with_data_options
 def analyze(
     x: Any,
     *,
@@ -75,6 +76,21 @@ def analyze(
         leading model as a check.
     seed
         0 unless given, so that the same data give the same answer.
+    level
+        The intervals' level.
+
+    References
+    ----------
+    The method is set out on the page "Analyze" of the manual. It builds on
+    Beverin (2019), Estimating the Tail Index for a Truncated Extended Pareto Model.
+
+    Examples
+    --------
+    >>> import truncevt as te
+    >>> x = te.datasets.danish()["loss"]
+    >>> a = te.analyze(x, engine="quadrature", seed=1)
+    >>> a.xi.lower > 0.3, a.p_truncated < 0.5
+    (True, True)
     """
     check_keywords(analyze, data, DATA_OPTIONS)
     level, engine = check_probability("level", level), check_choice("engine", engine, ENGINES)

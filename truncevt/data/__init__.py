@@ -4,7 +4,7 @@ from truncevt.data.clusters import extremal_index
 from truncevt.data.core import Sample
 from truncevt.data.history import History
 from truncevt.data.observations import Observations
-from truncevt.data.options import DATA_OPTIONS, DataOptions
+from truncevt.data.options import DATA_OPTIONS, DataOptions, with_data_options
 from truncevt.data.prepare import prepare
 from truncevt.data.scale import Scale
 
@@ -17,4 +17,5 @@ __all__ = [
     "Scale",
     "extremal_index",
     "prepare",
+    "with_data_options",
 ]

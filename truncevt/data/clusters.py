@@ -35,6 +35,17 @@ def extremal_index(
         their most extreme.
     tail
         "upper" or "lower".
+
+    References
+    ----------
+    Ferro and Segers (2003), for the estimator; for the index,
+    Coles (2001), An Introduction to Statistical Modeling of Extreme Values.
+
+    Examples
+    --------
+    >>> import numpy as np, truncevt as te
+    >>> te.extremal_index(np.random.default_rng(1).normal(size=5000)) > 0.8
+    True
     """
     if isinstance(x, Sample):
         raise InputError("A Sample is sorted by size. Pass the values in order of time.")

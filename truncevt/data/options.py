@@ -3,6 +3,7 @@
 from typing import Any, TypedDict
 
 from truncevt.data.history import History
+from truncevt.docstrings import passes_on
 
 
 class OptionsButStep(TypedDict, total=False):
@@ -83,3 +84,4 @@ class DataOptions(OptionsButStep, total=False):
 
 
 DATA_OPTIONS = tuple(DataOptions.__annotations__)
+with_data_options = passes_on(OptionsButStep, DataOptions)

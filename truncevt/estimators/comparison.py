@@ -7,7 +7,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt.arrays import IntArray
-from truncevt.data import DataOptions, Sample, prepare
+from truncevt.data import DataOptions, Sample, prepare, with_data_options
+from truncevt.docstrings import passes_on
 from truncevt.engines import ENGINES, STAN_ENGINES
 from truncevt.errors import (
     CodedWarning,
@@ -103,6 +104,7 @@ def _checked(label: str, paths: object) -> Paths:
     return paths.named(label)
 
 
+@with_data_options
 def compare(
     x: Any,
     estimators: Estimators = DEFAULT,
@@ -148,6 +150,10 @@ def compare(
     progress
         Called as `progress(done, total)` while the work advances.
 
+    References
+    ----------
+    Albrecher, Beirlant and Teugels (2017), Reinsurance: Actuarial and Statistical Aspects.
+
     Examples
     --------
     >>> import truncevt as te
@@ -186,16 +192,57 @@ def compare(
     return replace(paths, level=options.level, warnings=messages)
 
 
+@passes_on(compare, but="estimators")
 def hill(x: Any, **options: Any) -> Paths:
-    """Hill's estimate of ξ across k, for a heavy tail. The options are those of `compare`."""
+    """Hill's estimate of ξ across k, for a heavy tail.
+
+    References
+    ----------
+    Hill (1975), Annals of Statistics 3, 1163–1173.
+
+    Examples
+    --------
+    >>> import truncevt as te
+    >>> x = te.datasets.danish()["loss"]
+    >>> te.hill(x, k=100).to_frame()["estimate"].round(2).tolist()
+    [0.62]
+    """
     return compare(x, "hill", **options)
 
 
+@passes_on(compare, but="estimators")
 def truncated_hill(x: Any, **options: Any) -> Paths:
-    """ξ, the truncation odds and the endpoint across k. The options are those of `compare`."""
+    """ξ, the truncation odds and the endpoint across k.
+
+    References
+    ----------
+    Beirlant, Fraga Alves and Gomes (2016), Extremes 19, 429–462.
+
+    Examples
+    --------
+    >>> import truncevt as te
+    >>> x = te.datasets.danish()["loss"]
+    >>> table = te.truncated_hill(x[x < 20], k=500).to_frame()
+    >>> list(table["quantity"])
+    ['xi', 'odds', 'endpoint']
+    """
     return compare(x, "truncated-hill", **options)
 
 
+@passes_on(compare, but="estimators")
 def moment(x: Any, **options: Any) -> Paths:
-    """The moment estimate across k, for ξ of either sign. The options are those of `compare`."""
+    """The moment estimate across k, for ξ of either sign.
+
+    References
+    ----------
+    Dekkers, Einmahl and de Haan (1989), Annals of Statistics 17, 1833–1855.
+
+    Examples
+    --------
+    >>> import truncevt as te
+    >>> x = te.datasets.danish()["loss"]
+    >>> table = te.moment(x, k=100).to_frame()
+    >>> dict(zip(table["quantity"], table["estimate"].round(2).tolist()))
+    {'xi': 0.54, 'sigma': 6.56, 'endpoint': inf}
+    """
     return compare(x, "moment", **options)

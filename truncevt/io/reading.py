@@ -67,6 +67,12 @@ def read(
         "dmy" or "mdy", for dates such as 01/02/2024 that read two ways.
     max_mb
         The most that the input may unpack to; 1024 unless given.
+
+    Examples
+    --------
+    >>> import io, truncevt as te
+    >>> te.read(io.BytesIO(b"claim;paid\\nA;1,5\\nB;2,5\\n"), column="paid").tolist()
+    [1.5, 2.5]
     """
     series = read_column(source, column, dates=dates, **options)
     warn(series.attrs[NOTES])

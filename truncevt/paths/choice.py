@@ -5,7 +5,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt.arrays import FloatArray
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
+from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
 from truncevt.errors import (
     CodedWarning,
     InputError,
@@ -115,6 +115,7 @@ def _for_hill(
     return smallest, [CodedWarning("no-pareto-tail", text)]
 
 
+@with_data_options
 def choose_k(
     x: Any,
     *,
@@ -139,6 +140,10 @@ def choose_k(
         discrepancy (Murphy, Tawn and Varty).
     resamples, seed
         For the double bootstrap and "eqd".
+
+    References
+    ----------
+    Albrecher, Beirlant and Teugels (2017), Reinsurance: Actuarial and Statistical Aspects.
 
     Examples
     --------

@@ -4,7 +4,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
+from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
 from truncevt.errors import CodedWarning, InputError, check_keywords, check_number
 from truncevt.paths.rows import complete_sample
 
@@ -25,6 +25,7 @@ def second_order_k(count: int) -> int:
     return min(count - 1, round(count**0.995))
 
 
+@with_data_options
 def rho(x: Any, *, k: int | None = None, tuning: float = 0.0, **data: Unpack[DataOptions]) -> float:
     """Estimate ρ, which is negative (Fraga Alves, Gomes and de Haan, 2003).
 
@@ -36,6 +37,10 @@ def rho(x: Any, *, k: int | None = None, tuning: float = 0.0, **data: Unpack[Dat
         How many of the largest values to use; m^0.995 of the m positive ones unless given.
     tuning
         The power of the moments that are compared; 0 compares their logarithms.
+
+    References
+    ----------
+    Fraga Alves, Gomes and de Haan (2003), Portugaliae Mathematica 60, 193–214.
 
     Examples
     --------

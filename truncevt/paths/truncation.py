@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 
 from truncevt.arrays import BoolArray, FloatArray, IntArray, log1p_over
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
+from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
 from truncevt.errors import (
     CodedWarning,
     InputError,
@@ -167,6 +167,7 @@ def _reading(k: IntArray, p_values: dict[str, FloatArray], alpha: float, censore
     return " ".join([verdict, f"{detail}.", *cautions])
 
 
+@with_data_options
 def truncation_test(
     x: Any,
     *,
@@ -194,6 +195,10 @@ def truncation_test(
         Which to run; "taper" runs only if it is named.
     alpha
         The significance level of the reading and the plot.
+
+    References
+    ----------
+    Beirlant, Fraga Alves and Gomes (2016), Extremes 19, 429–462.
 
     Examples
     --------

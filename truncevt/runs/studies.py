@@ -49,7 +49,7 @@ def study(
     >>> import truncevt as te
     >>> pareto = {"family": "pareto", "xi": 0.5}
     >>> found = te.study(distributions=pareto, sizes=200, k=50, estimators=["hill", "moment"])
-    >>> found.to_frame()["estimator"].tolist()
+    >>> found.to_frame()["estimator"].unique().tolist()
     ['hill', 'moment']
     """
     runner = Runner(jobs, scheduler, time_limit)

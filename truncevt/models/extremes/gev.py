@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt.arrays import FloatArray
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
+from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
 from truncevt.data.options import OptionsButStep
 from truncevt.distributions import GEV, Distribution
 from truncevt.engines import Sampling
@@ -111,6 +111,7 @@ def _maxima(x: Any, block: Any, data: DataOptions) -> tuple[Sample, float]:
     return sample.rounded_for(sample.n), size
 
 
+@with_data_options
 def fit_gev(
     x: Any,
     *,
@@ -144,8 +145,8 @@ def fit_gev(
         A fixed shape; 0 is the Gumbel distribution.
     prior
         On ξ: a `Prior`, or text such as "normal(0.1,0.15)". It implies "bayes".
-    step, **data
-        The data options. With a `history` and no time scale, the maxima are taken as annual.
+    level
+        The intervals' level.
 
     Returns
     -------
@@ -157,6 +158,18 @@ def fit_gev(
     ------
     InputError
         If `method` is "ml" and the likelihood has no maximum with ξ above −1.
+
+    References
+    ----------
+    Coles (2001), An Introduction to Statistical Modeling of Extreme Values.
+
+    Examples
+    --------
+    >>> import truncevt as te
+    >>> maxima = te.distributions.GEV(0.1, 10, 50).rvs(500, random_state=1)
+    >>> xi = te.fit_gev(maxima).xi
+    >>> xi.lower < 0.1 < xi.upper
+    True
     """
     check_keywords(fit_gev, data, DATA_OPTIONS)
     method = method or ("ml" if prior is None else "bayes")

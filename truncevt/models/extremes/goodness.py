@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt.arrays import FloatArray, log1mexp, log1p_over
-from truncevt.data import DATA_OPTIONS, prepare
+from truncevt.data import DATA_OPTIONS, prepare, with_data_options
 from truncevt.data.options import OptionsButStep
 from truncevt.data.product_limit import product_limit
 from truncevt.distributions import GPD
@@ -114,6 +114,7 @@ def _simulate(law: GPD, beyond: Exceedances, replicates: int, seed: int | None) 
     return statistics[~np.isnan(statistics)]
 
 
+@with_data_options
 def gpd_test(
     x: Any,
     *,
@@ -129,10 +130,26 @@ def gpd_test(
     The p-value comes from `replicates` samples of the fitted GPD, each rounded and censored as the
     data are, and fitted afresh. `k`, `threshold` and `step` are those of `fit_gpd`.
 
+    Parameters
+    ----------
+    seed
+        Makes the random draws repeatable.
+
     Returns
     -------
     GPDTest
         With `statistic` and `p_value`, which is never below 1/(replicates + 1).
+
+    References
+    ----------
+    Davison and Smith (1990), Journal of the Royal Statistical Society B 52, 393–442.
+
+    Examples
+    --------
+    >>> import truncevt as te
+    >>> x = te.datasets.danish()["loss"]
+    >>> te.gpd_test(x, threshold=10, replicates=99, seed=1).p_value > 0.05
+    True
     """
     replicates = check_count("replicates", replicates, least=19)
     seed = None if seed is None else check_count("seed", seed, least=0)

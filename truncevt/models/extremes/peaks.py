@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, TypeVar, Unpack
 
-from truncevt.data import DATA_OPTIONS, Sample, prepare
+from truncevt.data import DATA_OPTIONS, Sample, prepare, with_data_options
 from truncevt.data.options import OptionsButStep
 from truncevt.distributions import GPD
+from truncevt.docstrings import passes_on
 from truncevt.errors import (
     CodedWarning,
     InputError,
@@ -183,6 +184,7 @@ def _fit(
     return fit
 
 
+@with_data_options
 def fit_gpd(
     x: Any,
     *,
@@ -203,8 +205,8 @@ def fit_gpd(
         strictly beyond the threshold count.
     method, seed
         "ml" gives profile-likelihood intervals. "lmoments" gives bootstrap ones, from `seed`.
-    step, **data
-        The data options.
+    level
+        The intervals' level.
 
     Returns
     -------
@@ -215,12 +217,24 @@ def fit_gpd(
     ------
     InputError
         If the likelihood has no maximum with ξ above −1.
+
+    References
+    ----------
+    Davison and Smith (1990), Journal of the Royal Statistical Society B 52, 393–442.
+
+    Examples
+    --------
+    >>> import truncevt as te
+    >>> x = te.datasets.danish()["loss"]
+    >>> round(te.fit_gpd(x, threshold=10).xi.value, 2)
+    0.5
     """
     check_keywords(fit_gpd, data, DATA_OPTIONS)
     sample = prepare(x, least=LEAST, threshold=threshold, anchored=False, step=step, **data)
     return _fit(GPDFit, sample, k, threshold, level, method, seed)
 
 
+@passes_on(fit_gpd, but="method seed")
 def fit_point_process(
     x: Any,
     *,
@@ -234,6 +248,17 @@ def fit_point_process(
 
     The options are those of `fit_gpd`, but for `method`. Give `dates` or `per_year`, and `mu`,
     `sigma` and `xi` are the annual maximum's GEV parameters, which do not depend on the threshold.
+
+    References
+    ----------
+    Coles (2001), An Introduction to Statistical Modeling of Extreme Values.
+
+    Examples
+    --------
+    >>> import truncevt as te
+    >>> x = te.datasets.danish()["loss"]
+    >>> round(te.fit_point_process(x, threshold=10, record_years=11).return_level(10).value)
+    134
     """
     check_keywords(fit_point_process, data, DATA_OPTIONS)
     sample = prepare(x, least=LEAST, threshold=threshold, anchored=False, step=step, **data)

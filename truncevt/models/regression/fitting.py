@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt import engines
-from truncevt.data import DATA_OPTIONS, DataOptions
+from truncevt.data import DATA_OPTIONS, DataOptions, with_data_options
 from truncevt.errors import (
     InputError,
     as_list,
@@ -79,6 +79,7 @@ def _description(fitted: Coefficients) -> str:
     )
 
 
+@with_data_options
 def fit_regression(
     frame: Any,
     *,
@@ -139,14 +140,16 @@ def fit_regression(
         The intervals' level.
     seed, chains, warmup, draws, adapt_delta
         Stan's settings.
-    **data
-        The data options, but for `history` and `decluster`. A per-row option, or `dates`, may be
-        the name of a column.
 
     Returns
     -------
     Regression
         Its questions take `at`, the covariates' values; `at(point)` is an ordinary `Fit`.
+
+    References
+    ----------
+    Minkah and de Wet, Constant versus Covariate Dependent Threshold in the Peaks-Over
+    Threshold Method.
 
     Examples
     --------

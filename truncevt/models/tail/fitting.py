@@ -4,7 +4,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
+from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
 from truncevt.engines import ENGINES, Sampling, or_quadrature
 from truncevt.errors import (
     InputError,
@@ -27,6 +27,7 @@ from truncevt.models.tail.summaries import INACCURATE, as_warning, leaning_warni
 from truncevt.results.uncertainty import Draws
 
 
+@with_data_options
 def fit(
     x: Any,
     family: str = "epd",
@@ -66,6 +67,19 @@ def fit(
         Where no Stan works, "auto" is quadrature, with a warning.
     chains, warmup, draws, adapt_delta
         Stan's settings. Quadrature gives `chains * draws` draws too.
+    seed
+        Makes the random draws repeatable.
+
+    References
+    ----------
+    Beverin (2019), Estimating the Tail Index for a Truncated Extended Pareto Model.
+
+    Examples
+    --------
+    >>> import truncevt as te
+    >>> x = te.datasets.danish()["loss"]
+    >>> round(te.fit(x, "pareto", k=100, truncation="none", engine="quadrature").xi.value, 1)
+    0.6
     """
     check_keywords(fit, data, DATA_OPTIONS)
     sample = prepare(x, least=LEAST_K + 1, threshold=threshold, anchored=False, **data)
