@@ -147,6 +147,8 @@ def fit_gev(
         On ξ: a `Prior`, or text such as "normal(0.1,0.15)". It implies "bayes".
     level
         The intervals' level.
+    **data
+        Those below. With a `history` and no time scale, the maxima are taken as annual.
 
     Returns
     -------

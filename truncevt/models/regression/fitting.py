@@ -140,6 +140,9 @@ def fit_regression(
         The intervals' level.
     seed, chains, warmup, draws, adapt_delta
         Stan's settings.
+    **data
+        Those below, but for `history` and `decluster`. A per-row option, or `dates`, may be the
+        name of a column.
 
     Returns
     -------
