@@ -64,7 +64,7 @@ def speed(xclim: str | None) -> None:
 
     times = {
         "scipy.stats.genextreme.fit": each(stats.genextreme.fit),
-        "SciPy, started at the truth": each(
+        "SciPy, started near the truth": each(
             lambda x: stats.genextreme.fit(x, -0.1, loc=30, scale=8)
         ),
         "fit_gev, with intervals": each(lambda x: te.fit_gev(x).return_level(100)),
@@ -102,18 +102,20 @@ def kinds() -> None:
 
 
 def memory() -> None:
-    """The command, from file to file. Linux only."""
+    """The command, from file to file and for the estimates alone. Linux only."""
     for cells in CELLS, 10 * CELLS:
         with tempfile.TemporaryDirectory() as folder:
             source, fits = Path(folder, "rain.nc"), Path(folder, "fits.nc")
             maxima(cells).to_netcdf(source, engine="h5netcdf")
             command = [sys.executable, "-c", PEAK, "grid", source, "-o", fits, "--jobs", "1"]
-            printed = subprocess.check_output([*map(str, command), "--per-year", "1"])
+            printed = subprocess.check_output(
+                [*map(str, command), "--no-intervals", "--per-year", "1"]
+            )
             size, peak = source.stat().st_size / 1e6, int(printed.split()[-1]) * 1024 / 1e6
         print(f"{cells:9,} cells, a file of {size:3.0f} MB: {peak:4.0f} MB at the peak")
 
 
-def agreement(cells: int = 60) -> None:
+def agreement(cells: int = 40) -> None:
     def sample(years: int) -> xr.DataArray:
         return maxima(cells, years, (-0.45, 0.9))
 
