@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, sorting_order
+from truncevt.arrays import FloatArray, IntArray, sorting_order
 from truncevt.data.dates import own_dates, to_days
 from truncevt.data.fills import without_codes
 from truncevt.data.history import History, check_history
@@ -14,6 +14,7 @@ from truncevt.data.observations import Observations
 from truncevt.data.options import DATA_OPTIONS, DataOptions
 from truncevt.data.prices import to_returns
 from truncevt.data.scale import Scale
+from truncevt.data.timeline import Timeline
 from truncevt.data.values import DROPPED, HISTORY, NOTES, name_of, one_column
 from truncevt.errors import InputError, check_choice, check_number
 
@@ -99,6 +100,12 @@ class Column:
     def rows(self) -> Observations:
         """Every row, turned so that the tail is at the top."""
         return Observations.of(self.sign * self.raw) if self.stated is None else self.stated
+
+    def rows_of(self, line: Timeline, positions: IntArray | slice = slice(None)) -> Observations:
+        """The rows at some positions on this column's timeline."""
+        if self.stated is None:
+            return Observations.of(line.values[positions])
+        return self.stated[positions if line.rows is None else line.rows[positions]]
 
     def with_rows(self, rows: Observations) -> "Column":
         """Other rows, such as the maxima of these, with no dates."""

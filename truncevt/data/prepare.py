@@ -58,7 +58,7 @@ class PeakSampler:
             rest = line.values.copy()
             rest[members] = -np.inf
             members, starts = np.append(members, rest.argmax()), np.append(starts, len(members))
-        peaks = self.column.with_rows(self.column.rows[line.rows_at(members)].maxima(starts))
+        peaks = self.column.with_rows(self.column.rows_of(line, members).maxima(starts))
         ascending, rows = sort_column(peaks, least, context)
         sample = _timed(assemble(self.column, ascending, rows, self.found), self.timing, self.step)
         onsets = None if line.days is None else line.days[clusters.above[clusters.starts]]
@@ -135,7 +135,7 @@ def _declustered(
     peaks: PeakSampler, clusters: Clusters, least: int, anchored: bool, threshold: Any
 ) -> Sample:
     line, sign = peaks.timing.line, peaks.column.sign
-    if peaks.column.rows.weighted:
+    if peaks.column.stated is not None and peaks.column.stated.weighted:
         raise InputError("Weighted rows have no order in time. Give weights or decluster.")
     count, rate = len(clusters.starts), peaks.timing.rate(len(clusters.starts))
     note = (

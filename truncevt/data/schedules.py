@@ -72,8 +72,8 @@ def as_events(moments: Moments) -> Record:
     wait = (squares - gaps[outage] @ gaps[outage]) / (span - gaps[outage].sum())
     # The record began before its first event and went on after its last, for one such gap in all.
     before = max(wait - float(gaps.min()), 0.0) / 2
-    starts, ends = _stretches(times - before, outage, wait)
-    record = Record(starts, ends, None, wait=wait)
+    starts, ends = _stretches(times, outage, wait)
+    record = Record(starts - before, ends - before, None, wait=wait)
     if span + wait < SAME_YEARS * record.days:
         return record
     doubt = (
