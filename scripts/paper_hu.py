@@ -1,6 +1,6 @@
-"""Hu (2013): the RMSE of quantiles from the main mixtures, and the Danish and Fort Collins fits.
+"""Hu (2013): the RMSE of quantiles from the main mixtures, and the thesis's three applications.
 
-python scripts/paper_hu.py [--quick] [--repeats N] [--fort-collins FILE] [-o DIR]
+python scripts/paper_hu.py [--quick] [--repeats N] [--fort-collins FILE] [--prices FILE] [-o DIR]
 """
 
 import argparse
@@ -34,6 +34,14 @@ MODELS: dict[str, dict[str, Any]] = {
     "dynamic": {"bulk": "dynamic"},
 }
 ON_REAL_DATA = list(MODELS)[7:]
+# The five models of section 6.3.
+TWO_TAILED: dict[str, dict[str, Any]] = {
+    "normal": {"bulk": "normal"},
+    "normal, continuous": {"bulk": "normal", "continuous": True},
+    "normal, free": {"bulk": "normal", **FREE},
+    "normal, continuous, free": {"bulk": "normal", "continuous": True, **FREE},
+    "kernel, free": {"bulk": "kernel", **FREE},
+}
 POPULATIONS = {
     "Normal(0, 3)": stats.norm(0, 3),
     "Student t(3)": stats.t(3),
@@ -136,12 +144,36 @@ def application(x: Any, start: float, models: list[str], thresholds: int) -> pd.
     return pd.DataFrame(rows)
 
 
+def two_tailed(prices: pd.Series, output: Path, thresholds: int) -> pd.DataFrame:
+    """Each model of the log returns, with a figure. As in the thesis, their order is ignored."""
+    import matplotlib.pyplot as plt
+
+    levels, rows, returns = [0.001, 0.01, 0.99, 0.999], [], None
+    names = [f"q{q}" for q in levels]
+    for model, options in TWO_TAILED.items():
+        fit: Any = te.fit_mixture(prices, returns="log", tails=2, thresholds=thresholds, **options)
+        parameters = "lower_threshold", "lower_xi", "threshold", "xi"
+        rows.append(
+            {"model": model, "loglik": fit.loglik}
+            | dict(zip(names, fit.law.ppf(levels), strict=True))
+            | {name: getattr(fit, name).value for name in parameters}
+        )
+        figure, returns = fit.plot(), fit.sample.values
+        figure.savefig(output / f"returns-{model.replace(', ', '-')}.png", dpi=120)
+        plt.close(figure)
+    observed = dict(zip(names, np.quantile(np.asarray(returns), levels), strict=True))
+    return pd.DataFrame([{"model": "the data", **observed}, *rows])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="a few fits, to check that it runs")
     parser.add_argument("--repeats", type=int, default=100, help="samples of each population")
     parser.add_argument("--fort-collins", type=Path, help="a table of daily precipitation, inches")
     parser.add_argument("--column", help="its column, if it has several of numbers")
+    parser.add_argument("--prices", type=Path, help="daily closing prices, such as the FTSE 100's")
+    parser.add_argument("--price-column", help="their column, if it has several of numbers")
+    parser.add_argument("--price-dates", help="their dates' column, unless the oldest is first")
     parser.add_argument("-o", "--output", type=Path, default=Path("out/hu"))
     args = parser.parse_args()
     if args.repeats < 2:
@@ -163,6 +195,15 @@ def main() -> None:
         table = application(x, start, models, thresholds)
         table.to_csv(args.output / f"{name}.csv", index=False)
         print(name, table.round(3).to_string(index=False, na_rep=""), sep="\n", end="\n\n")
+
+    if args.prices:
+        try:
+            prices = te.read(args.prices, args.price_column, dates=args.price_dates)
+            table = two_tailed(prices, args.output, min(thresholds, 15))
+        except te.InputError as error:
+            parser.error(str(error))
+        table.to_csv(args.output / "returns.csv", index=False)
+        print("returns", table.round(4).to_string(index=False, na_rep=""), sep="\n", end="\n\n")
 
     table = rmse_table(populations, 2 if args.quick else args.repeats, thresholds)
     table.to_csv(args.output / "rmse.csv", index=False)

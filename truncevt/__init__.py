@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from truncevt.estimators import compare, hill, moment, truncated_hill
     from truncevt.io import read
     from truncevt.models.extremes import fit_gev, fit_gpd, fit_point_process, gpd_test
+    from truncevt.models.garch import fit_garch
     from truncevt.models.grid import fit_grid
     from truncevt.models.mixtures import fit_mixture, rank_bulks
     from truncevt.models.regression import fit_regression
@@ -39,6 +40,7 @@ _HOMES = {
     "fit_point_process": "models.extremes",
     "gpd_test": "models.extremes",
     "fit_grid": "models.grid",
+    "fit_garch": "models.garch",
     "fit_mixture": "models.mixtures",
     "rank_bulks": "models.mixtures",
     "fit_regression": "models.regression",
@@ -74,6 +76,7 @@ __all__ = [
     "distributions",
     "extremal_index",
     "fit",
+    "fit_garch",
     "fit_gev",
     "fit_gpd",
     "fit_grid",

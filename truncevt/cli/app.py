@@ -21,6 +21,7 @@ COMMANDS = (
     "peaks",
     "mixture",
     "regress",
+    "garch",
     "grid",
     "batch",
     "study",

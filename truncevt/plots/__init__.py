@@ -15,6 +15,8 @@ _HOMES = {
     "plot_layers": "layers",
     "plot_grid": "grid",
     "plot_map": "grid",
+    "plot_garch": "garch",
+    "plot_backtest": "garch",
     "plot_study": "study",
     "plot_scores": "study",
     "plot_paths": "paths",

@@ -84,6 +84,9 @@ class Fit:
     def _check_layer(self, bottom: float, top: float) -> None:
         """Refuse, or warn of, a layer between these levels."""
 
+    def _layer_mean(self, layer: Layer, level: float) -> Estimate:
+        return FittedLayer(self, layer).mean(level)
+
     def _claims_a_year(self, per_year: float | None) -> tuple[float, bool]:
         """Their mean number, and whether it is a count whose error the fit does not carry."""
         if per_year is None and self.sample.per_year is None:
@@ -198,7 +201,7 @@ class Fit:
         def answer(layer: Any, level: float) -> Estimate:
             if annual or per_year is not None:
                 return AnnualLoss.of(self, layer, per_year, "poisson", level=level).mean
-            return FittedLayer(self, layer).mean(level)
+            return self._layer_mean(layer, level)
 
         return self._at_each(Layer.each(attachment, width), level, answer)
 
