@@ -202,8 +202,8 @@ def tapered_profile(
     The two ends of θ's range are the Pareto law and the exponential.
     """
     t, exact = threshold[:, None], nodes[0]
-    sum_of_logs = np.add(*(np.vecdot(np.log1p(excess / t), weight) for excess, weight in nodes))
-    sum_of_excesses = np.vecdot(*nodes[0]) + np.vecdot(*nodes[1])
+    sum_of_logs = np.sum([np.vecdot(np.log1p(y / t), weight) for y, weight in nodes], axis=0)
+    sum_of_excesses = np.sum([np.vecdot(*subset) for subset in nodes], axis=0)
     values = ExcessNodes(t + exact.excess, exact.weight)
 
     def sums(theta: FloatArray, rows: IntArray) -> HazardSums:
