@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from truncevt.paths import choose_k, rho, truncation_test
     from truncevt.results import Estimate, Options, Paths
     from truncevt.runs import batch, study
+    from truncevt.runs.pooling import pool
 
 __version__ = "0.1.0"
 
@@ -44,6 +45,7 @@ _HOMES = {
     "fit_mixture": "models.mixtures",
     "rank_bulks": "models.mixtures",
     "fit_regression": "models.regression",
+    "pool": "runs.pooling",
     "read": "io",
     "study": "runs",
     "extremal_index": "data",
@@ -87,6 +89,7 @@ __all__ = [
     "hill",
     "moment",
     "plots",
+    "pool",
     "rank_bulks",
     "read",
     "rho",

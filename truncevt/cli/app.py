@@ -23,6 +23,7 @@ COMMANDS = (
     "regress",
     "garch",
     "grid",
+    "pool",
     "batch",
     "study",
     "doctor",

@@ -17,6 +17,8 @@ _HOMES = {
     "plot_map": "grid",
     "plot_garch": "garch",
     "plot_backtest": "garch",
+    "plot_forest": "pooled",
+    "plot_shares": "pooled",
     "plot_study": "study",
     "plot_scores": "study",
     "plot_paths": "paths",

@@ -1,0 +1,132 @@
+"""How much of each group is its tail.
+
+Pooling removes variance and keeps bias, so the share that suits one small group is too large for
+thirty together. Two rules bound it:
+
+- The pool's ξ must agree with that at every smaller share, within their joint sampling error
+  (Lepski's rule). Each group's scale is integrated out, so no unit matters.
+- A bias too small for that test can still outweigh a pool's variance. So the more groups agree,
+  the smaller the share: a half for five, a third for ten, and 0.15 for thirty.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import chdtrc
+
+from truncevt.arrays import FloatArray
+from truncevt.data import Sample
+from truncevt.models.tail.bounds import find_ridge
+from truncevt.models.tail.setup import Setup
+
+SHARES = np.append([0.95, 0.8, 0.65], 0.5 / 1.5 ** np.arange(30))
+# A share is tried if it leaves this many values in a typical group, and this many in all.
+LEAST_EACH, LEAST_TOGETHER = 5, 20
+# Two estimates of ξ differ if they are this many standard errors apart, and this far besides.
+POOL_ERRORS, GROUP_ERRORS, NEGLIGIBLE = 2.5, 3.0, 0.02
+# Groups that are worth w together take a share near CAUTION / w^CAUTION_POWER, if that leaves
+# CAUTIOUS_EACH values in each. They are taken as alike unless the test's p-value is under UNLIKE.
+CAUTION, CAUTION_POWER, CAUTIOUS_EACH, UNLIKE = 1.3, 0.6, 18, 0.002
+# A group of this size can show a bias of its own.
+LARGE_GROUP = 300
+_XI = np.sinh(np.linspace(-0.85, 2.0, 20))
+_FINE_XI = np.linspace(_XI[0], _XI[-1], 2000)
+
+
+def level_below(sample: Sample, k: int) -> float:
+    """The (k+1)-th largest value; the least, if there are no more than k."""
+    return float(sample.values[min(int(sample.rows_for(k)), sample.n - 1)])
+
+
+def level_at(sample: Sample, share: float) -> float:
+    """The recorded level that about this share of the values pass."""
+    if {*sample.row_options} - {"weights", "history"}:
+        return float(sample.product_limit.isf(share))
+    return level_below(sample, round(share * sample.size))
+
+
+def _curves(sample: Sample, truncation: Any, shares: FloatArray) -> FloatArray:
+    """The log likelihood of each ξ at each share; 0 where the group has too few values."""
+    curves = np.zeros((len(shares), len(_XI)))
+    setup = Setup.check(sample, "gpd", truncation, -1.0, None)
+    levels = np.array([level_at(sample, share) for share in shares])
+    if not (usable := setup.obstacles(levels) == "").any():
+        return curves
+    negated, place = np.unique(-levels[usable], return_inverse=True)
+    model = setup.model(-negated)
+    rows, xi = np.arange(len(negated)).repeat(len(_XI)), np.tile(_XI, len(negated))
+    with np.errstate(all="ignore"):
+        height = find_ridge(model, rows, xi, model.start()[1][rows], np.full(len(xi), 0.1))[2]
+    found = (height - model.prior.logpdf(xi)).reshape(-1, len(_XI))
+    curves[usable] = np.nan_to_num(found - found.max(axis=1, keepdims=True)).clip(-1e7)[place]
+    return curves
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The ξ that groups would have in common at each of the descending `shares`, and its error."""
+
+    shares: FloatArray
+    xi: FloatArray
+    se: FloatArray
+
+    @classmethod
+    def of(cls, shares: FloatArray, curves: FloatArray) -> "Stability":
+        fine = CubicSpline(_XI, curves, axis=1)(_FINE_XI)
+        mass = np.exp(fine - fine.max(axis=1, keepdims=True))
+        mass /= mass.sum(axis=1, keepdims=True)
+        xi = mass @ _FINE_XI
+        return cls(shares, xi, np.sqrt(np.vecdot(mass, (_FINE_XI - xi[:, None]) ** 2)))
+
+    def largest_stable(self, errors: float) -> int:
+        """The place of the largest share whose ξ agrees with that at all smaller ones."""
+        # The estimates are nested, so the variance of a difference is that of the variances.
+        variance = np.maximum(self.se**2 - self.se[:, None] ** 2, 0.2 * self.se**2)
+        apart = np.abs(self.xi - self.xi[:, None]) > errors * np.sqrt(variance) + NEGLIGIBLE
+        return int(np.argmin(np.triu(apart).any(axis=1)))
+
+
+def _groups_worth(curves: FloatArray, weights: FloatArray) -> float:
+    """How many groups' values each group's estimate will be worth, from their curves at a share."""
+    telling = curves.any(axis=1)
+    if (count := int(telling.sum())) < 2:
+        return 1.0
+    fine = CubicSpline(_XI, curves[telling], axis=1)(_FINE_XI)
+    common = (weights[telling] @ fine).argmax()
+    # A likelihood-ratio test of one ξ for all, which a few strangers cannot sway.
+    statistic = np.minimum(2 * (fine.max(axis=1) - fine[:, common]), 9).sum()
+    own = 1 - (count - 1) / statistic if chdtrc(count - 1, statistic) < UNLIKE else 0.0
+    return float(1 / (own + (1 - own) / count))
+
+
+def choose_shares(
+    samples: Sequence[Sample], truncations: Sequence[Any]
+) -> tuple[float, list[float], Stability]:
+    """The pool's share; each group's, which differs if its own values ask; and the evidence."""
+    sizes = np.array([sample.size for sample in samples], dtype=float)
+    typical = float(np.median(sizes[sizes >= min(2 * LEAST_EACH, sizes.max())]))
+    # No one group may decide for the rest.
+    weights = np.minimum(2 * typical / sizes, 1)
+    # Censored values fill the top of a tail, and say little of its shape.
+    censored = np.array([sample.censored_weight(sample.n) for sample in samples]) / sizes
+    seen = SHARES - np.quantile(censored, 0.75)
+    enough = (seen * typical >= LEAST_EACH) & (seen * (weights @ sizes) >= LEAST_TOGETHER)
+    shares, each, own = SHARES[: max(int(enough.sum()), 1)], [], []
+    for sample, truncation in zip(samples, truncations, strict=True):
+        uncensored = SHARES * sample.size - sample.censored_weight(sample.n)
+        alone = int((uncensored >= LEAST_TOGETHER).sum()) * (sample.size >= LARGE_GROUP)
+        found = _curves(sample, truncation, SHARES[: max(len(shares), alone)])
+        each.append(found[: len(shares)])
+        stable = alone and Stability.of(SHARES[:alone], found[:alone]).largest_stable(GROUP_ERRORS)
+        own.append(float(SHARES[stable]) if alone else 1.0)
+    curves = np.array(each)
+    stability = Stability.of(shares, np.tensordot(weights, curves, 1))
+    stable = stability.largest_stable(POOL_ERRORS)
+    worth = _groups_worth(curves[:, stable], weights)
+    cautious = max(CAUTION * worth**-CAUTION_POWER, CAUTIOUS_EACH / typical) + np.median(censored)
+    share = float(shares[max(stable, int(np.abs(np.log(shares / cautious)).argmin()))])
+    least = (censored > 0) * np.minimum(censored + 2 * LEAST_EACH / sizes, SHARES[0])
+    return share, np.maximum(np.minimum(own, share), least).tolist(), stability
