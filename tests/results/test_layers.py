@@ -79,6 +79,18 @@ def test_below_the_threshold_it_is_the_datas_own_mean_with_its_error(gpd):
         assert (value - lower, upper - value) == pytest.approx((margin, margin), rel=0.08)
 
 
+def test_a_mixture_uses_its_bulk_and_a_kernel_the_datas_error():
+    fit = te.fit_mixture(DANISH, bulk="lognormal", threshold=5)
+    exact = integrate.quad(fit.law.sf, 2, 12, points=[5])[0]
+    # The density jumps at the threshold, which the quadrature does not know.
+    assert fit.layer(2, 10).value == pytest.approx(exact, rel=5e-4)
+    kernel = te.fit_mixture(DANISH, bulk="kernel", threshold=10)
+    for attachment, width in (1.5, 2), (10, 0.1):
+        _, lower, upper = kernel.layer(attachment, width)
+        error = stats.sem(np.clip(DANISH - attachment, 0, width))
+        assert upper - lower == pytest.approx(3.92 * error, rel=0.08)
+
+
 def test_layers_add_up_across_the_threshold(gpd):
     parts = gpd.layer([0, 3, 20], [3, 17, np.inf]).value
     assert parts.sum() == pytest.approx(gpd.layer(0).value, rel=1e-7)

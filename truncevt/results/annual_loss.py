@@ -100,7 +100,7 @@ class AnnualLoss:
     ) -> "AnnualLoss":
         """From the arguments of `Fit.annual_loss`, which it checks."""
         layer = None if layer is None else Layer.checked(layer)
-        mean, counted = fit._claims_a_year(per_year)
+        mean, counted = fit._claims_a_year(per_year), per_year is None
         law = ClaimCounts.of(
             fit.sample, mean, counted=counted, counts=counts, dispersion=dispersion
         )

@@ -32,7 +32,7 @@ class ClaimCounts:
     def of(
         cls, sample: Sample, mean: float, *, counted: bool, counts: Any, dispersion: Any
     ) -> "ClaimCounts":
-        """`counted` says that the mean is the sample's own, and that the fit takes it as exact."""
+        """`counted` says that the mean is the sample's own."""
         seen = sample.arrivals if sample.arrivals and sample.arrivals.known else None
         limits = seen.dispersion_limits(_SURE) if seen else (0, np.inf)
         spread = seen.dispersion if seen and not limits[0] <= 1 <= limits[1] else 1.0

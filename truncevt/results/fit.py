@@ -87,14 +87,13 @@ class Fit:
     def _layer_mean(self, layer: Layer, level: float) -> Estimate:
         return FittedLayer(self, layer).mean(level)
 
-    def _claims_a_year(self, per_year: float | None) -> tuple[float, bool]:
-        """Their mean number, and whether it is a count whose error the fit does not carry."""
+    def _claims_a_year(self, per_year: float | None) -> float:
         if per_year is None and self.sample.per_year is None:
             raise InputError(
                 "A year's loss needs a time scale. Give the claims a year as per_year "
                 "(--per-year), or fit with dates or record_years."
             )
-        return self._values_a_year(per_year), per_year is None
+        return self._values_a_year(per_year)
 
     def _to_user(self, estimate: Estimate) -> Estimate:
         return Estimate(*map(float, self.sample.scale.interval_to_user(*estimate)))

@@ -94,7 +94,7 @@ def interval(
     """
     value, *ends = map(measure, laws)
     found = Estimate(value, min(value, *ends), max(value, *ends))
-    moved = laws[0].with_sampling_error(normal_multiplier(level) * np.array([-1, 1]))
-    for ends in [*others, list(map(measure, moved))]:
-        found = found.widened(ends) if ends else found
+    moved = laws[0].with_sampling_errors(normal_multiplier(level) * np.array([-1, 1]))
+    for ends in [*others, *(list(map(measure, pair)) for pair in moved)]:
+        found = found.widened(ends)
     return Estimate(*np.clip(found, 0, most).tolist())

@@ -5,6 +5,7 @@ so that any family, truncated or spliced, is served by the same sums.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -88,11 +89,15 @@ def check_width(name: str, width: Any) -> float:
 
 
 class ModelledPart(NamedTuple):
-    """Beyond `start` a level has `share` times `law`'s chance; below, as in the data."""
+    """Beyond `start` a level has `share` times `law`'s chance; below, as in the data.
+
+    `error` is the standard error of the log of those chances that no parameter carries.
+    """
 
     law: Distribution
     share: Real = 1.0
     start: Real = -np.inf
+    error: float = 0.0
 
 
 def _amount(scale: Scale, y: Real) -> FloatArray:
@@ -177,6 +182,7 @@ class Payments:
     excesses: FloatArray
     log_odds: FloatArray
     shape: tuple[int, ...]
+    error: float
 
     @classmethod
     @np.errstate(all="ignore")
@@ -207,7 +213,18 @@ class Payments:
         table = np.broadcast_to(excesses, (len(_LOG_ODDS), *shape)).reshape(len(_LOG_ODDS), -1)
         table = np.maximum.accumulate(table.T, axis=1)
         return cls(
-            observed, start, share, edge, weight, partial, full, room, table, _LOG_ODDS, shape
+            observed,
+            start,
+            share,
+            edge,
+            weight,
+            partial,
+            full,
+            room,
+            table,
+            _LOG_ODDS,
+            shape,
+            part.error,
         )
 
     def __len__(self) -> int:
@@ -295,9 +312,16 @@ class Payments:
         excess = self.excesses[np.arange(len(self)), node]
         return self.start[:, 0] + np.where(self.full[:, 0] > chance, self.room[:, 0], excess)
 
-    def with_sampling_error(self, errors: FloatArray) -> list["Payments"]:
-        """One law, with the data's part moved by so many of its standard errors."""
-        if not (self.start.item() and self.weight.item()):
-            return []
-        spread = self.observed.relative_error(self.start.item(), self.edge.item())
-        return [replace(self, weight=self.weight * np.exp(spread * error)) for error in errors]
+    def with_sampling_errors(self, scores: FloatArray) -> Iterator[list["Payments"]]:
+        """One law, with each error that no parameter carries at so many standard errors."""
+        if self.start.item() and self.weight.item():
+            spread = self.observed.relative_error(self.start.item(), self.edge.item())
+            yield [replace(self, weight=self.weight * factor) for factor in np.exp(spread * scores)]
+        if self.error:
+            yield [self._with_tail_scaled(factor) for factor in np.exp(self.error * scores)]
+
+    def _with_tail_scaled(self, factor: float) -> "Payments":
+        share = np.minimum(self.share * factor, 1)
+        weight = self.weight * (1 - share) / np.maximum(1 - self.share, 1e-300)
+        partial, full = self.partial * factor, self.full * factor
+        return replace(self, share=share, weight=weight, partial=partial, full=full)

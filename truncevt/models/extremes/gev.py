@@ -72,7 +72,7 @@ class GEVFit(ExtremesFit):
             return super()._values_a_year(None)
         return check_number("per_year", per_year, above=0) / self.block_size
 
-    def _claims_a_year(self, per_year: float | None) -> tuple[float, bool]:
+    def _claims_a_year(self, per_year: float | None) -> float:
         raise InputError(NO_TOTAL_OF_MAXIMA)
 
     def _plot_options(self) -> dict[str, Any]:

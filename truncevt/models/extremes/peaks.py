@@ -131,10 +131,6 @@ class PointProcessFit(GPDFit):
     def mu(self) -> Estimate:
         return self.estimate("mu")
 
-    def _claims_a_year(self, per_year: float | None) -> tuple[float, bool]:
-        """The process's own rate carries the error of the count."""
-        return super()._claims_a_year(per_year)[0], False
-
 
 _Kind = TypeVar("_Kind", bound=GPDFit)
 

@@ -115,7 +115,7 @@ class GarchFit(Fit):
     def _values_a_year(self, per_year: float | None) -> float:
         raise InputError(NO_YEARS)
 
-    def _claims_a_year(self, per_year: float | None) -> tuple[float, bool]:
+    def _claims_a_year(self, per_year: float | None) -> float:
         raise InputError(NO_YEARS)
 
     def _layer_mean(self, layer: Layer, level: float) -> Estimate:

@@ -17,6 +17,7 @@ from truncevt.models.mixtures.spec import SMOOTHED, MixtureSpec
 from truncevt.results import Estimate
 from truncevt.results.estimate import normal_multiplier
 from truncevt.results.fit import Fit
+from truncevt.results.payments import ModelledPart
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,7 +120,7 @@ class MixtureFit(Fit):
         found = super()._isf(p, level)
         if (chances := self._unseen_error(p, level)) is None:
             return found
-        widened = _widened(found, self._typical(Distribution.isf, chances))
+        widened = found.widened(self._typical(Distribution.isf, chances))
         # In a heavy tail a sum of squares can pass even what both errors at their full give.
         least = min(super()._isf(chances[1], level).lower, found.lower)
         return widened._replace(lower=max(widened.lower, least))
@@ -128,12 +129,12 @@ class MixtureFit(Fit):
         found, to_user = super()._tail_mean(p, level), self.sample.scale.to_user
         if (chances := self._unseen_error(p, level)) is None:
             return found
-        return _widened(found, self._typical(lambda law, p: law.tail_mean(p, to_user), chances))
+        return found.widened(self._typical(lambda law, p: law.tail_mean(p, to_user), chances))
 
     def _chance(self, found: Estimate, level: float) -> Estimate:
         if (chances := self._unseen_error(found.value, level)) is None:
             return found
-        return Estimate(*np.clip(_widened(found, chances), 0, 1).tolist())
+        return Estimate(*np.clip(found.widened(chances), 0, 1).tolist())
 
     def _sf(self, y: float, level: float) -> Estimate:
         return self._chance(super()._sf(y, level), level)
@@ -142,6 +143,21 @@ class MixtureFit(Fit):
         found = super()._parameter(name, level)
         unseen = name.endswith("tail_fraction") and self.method == "ml"
         return self._chance(found, level) if unseen else found
+
+    @cached_property
+    def _joint(self) -> tuple[float, float]:
+        """The threshold on the models' scale, and the unseen error in the log of its chance."""
+        start = float(self.sample.scale.to_model(self.threshold.value))
+        if self.spec.tail_fraction == "free" or self.method == "bayes":
+            return start, 0.0
+        chance = max(float(self.law.sf(start)), 1 / self.sample.size)
+        return start, float(np.sqrt((1 - chance) / (chance * self.sample.size)))
+
+    def _modelled_part(self, law: Distribution) -> ModelledPart:
+        """A kernel or a histogram only follows the data, which bring their own error to a layer."""
+        if self.spec.bulk not in SMOOTHED:
+            return ModelledPart(law)
+        return ModelledPart(law, start=self._joint[0], error=self._joint[1])
 
     def _default_quantiles(self) -> list[float]:
         far = [0.01, 0.001, 0.0001], [0.99, 0.999, 0.9999]
@@ -193,14 +209,6 @@ class MixtureFit(Fit):
         from truncevt.plots.mixtures import plot_mixture
 
         return plot_mixture(self, kind, ax=ax)
-
-
-def _widened(found: Estimate, ends: FloatArray) -> Estimate:
-    """With a second, independent error, whose own interval has these `ends`."""
-    if not np.isfinite([value := found.value, *ends]).all():
-        return found
-    down, up = np.hypot(np.subtract(found[1:], value), np.sort(ends) - value).tolist()
-    return Estimate(value, value - down, value + up)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -206,7 +206,7 @@ class PointFit(Fit):
         """The data below the threshold are those of other covariates, and cannot stand in."""
         self._in_tail(float(self.distribution.sf(bottom)))
 
-    def _claims_a_year(self, per_year: float | None) -> tuple[float, bool]:
+    def _claims_a_year(self, per_year: float | None) -> float:
         if self.model.rate is None:
             raise InputError(NO_TOTAL_OF_MAXIMA)
         return super()._claims_a_year(per_year)
