@@ -14,17 +14,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.special import chdtrc
+from numpy.polynomial import polynomial
+from scipy.special import chdtrc, logsumexp
 
-from truncevt.arrays import FloatArray
+from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import Sample
-from truncevt.models.tail.bounds import find_ridge
+from truncevt.models.tail.bounds import evaluate, find_ridge
 from truncevt.models.tail.setup import Setup
 
 SHARES = np.append([0.95, 0.8, 0.65], 0.5 / 1.5 ** np.arange(30))
 # A share is tried if it leaves this many values in a typical group, and this many in all.
-LEAST_EACH, LEAST_TOGETHER = 5, 20
+LEAST_EACH, LEAST_TOGETHER = 7, 20
 # Two estimates of ξ differ if they are this many standard errors apart, and this far besides.
 POOL_ERRORS, GROUP_ERRORS, NEGLIGIBLE = 2.5, 3.0, 0.02
 # Groups that are worth w together take a share near CAUTION / w^CAUTION_POWER, if that leaves
@@ -32,8 +32,11 @@ POOL_ERRORS, GROUP_ERRORS, NEGLIGIBLE = 2.5, 3.0, 0.02
 CAUTION, CAUTION_POWER, CAUTIOUS_EACH, UNLIKE = 1.3, 0.6, 18, 0.002
 # A group of this size can show a bias of its own.
 LARGE_GROUP = 300
-_XI = np.sinh(np.linspace(-0.85, 2.0, 20))
-_FINE_XI = np.linspace(_XI[0], _XI[-1], 2000)
+# Likelihoods are found at even steps of asinh ξ, and refined between the neighbours of a peak.
+_FIRST, _STEP, _NODES = -0.85, 0.125, 23
+_XI = np.sinh(_FIRST + _STEP * np.arange(_NODES))
+_ACROSS = np.linspace(-5, 4, 10)
+_OFFSETS = np.linspace(-1, 1, 201)
 
 
 def level_below(sample: Sample, k: int) -> float:
@@ -59,10 +62,23 @@ def _curves(sample: Sample, truncation: Any, shares: FloatArray) -> FloatArray:
     model = setup.model(-negated)
     rows, xi = np.arange(len(negated)).repeat(len(_XI)), np.tile(_XI, len(negated))
     with np.errstate(all="ignore"):
-        height = find_ridge(model, rows, xi, model.start()[1][rows], np.full(len(xi), 0.1))[2]
+        z, width, _ = find_ridge(model, rows, xi, model.start()[1][rows], np.full(len(xi), 0.1))
+        # Laplace's integral over the scale is too rough once many groups' errors add up.
+        across = evaluate(model, rows, xi, z + width * _ACROSS[:, None])
+        height = logsumexp(across, axis=0) + np.log(width)
     found = (height - model.prior.logpdf(xi)).reshape(-1, len(_XI))
     curves[usable] = np.nan_to_num(found - found.max(axis=1, keepdims=True)).clip(-1e7)[place]
     return curves
+
+
+def _refined(curves: FloatArray, node: IntArray) -> FloatArray:
+    """Each curve at `_OFFSETS` from its node, by the quartic through the five nearest.
+
+    A heavy tail's curve falls off a cliff near ξ = 0, which would set a whole spline ringing.
+    """
+    middle, five = np.clip(node, 2, _NODES - 3)[:, None], np.arange(-2, 3)
+    terms = polynomial.polyfit(five, np.take_along_axis(curves, middle + five, axis=1).T, 4)
+    return polynomial.polyval(node[:, None] - middle + _OFFSETS, terms[..., None], tensor=False)
 
 
 @dataclass(frozen=True)
@@ -75,16 +91,22 @@ class Stability:
 
     @classmethod
     def of(cls, shares: FloatArray, curves: FloatArray) -> "Stability":
-        fine = CubicSpline(_XI, curves, axis=1)(_FINE_XI)
-        mass = np.exp(fine - fine.max(axis=1, keepdims=True))
-        mass /= mass.sum(axis=1, keepdims=True)
-        xi = mass @ _FINE_XI
-        return cls(shares, xi, np.sqrt(np.vecdot(mass, (_FINE_XI - xi[:, None]) ** 2)))
+        node = curves.argmax(axis=1).clip(1, _NODES - 2)
+        fine, spacing = _refined(curves, node), _STEP * (_OFFSETS[1] - _OFFSETS[0])
+        peak = fine.argmax(axis=1).clip(1, len(_OFFSETS) - 2)
+        before, here, after = np.take_along_axis(fine, peak[:, None] + [-1, 0, 1], axis=1).T
+        # At the end of the range there is a slope and no peak.
+        information = np.maximum(2 * here - before - after, (after - before) ** 2 / 4) / spacing**2
+        place = _FIRST + _STEP * (node + _OFFSETS[peak])
+        return cls(shares, np.sinh(place), np.cosh(place) / np.sqrt(np.maximum(information, 0.1)))
 
     def largest_stable(self, errors: float) -> int:
         """The place of the largest share whose ξ agrees with that at all smaller ones."""
-        # The estimates are nested, so the variance of a difference is that of the variances.
-        variance = np.maximum(self.se**2 - self.se[:, None] ** 2, 0.2 * self.se**2)
+        # The estimates are nested, so their variances subtract.
+        # A few values understate their own error, so it is at least what the larger share implies.
+        larger = self.se[:, None] ** 2
+        smaller = np.maximum(self.se**2, larger * self.shares[:, None] / self.shares)
+        variance = np.maximum(smaller - larger, 0.2 * smaller)
         apart = np.abs(self.xi - self.xi[:, None]) > errors * np.sqrt(variance) + NEGLIGIBLE
         return int(np.argmin(np.triu(apart).any(axis=1)))
 
@@ -94,10 +116,14 @@ def _groups_worth(curves: FloatArray, weights: FloatArray) -> float:
     telling = curves.any(axis=1)
     if (count := int(telling.sum())) < 2:
         return 1.0
-    fine = CubicSpline(_XI, curves[telling], axis=1)(_FINE_XI)
-    common = (weights[telling] @ fine).argmax()
+    curves, weights = curves[telling], weights[telling]
+    at_common = _refined(
+        curves, np.full(count, np.clip((weights @ curves).argmax(), 1, _NODES - 2))
+    )
+    at_own = _refined(curves, curves.argmax(axis=1).clip(1, _NODES - 2))
+    gain = at_own.max(axis=1) - at_common[:, (weights @ at_common).argmax()]
     # A likelihood-ratio test of one ξ for all, which a few strangers cannot sway.
-    statistic = np.minimum(2 * (fine.max(axis=1) - fine[:, common]), 9).sum()
+    statistic = np.clip(2 * gain, 0, 9).sum()
     own = 1 - (count - 1) / statistic if chdtrc(count - 1, statistic) < UNLIKE else 0.0
     return float(1 / (own + (1 - own) / count))
 
