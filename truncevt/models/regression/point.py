@@ -86,12 +86,16 @@ class PointModel(Model):
             GPD(law.xi, np.minimum(law.sigma, 1e100), np.fmin(law.loc, start)), endpoint
         )
 
-    def check(self, theta: FloatArray, *, whole: bool) -> None:
-        """Refuse a point at which the scale, or the `whole` law, does not exist."""
-        where = self.fitted.data.describe(self.point)
+    def check_scale(self, theta: FloatArray) -> None:
         if self.fitted.links["scale"] == "identity" and self.predictor("scale")(theta) <= 0:
+            where = self.fitted.data.describe(self.point)
             raise InputError(f"The fitted scale is negative at {where}. Use scale_link='log'.")
-        if whole and self._ends[1] >= self.fitted.endpoint:
+
+    def check_law(self, theta: FloatArray) -> None:
+        """Refuse a point at which it does not exist."""
+        self.check_scale(theta)
+        if self._ends[1] >= self.fitted.endpoint:
+            where = self.fitted.data.describe(self.point)
             raise InputError(f"The threshold is past the endpoint at {where}. Raise k.")
 
     def log_likelihood(self, theta: FloatArray) -> FloatArray:
@@ -150,7 +154,7 @@ class PointFit(Fit):
     @property
     def distribution(self) -> Distribution:
         """The law at the estimates, on the models' scale. A GPD's holds above the threshold."""
-        self.model.check(self.centre, whole=True)
+        self.model.check_law(self.centre)
         return self.model.law(self.centre)
 
     def _parameter(self, name: str, level: float) -> Estimate:
@@ -158,7 +162,7 @@ class PointFit(Fit):
         if name == "rate":
             return Estimate(*expit(Estimate.from_normal(*model.log_odds, level)).tolist())
         if name == "sigma":
-            model.check(self.centre, whole=False)
+            model.check_scale(self.centre)
         if not isinstance(self.uncertainty, ProfileLikelihood):
             return super()._parameter(name, level)
         region = replace(self.uncertainty.region(level), landmarks=())
@@ -178,7 +182,7 @@ class PointFit(Fit):
     def _in_tail(self, p: float) -> float:
         """Refuse a question about the bulk, and warn of one that is just under the threshold."""
         fitted, point = self.model.fitted, self.model.point
-        self.model.check(self.centre, whole=True)
+        self.model.check_law(self.centre)
         if fitted.threshold is None or p <= self._reach * (1 + 1e-9):
             return p
         where = (
