@@ -142,7 +142,7 @@ def study_alarms(repeats: int) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--storms", type=int, default=32, help="records for each of 16 designs")
+    parser.add_argument("--storms", type=int, default=24, help="records for each of 16 designs")
     parser.add_argument("--others", type=int, default=1000, help="samples of each other kind")
     given = parser.parse_args()
     warnings.simplefilter("ignore", te.TailWarning)
