@@ -84,6 +84,7 @@ class AnnualLoss:
     level: float
     warnings: list[str] = field(default_factory=list)
     discretisation_error: float = 0.0
+    _coarse: dict[Payments, Total] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -166,7 +167,8 @@ class AnnualLoss:
 
         def roughly(payments: Payments) -> FloatArray:
             if len(payments) > MANY_LAWS:
-                return (rank or measure)(Total(payments, self._counts.law, 256))
+                total = self._coarse.setdefault(payments, Total(payments, self._counts.law, 256))
+                return (rank or measure)(total)
             return (rank or measure)(Total(payments.finer(4), self._counts.law, 1024))
 
         def exactly(payments: Payments, counts: Counts) -> float:

@@ -7,7 +7,7 @@ transform from wrapping the tail around to the start.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +62,8 @@ class Total:
     counts: Counts
     points: int
     atoms: bool = False
+    _quantiles: dict[float, tuple[FloatArray, FloatArray]] = field(default_factory=dict, init=False)
+    _limited_means: dict[float, FloatArray] = field(default_factory=dict, init=False)
 
     def _grid(self, payments: Payments, span: FloatArray) -> _Lattice:
         counts, width, cells = self.counts, payments.observed.layer.width, np.arange(self.points)
@@ -123,6 +125,8 @@ class Total:
 
     def isf(self, p: float) -> tuple[FloatArray, FloatArray]:
         """The total that is passed with probability p, and the mean of the total capped there."""
+        if p in self._quantiles:
+            return self._quantiles[p]
         chance, width = self.chance, self.payments.observed.layer.width
 
         def place(grid: _Lattice, rows: np.ndarray) -> FloatArray:
@@ -140,12 +144,16 @@ class Total:
             return np.where(after <= p, at, np.inf)
 
         total, capped = self._read_off(np.where(chance > p, self._span(p), 0), place)
-        return np.where(chance > p, total, 0), np.where(chance > p, capped, 0)
+        self._quantiles[p] = np.where(chance > p, total, 0), np.where(chance > p, capped, 0)
+        return self._quantiles[p]
 
     def limited_mean(self, cap: float) -> FloatArray:
         """The mean of the total or the cap, whichever is less."""
         if cap in (0, np.inf):
             return self.counts.mean * self.payments.tabled_mean if cap else np.zeros(1)
-        span = np.fmin(self._span(0.01), 2 * cap)
-        span = np.where(span > 0, span, 2 * cap)
-        return self._read_off(span, lambda grid, _: cap / grid.step - grid.first)[1]
+        if cap not in self._limited_means:
+            span = np.fmin(self._span(0.01), 2 * cap)
+            span = np.where(span > 0, span, 2 * cap)
+            _, capped = self._read_off(span, lambda grid, _: cap / grid.step - grid.first)
+            self._limited_means[cap] = capped
+        return self._limited_means[cap]

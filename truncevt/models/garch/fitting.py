@@ -47,7 +47,10 @@ def _read(x: Any, data: Any) -> tuple[Series, Sample]:
     warnings = [text for text in sample.warnings if code_of(text) not in _BESIDE_THE_POINT]
     warnings += [] if data.get("returns") else price_warnings(line, 1)
     times: np.ndarray = line.rows_at(np.arange(len(line.values)))
-    if line.days is not None:
+    if line.days is None:
+        note = "The rows were taken in order, the oldest first. If they are not so, give dates."
+        sample = replace(sample, notes=(*sample.notes, note))
+    else:
         times = np.round(line.days * 86_400_000).astype("datetime64[ms]")
     name = f"the return of {column.name or 'the price'}" if data.get("returns") else column.name
     return Series(line.values.copy(), times, name), replace(sample, warnings=tuple(warnings))
