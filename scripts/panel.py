@@ -21,6 +21,8 @@ from truncevt.distributions import GPD, Burr, Frechet, Pareto
 
 LEVEL = 0.9
 SEED = 2
+# The best of hundreds of k in only a few samples would be mostly luck.
+HILL_SAMPLES = 200
 Law = tuple[Callable[[Any], Any], float]
 
 
@@ -73,10 +75,17 @@ class Cell(NamedTuple):
         )
 
 
+def best_hill_error(cell: Cell, samples: int) -> float:
+    """Truncated Hill's median error at its best k. Where it has no root, its error is infinite."""
+    paths = (te.truncated_hill(cell.sample(i), k=range(10, cell.n)) for i in range(samples))
+    errors = abs(np.array([path.select("xi")[0].estimate for path in paths]) - LAWS[cell.law][1])
+    return np.median(np.nan_to_num(errors, nan=np.inf), axis=0).min()
+
+
 def score(cell: Cell, samples: int) -> dict[str, Any]:
     warnings.simplefilter("ignore", te.TailWarning)
     xi, p = LAWS[cell.law][1], 1 / (5 * cell.n)
-    truth, rows, rivals = cell.isf(np.float64(p)), [], []
+    truth, rows = cell.isf(np.float64(p)), []
     for index in range(samples):
         x = cell.sample(index)
         a = te.analyze(x, level=LEVEL, engine="quadrature", seed=index)
@@ -84,14 +93,9 @@ def score(cell: Cell, samples: int) -> dict[str, Any]:
         covers = own.lower <= xi <= own.upper, far.lower <= truth <= far.upper
         called = a.p_truncated > 0.9, a.p_truncated + a.p_tapered > 0.9
         rows.append((abs(own.value - xi), *covers, *called, a.p_heavy))
-        if cell.law not in LIGHT:
-            rivals.append(te.truncated_hill(x, k=range(10, cell.n)).select("xi")[0].estimate)
     errors, *shares, heavy = np.array(rows).T
-    # Where truncated Hill has no root, its error counts as infinite.
     best = (
-        np.median(np.nan_to_num(abs(np.array(rivals) - xi), nan=np.inf), axis=0).min()
-        if rivals
-        else np.nan
+        np.nan if cell.law in LIGHT else best_hill_error(cell, HILL_SAMPLES if samples > 1 else 1)
     )
     names = "xi_coverage", "quantile_coverage", "called_truncated", "called_cut_or_tapered"
     found = {"error": np.median(errors), "error_ratio": np.median(errors) / best}

@@ -186,8 +186,8 @@ class Average:
         wide = uniforms
         if self.candidates.chosen:
             # The data favour the largest k at which they cannot see a misfit, and a misfit that
-            # they cannot see still biases a far level. The endpoint needs no such allowance, and
-            # nor does ξ, whose interval the disagreement of the models widens enough.
+            # they cannot see still biases a far level. The endpoint and its probability need no
+            # such allowance; nor does ξ, whose interval the models' disagreement widens enough.
             wide = uniforms._replace(
                 xi=_widened(uniforms.xi), z=_widened(uniforms.z), share=_widened(uniforms.share)
             )
@@ -196,10 +196,11 @@ class Average:
         for index, member in enumerate(self.members):
             if (own := owner == index).any():
                 integral, rows = member.integral, member.columns.searchsorted(column[own])
-                parts.append(TailDraws.from_quadrature(integral, rows, wide.take(own)))
-                with np.errstate(all="ignore"):
-                    plain = integral.draw(rows, uniforms.xi[own], uniforms.z[own])
-                xi.append(integral.model.index(rows, *plain))
+                part = plain = TailDraws.from_quadrature(integral, rows, wide.take(own))
+                if self.candidates.chosen and not all_truncated:
+                    plain = TailDraws.from_quadrature(integral, rows, uniforms.take(own))
+                parts.append(replace(part, p_truncated=plain.p_truncated))
+                xi.append(integral.model.index(rows, plain.xi, plain.z))
         odds, endpoint = [part.odds for part in parts], [part.endpoint for part in parts]
         shared = {"xi": xi, "odds": odds, "endpoint": endpoint}
         return Draws(parts, {name: np.concatenate(each) for name, each in shared.items()})
