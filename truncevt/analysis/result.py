@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -217,21 +216,6 @@ class Analysis(TailFit):
         from truncevt.plots.analysis import plot_survival
 
         return plot_survival(self, **options)
-
-    def to_html(
-        self,
-        path: str | PathLike[str] | None = None,
-        *,
-        command: str | None = None,
-        **questions: Any,
-    ) -> str:
-        """The report as one self-contained page, which is also written to `path` if given.
-
-        `command` is shown as the way to reproduce it; other keywords are those of `to_frame`.
-        """
-        from truncevt.report.page import write_report
-
-        return write_report(self, path, command, questions)
 
     def __repr__(self) -> str:
         warnings = [f"Warning: {message}" for message in self.warnings]

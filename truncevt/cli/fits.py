@@ -12,8 +12,6 @@ if TYPE_CHECKING:
 
     from truncevt.results.fit import Fit
 
-_ESTIMATES = {"ml": "Maximum likelihood", "bayes": "Posterior medians", "lmoments": "L-moments"}
-
 
 def ask(fit: "Fit", questions: Mapping[str, Any]) -> tuple["pd.DataFrame", list[str]]:
     """The table of answers, and the fit's warnings with those that the questions raised."""
@@ -83,21 +81,25 @@ def show(
     *,
     json: bool,
     out: Path | None,
+    command: str | None = None,
     lines: Sequence[str] = (),
     fields: Callable[[], dict[str, Any]] = dict,
 ) -> None:
     """Write the file, and print tables or JSON. `lines` and `fields` add to one and the other."""
+    from truncevt.results.tables import HOW_ESTIMATED
+
     summary, (answers, warnings) = fit.summary().reset_index(), ask(fit, questions)
     output.write_output(
         out,
         table=lambda: one_table(summary, answers) if questions else summary,
         picture=lambda: picture(fit, questions),
+        page=lambda path: fit.to_html(path, command=command, **questions),
     )
     if json:
         print_record(fit, answers, warnings, summary=summary, **fields())
         return
     print_heading(fit, *lines)
-    how = _ESTIMATES.get(fit.method, "Estimates")
+    how = HOW_ESTIMATED.get(fit.method, "Estimates")
     shown = summary.drop(columns="median", errors="ignore")
     output.print_table(shown, f"{how}, with {100 * fit.level:g}% intervals")
     output.print_table(answers)

@@ -2,19 +2,22 @@
 
 import json
 import math
+import shlex
 import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from truncevt.errors import InputError, check_choice
+from truncevt.errors import InputError, check_choice, held_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
+    from typer import Context
 
 TABLES = (".csv", ".xlsx")
 PICTURES = (".png", ".pdf", ".svg")
+WITH_REPORT = (".html", *TABLES, *PICTURES)
 _CENTRES = ("estimate", "value", "mean", "median", "mode")
 _RESULTS = (*_CENTRES, "statistic")
 _NARROWEST_TEXT = 12
@@ -124,6 +127,11 @@ def check_output(path: Path | None, suffixes: tuple[str, ...] = (*TABLES, *PICTU
         raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
 
 
+def command_line(context: "Context") -> str:
+    """What the user typed, for a report to show."""
+    return shlex.join(["truncevt", *context.obj])
+
+
 def write_output(
     path: Path | None,
     *,
@@ -145,7 +153,9 @@ def write_output(
             with replacing(path) as partial:
                 picture().figure.savefig(partial, dpi=150, bbox_inches="tight")
         elif suffix == ".html" and page is not None:
-            page(path)
+            # The command has put the same questions, and issued their warnings.
+            with held_warnings():
+                page(path)
         else:
             (write_xlsx if suffix == ".xlsx" else write_csv)(table(), path)
     except OSError as error:

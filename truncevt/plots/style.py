@@ -1,6 +1,8 @@
 """What every plot shares: colours paired with dashes, axes, limits and plain text."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,7 @@ GREY = "#666666"
 BAND_ALPHA = 0.13
 POINTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3, "color": GREY}
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 1.5}
+_detached = ContextVar("detached", default=False)
 
 
 def line(index: int) -> dict[str, Any]:
@@ -46,22 +49,33 @@ def _dress(ax: Axes) -> Axes:
     return ax
 
 
+@contextmanager
+def without_pyplot() -> Iterator[None]:
+    """Keep this thread's new figures from pyplot, which would show them and hold on to them."""
+    token = _detached.set(True)
+    try:
+        yield
+    finally:
+        _detached.reset(token)
+
+
+def _figure(size: tuple[float, float]) -> Figure:
+    if _detached.get():
+        return Figure(figsize=size, layout="constrained")
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=size, layout="constrained")
+
+
 def axes(ax: Axes | None = None) -> Axes:
     """The caller's axes, or those of a new pyplot figure."""
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        _, ax = plt.subplots(figsize=(7.5, 4.5), layout="constrained")
-    return _dress(ax)
+    return _dress(_figure((7.5, 4.5)).subplots() if ax is None else ax)
 
 
 def panel(rows: int, columns: int) -> tuple[Figure, list[Axes]]:
     """A new pyplot figure and its axes, row by row."""
-    import matplotlib.pyplot as plt
-
-    size = (min(5.0 * columns, 13.0), 3.6 * rows)
-    figure, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
-    return figure, [_dress(ax) for ax in grid.flat]
+    figure = _figure((min(5.0 * columns, 13.0), 3.6 * rows))
+    return figure, [_dress(ax) for ax in figure.subplots(rows, columns, squeeze=False).flat]
 
 
 def plain_text(text: object) -> str:

@@ -1,1 +1,1 @@
-"""The HTML report of an analysis."""
+"""HTML reports: one file each, which works offline."""

@@ -19,19 +19,37 @@ from truncevt.plots import style
 from truncevt.plots.posterior import plot_density_of
 
 _PATH_POINTS = 150
+_MOST_SVG_BYTES = 300_000
 # matplotlib's settings and fonts are shared by all threads.
 _DRAWING = threading.Lock()
 
 
-def picture(draw: Callable[[Axes], Any], height: float = 3.7) -> str:
-    """Small enough that its text stays legible on a phone. It never touches pyplot's state."""
-    figure, file = Figure(figsize=(5.2, height), layout="constrained"), io.BytesIO()
-    with _DRAWING, matplotlib.rc_context({"svg.hashsalt": "truncevt"}):
-        draw(figure.subplots())
+def _uri(figure: Figure) -> str:
+    """A drawing; or pixels, where there are so many points that those take less room."""
+    kind, file = "svg+xml", io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "truncevt"}):
         figure.savefig(
             file, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
-    return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+    if file.tell() > _MOST_SVG_BYTES:
+        kind, file = "png", io.BytesIO()
+        figure.savefig(file, format="png", dpi=160)
+    return f"data:image/{kind};base64,{base64.b64encode(file.getvalue()).decode()}"
+
+
+def picture(draw: Callable[[Axes], Any], height: float = 3.7) -> str:
+    """Small enough that its text stays legible on a phone. It never touches pyplot's state."""
+    figure = Figure(figsize=(5.2, height), layout="constrained")
+    with _DRAWING:
+        draw(figure.subplots())
+        return _uri(figure)
+
+
+def own_picture(plot: Callable[[], Any]) -> tuple[str, float]:
+    """That of a plot which makes its own figure, and its width in inches."""
+    with _DRAWING, style.without_pyplot():
+        figure = plot().figure
+        return _uri(figure), figure.get_figwidth()
 
 
 def path_k(analysis: Analysis) -> IntArray:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -371,6 +372,28 @@ class Fit:
     def to_dict(self) -> dict[str, Any]:
         """The record that every fit shares, and then the model's own fields."""
         return tables.record(self)
+
+    def to_html(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        quantiles: Any = None,
+        exceedances: Any = (),
+        return_periods: Any = None,
+        layers: Any = (),
+        annual_loss: bool | Mapping[str, Any] = False,
+        level: float | None = None,
+        command: str | None = None,
+    ) -> str:
+        """The report as one self-contained page, which is also written to `path` if given.
+
+        `command` is shown as the way to reproduce it; the other keywords are those of `to_frame`.
+        """
+        from truncevt.report.fit import write_report
+
+        asked = {"quantiles": quantiles, "exceedances": exceedances, "level": level}
+        asked |= {"return_periods": return_periods, "layers": layers, "annual_loss": annual_loss}
+        return write_report(self, path, command, asked)
 
     @property
     def _caption(self) -> str:

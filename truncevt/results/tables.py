@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
     from truncevt.results.fit import Fit
 
+HOW_ESTIMATED = {"ml": "Maximum likelihood", "bayes": "Posterior medians", "lmoments": "L-moments"}
+
 
 def summary(fit: "Fit", level: float) -> "pd.DataFrame":
     import pandas as pd

@@ -69,7 +69,7 @@ def batch(
     output
         A folder for results.csv. Work is saved there as it ends, and the same call resumes it.
     reports
-        Also write a report for each series (for commands other than "analyze", its plot) and
+        Also write a report for each series (and, but for "analyze", its plot) and
         index.html.
     seed
         Each series' seed comes from this one and from the names of its file, column and group.

@@ -1,11 +1,10 @@
 """A batch's task: one command on one series, as rows of a table."""
 
 import inspect
-import tempfile
+import io
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -95,18 +94,20 @@ class Fitting:
             more["response"] = values.columns[0]
         return self._function(values, **self.options, **more, **data)
 
-    def _page(self, result: Any, stem: str) -> Page:
-        name = f"{stem}.{'html' if self.command == 'analyze' else 'png'}"
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, Path(name).name)
-            if self.command == "analyze":
-                result.to_html(path, **self.questions)
-            else:
-                import matplotlib.pyplot as plt
+    def _reports(self, result: Any, stem: str) -> tuple[Page | None, Page | None]:
+        """The HTML report, if the result has one, and for all but an analysis its plot."""
+        page = plot = None
+        if hasattr(result, "to_html"):
+            with held_warnings():
+                html = result.to_html(**self.questions)
+            page = Page(f"{stem}.html", html.encode(errors="replace"))
+        if self.command != "analyze":
+            from truncevt.plots.style import without_pyplot
 
-                result.plot().figure.savefig(path, dpi=110)
-                plt.close("all")
-            return Page(name, path.read_bytes())
+            with without_pyplot():
+                result.plot().figure.savefig(file := io.BytesIO(), format="png", dpi=110)
+            plot = Page(f"{stem}.png", file.getvalue())
+        return page, plot
 
     def __call__(self, payload: tuple[Any, Mapping[str, Any], int, str]) -> Outcome:
         values, of_table, seed, stem = payload
@@ -118,7 +119,7 @@ class Fitting:
         sample = getattr(result, "sample", None) or prepare(
             values, threshold=self.options.get("threshold"), **data
         )
-        page = self._page(result, stem) if self.reports else None
+        page, plot = self._reports(result, stem) if self.reports else (None, None)
         warnings = list(dict.fromkeys([*result.warnings, *issued]))
         notes = list(dict.fromkeys([*getattr(values, "attrs", {}).get(NOTES, ()), *sample.notes]))
         about = {
@@ -127,12 +128,14 @@ class Fitting:
             "warning_codes": " ".join(dict.fromkeys(map(code_of, warnings))),
             "notes": " ".join(notes),
             "seed": seed,
-            **({"report": page.name} if page else {}),
+            **({"report": named.name} if (named := plot or page) else {}),
         }
-        record = {"about": about, "rows": for_json(rows)}
+        record: dict[str, Any] = {"about": about, "rows": for_json(rows)}
+        if page and plot:
+            record["page"] = page.name
         if aloud := {code_of(t): t for t in (*notes, *warnings) if code_of(t) in _SAID_ALOUD}:
             record["aloud"] = aloud
-        return Outcome(record=record, page=page)
+        return Outcome(record=record, page=page, plot=plot)
 
     def _rehearse(self, **changes: Any) -> Any:
         """Run on a small sample that suits every model."""
@@ -238,4 +241,4 @@ class Fitting:
         with suppress(Exception):
             result = self._rehearse()
             if self.reports:
-                self._page(result, "rehearsal")
+                self._reports(result, "rehearsal")

@@ -139,9 +139,9 @@ class Store:
             runner.run(work, pending(), save)
 
     def _save(self, task: Task, outcome: Outcome) -> None:
-        if outcome.page is not None:
-            with self.writing(outcome.page.name) as path:
-                path.write_bytes(outcome.page.content)
+        for file in filter(None, (outcome.page, outcome.plot)):
+            with self.writing(file.name) as path:
+                path.write_bytes(file.content)
         texts = map(json.dumps, (task.label, outcome.message, outcome.record))
         self._db.execute(
             "INSERT INTO tasks VALUES (?, ?, ?, ?, ?, ?, ?, ?)",

@@ -62,6 +62,12 @@ def _number(value: float | None) -> str:
     return "–" if value is None else f"{value:.3g}"
 
 
+def _index_line(stored: Stored) -> dict[str, Any]:
+    """It links to the HTML report, where the table names a plot and there is both."""
+    page = (stored.record or {}).get("page")
+    return next(_lines(stored)) | ({"report": page} if page else {})
+
+
 def write_index(store: Store) -> None:
     from jinja2 import Environment
 
@@ -76,7 +82,7 @@ def write_index(store: Store) -> None:
         version=store.manifest["version"],
         series=series,
         failed=failed,
-        lines=(next(_lines(stored)) for stored in store.rows()),
+        lines=map(_index_line, store.rows()),
     )
     with store.writing(INDEX) as path:
         stream.dump(str(path), encoding="utf-8", errors="replace")

@@ -33,7 +33,7 @@ class Page(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """A task's result: JSON in `record`, float64 in `numbers`, and perhaps a page to save.
+    """A task's result: JSON in `record`, float64 in `numbers`, and perhaps files to save.
 
     `time_limit` is set where that limit stopped the task.
     """
@@ -43,6 +43,7 @@ class Outcome:
     record: Any = None
     numbers: bytes = b""
     page: Page | None = None
+    plot: Page | None = None
     time_limit: float | None = None
     version: str = field(default=__version__)
 

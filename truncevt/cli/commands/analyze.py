@@ -1,7 +1,6 @@
 """truncevt analyze"""
 
 import math
-import shlex
 import textwrap
 from typing import Annotated
 
@@ -9,10 +8,10 @@ from typer import Context, Option
 
 from truncevt.cli import fits, options
 from truncevt.cli.output import (
-    PICTURES,
-    TABLES,
     WIDTH,
+    WITH_REPORT,
     check_output,
+    command_line,
     print_table,
     progress,
     write_output,
@@ -51,7 +50,7 @@ def run(
     from truncevt.analysis import analyze
     from truncevt.results.tables import answer_table
 
-    check_output(output, (".html", *TABLES, *PICTURES))
+    check_output(output, WITH_REPORT)
     sample = source.sample(threshold, anchored=False)
     questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
     with progress("Analysing"):
@@ -73,7 +72,7 @@ def run(
     head.append(("p_tapered", math.nan, result.p_tapered, math.nan, math.nan))
     head.append(("local_xi", math.nan, *result.local_xi))
     table = pd.concat([answer_table(head), answers])
-    command = shlex.join(["truncevt", *context.obj])
+    command = command_line(context)
     with progress("Writing"):
         write_output(
             output,

@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from truncevt.cli import fits, options
-from truncevt.cli.output import check_output, progress
+from truncevt.cli.output import WITH_REPORT, check_output, command_line, progress
 from truncevt.cli.source import Source, with_source
 from truncevt.cli.treaty import Treaty
 
@@ -14,6 +14,7 @@ from truncevt.cli.treaty import Treaty
 def run(
     source: Source,
     treaty: Treaty,
+    context: Context,
     family: Annotated[str, Option(help="pareto, epd, gpd or tapered-pareto.")] = "epd",
     k: Annotated[
         int | None, Option("--k", "-k", help="Values in the tail; n^(2/3) if not given.")
@@ -40,7 +41,7 @@ def run(
     """Fit one Bayesian tail model at one k."""
     from truncevt.models.tail import fit
 
-    check_output(output)
+    check_output(output, WITH_REPORT)
     sample = source.sample(threshold, anchored=False)
     questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
     with progress("Fitting"):
@@ -61,4 +62,6 @@ def run(
             adapt_delta=adapt_delta,
         )
     weighed = [f"Probability of truncation: {result.p_truncated:.3f}"] * (truncation == "auto")
-    fits.show(result, questions, json=json, out=output, lines=weighed)
+    fits.show(
+        result, questions, json=json, out=output, command=command_line(context), lines=weighed
+    )

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from truncevt.cli import fits, options, output
 from truncevt.cli.source import Source, tell, with_source
@@ -13,6 +13,7 @@ from truncevt.cli.treaty import Layers
 def run(
     source: Source,
     treaty: Layers,
+    context: Context,
     block: options.Block = None,
     method: Annotated[
         str | None, Option(help="ml (likelihood, the default), lmoments, or bayes (Stan).")
@@ -37,7 +38,7 @@ def run(
     """Fit the generalised extreme value distribution (GEV) to block maxima."""
     from truncevt.models.extremes import fit_gev
 
-    output.check_output(out)
+    output.check_output(out, output.WITH_REPORT)
     questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
     values, data = source.values()
     with output.progress("Fitting"):
@@ -57,4 +58,4 @@ def run(
             **data,
         )
     tell(fit.sample.notes)
-    fits.show(fit, questions, json=json, out=out)
+    fits.show(fit, questions, json=json, out=out, command=output.command_line(context))

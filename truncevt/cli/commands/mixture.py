@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from truncevt.cli import across, fits, options, output
 from truncevt.cli.source import Source, with_source
@@ -33,6 +33,7 @@ def _thresholds(text: str | None) -> Any:
 def run(
     source: Source,
     treaty: Treaty,
+    context: Context,
     bulk: Annotated[str | None, Option(help=BULK_HELP)] = None,
     rank: Annotated[
         bool, Option("--rank", help="Rank the bulks that suit the data by their fit to the tail.")
@@ -71,7 +72,7 @@ def run(
     out: options.Output = None,
 ) -> None:
     """Fit a bulk and a GPD tail to all the data, with the threshold as a parameter."""
-    output.check_output(out)
+    output.check_output(out, output.WITH_REPORT)
     questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
     model = {
         "method": method,
@@ -98,13 +99,21 @@ def run(
     if rank or len(bulks or ()) > 1:
         if questions.keys() - {"quantiles"}:
             raise InputError("A ranking lists quantiles only. For the rest, fit one --bulk.")
+        if out and out.suffix.lower() == ".html":
+            raise InputError("A ranking has no report. Write it as a table, or fit one --bulk.")
         _rank(source, bulks, model | questions, json, out)
     else:
-        _fit(source, model | ({"bulk": bulks[0]} if bulks else {}), questions, json, out)
+        model |= {"bulk": bulks[0]} if bulks else {}
+        _fit(source, model, questions, json, out, output.command_line(context))
 
 
 def _fit(
-    source: Source, model: dict[str, Any], questions: dict[str, Any], json: bool, out: Path | None
+    source: Source,
+    model: dict[str, Any],
+    questions: dict[str, Any],
+    json: bool,
+    out: Path | None,
+    command: str,
 ) -> None:
     from truncevt.models.mixtures import fit_mixture
 
@@ -117,6 +126,7 @@ def _fit(
         questions,
         json=json,
         out=out,
+        command=command,
         lines=[] if chance is None else [f"Probability of truncation: {chance:.3f}"],
         fields=lambda: {"profile": fit.threshold_frame()},
     )

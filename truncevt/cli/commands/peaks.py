@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from truncevt.cli import fits, options, output
 from truncevt.cli.source import Source, with_source
@@ -14,6 +14,7 @@ from truncevt.errors import InputError
 def run(
     source: Source,
     treaty: Treaty,
+    context: Context,
     k: Annotated[
         int | None, Option("--k", "-k", help="The number of values beyond the threshold.")
     ] = None,
@@ -31,7 +32,7 @@ def run(
     """Fit the generalised Pareto distribution (GPD), or a point process, over a threshold."""
     from truncevt.models.extremes.peaks import GPDFit, fit_gpd, fit_point_process
 
-    output.check_output(out)
+    output.check_output(out, output.WITH_REPORT)
     questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
     if point_process and method != "ml":
         raise InputError("The point process is fitted by likelihood. Leave out --method.")
@@ -41,4 +42,4 @@ def run(
             fit: GPDFit = fit_point_process(sample, k=k, threshold=threshold, level=level)
         else:
             fit = fit_gpd(sample, k=k, threshold=threshold, method=method, level=level, seed=seed)
-    fits.show(fit, questions, json=json, out=out)
+    fits.show(fit, questions, json=json, out=out, command=output.command_line(context))

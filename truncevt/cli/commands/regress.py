@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from truncevt.cli import options, output
 from truncevt.cli.source import ResponseSource, tell, with_source
@@ -17,6 +17,7 @@ PLOTS = ("all", "thresholds", "xi", "k", "residuals", "levels")
 def run(
     source: ResponseSource,
     treaty: Layers,
+    context: Context,
     response: Annotated[
         str | None, Option("--response", "--column", "-c", help="The column whose tail is studied.")
     ] = None,
@@ -76,7 +77,7 @@ def run(
     from truncevt.models.regression import fit_regression
     from truncevt.results.tables import warning_fields
 
-    output.check_output(out)
+    output.check_output(out, output.WITH_REPORT)
     check_choice("plot", plot, PLOTS)
     points = [options.point(text) for text in at] if at else None
     questions: dict[str, Any] = (
@@ -129,7 +130,12 @@ def run(
         coefficients, tests = reg.summary(), reg.test()
     tell(reg.sample.notes)
     output.write_output(
-        out, table=lambda: answers, picture=lambda: reg.plot(plot, along=along, at=points)
+        out,
+        table=lambda: answers,
+        picture=lambda: reg.plot(plot, along=along, at=points),
+        page=lambda path: reg.to_html(
+            path, at=points, command=output.command_line(context), **questions
+        ),
     )
     if json:
         asked = None if family == "gev" else options.number_or_word(threshold)

@@ -1,6 +1,7 @@
 """A fitted regression: its tables, tests and plots."""
 
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -202,6 +203,19 @@ class Regression(ConditionalAnswers):
         from truncevt.plots.regression import plot_regression
 
         return plot_regression(self, kind, along=along, at=at, ax=ax)
+
+    def to_html(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        at: Any = None,
+        command: str | None = None,
+        **questions: Any,
+    ) -> str:
+        """The report, as `Fit.to_html`. `at` and the other keywords are those of `to_frame`."""
+        from truncevt.report.fit import write_regression_report
+
+        return write_regression_report(self, path, command, {"at": at, **questions})
 
     def __str__(self) -> str:
         return f"{self.description}, by {self.engine or 'maximum likelihood'}"
