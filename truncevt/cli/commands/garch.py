@@ -1,6 +1,5 @@
 """truncevt garch"""
 
-import shlex
 from typing import Annotated, Any
 
 from typer import Context, Option
@@ -49,7 +48,7 @@ def run(
     from truncevt.models.garch import fit_garch
     from truncevt.models.garch.stages import TAIL_FITS
 
-    output.check_output(out, (".html", *output.TABLES, *output.PICTURES))
+    output.check_output(out, output.WITH_REPORT)
     questions = options.questions(quantiles, exceedances, None) | treaty.questions()
     tail_fits: dict[str, Any] = TAIL_FITS | {"analyze": analyze}
     tail_fit = tail_fits[check_choice("residuals", residuals, tail_fits)]
@@ -64,7 +63,7 @@ def run(
         tested = fit.backtest(backtest, compare=compare, **rolling) if asked else None
     tell(fit.sample.notes)
     if out and out.suffix.lower() == ".html":
-        command = shlex.join(["truncevt", *context.obj])
+        command = output.command_line(context)
         fit.to_html(out, backtest=tested, command=command, **questions)
         out = None
     elif tested:

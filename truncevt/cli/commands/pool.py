@@ -1,6 +1,5 @@
 """truncevt pool"""
 
-import shlex
 from typing import Annotated
 
 from typer import Context, Option
@@ -49,7 +48,7 @@ def run(
     from truncevt.results.tables import warning_fields
     from truncevt.runs.pooling import pool
 
-    output.check_output(out, (".html", *output.TABLES, *output.PICTURES))
+    output.check_output(out, output.WITH_REPORT)
     questions = options.questions(quantiles, exceedances, return_periods)
     with output.progress("Pooling"):
         pooled = pool(
@@ -71,7 +70,7 @@ def run(
     tell(pooled.notes)
     with held_warnings() as raised:
         table, record = pooled.to_frame(**questions), pooled.to_dict(**questions) if json else {}
-        command = shlex.join(["truncevt", *context.obj])
+        command = output.command_line(context)
         output.write_output(
             out,
             table=lambda: table,
