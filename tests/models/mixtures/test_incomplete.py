@@ -100,7 +100,7 @@ def test_the_divided_likelihood_is_that_of_the_whole_law(kinds, model):
     np.testing.assert_allclose(found, terms.log_likelihood(whole), atol=2e-3, rtol=0)
 
 
-@pytest.mark.parametrize("bulk", ["gamma", "normal", "kernel", "lindsey"])
+@pytest.mark.parametrize("bulk", ["gamma", "normal", "kernel", "lindsey", "step-density"])
 @pytest.mark.parametrize("kind", ["exact", "rounded", "capped", "rounded and capped"])
 def test_the_tail_is_that_of_fit_gpd(bulk, kind):
     x = stats.genpareto(0.2).rvs(5000, random_state=1)

@@ -78,7 +78,7 @@ def likelihood_warnings(fit: MixtureFit, *, settled: bool) -> list[str]:
 def posterior_warnings(fit: MixtureFit, asked: Candidates, xi_lower: float) -> list[str]:
     found: list[str] = []
     slow = any(code_of(text) in ("divergences", "r-hat", "low-ess") for text in fit.warnings)
-    if slow and "shape2" in fit.parameters:
+    if slow and fit.spec.bulk == "gamma-mixture" and fit.spec.components > 1:
         text = "A component that the data do not need slows Stan. Try fewer components."
         found.append(CodedWarning("spare-component", text))
     for inward, profile, way in (

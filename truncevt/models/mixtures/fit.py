@@ -103,8 +103,8 @@ def fit_mixture(
     Parameters
     ----------
     bulk
-        "normal", "gamma", "weibull", "lognormal", "beta", "gamma-mixture", "kernel",
-        "boundary-kernel" or "lindsey"; or a whole model: "hybrid-pareto",
+        "normal", "gamma", "weibull", "lognormal", "beta", "gamma-mixture", "erlang-mixture",
+        "kernel", "boundary-kernel", "lindsey" or "step-density"; or a whole model: "hybrid-pareto",
         "hybrid-pareto-continuous" or "dynamic".
     family
         That of the tail: "gpd", "pareto" or "epd" (the extended Pareto, with ρ = −1).
@@ -123,7 +123,8 @@ def fit_mixture(
     thresholds
         The candidates, or how many to take; a pair of lists for two tails.
     kernel, boundary, components, degree
-        For the kernel, boundary-kernel, gamma-mixture and Lindsey bulks, in that order.
+        For the kernel, boundary-kernel, gamma-mixture and Lindsey bulks, in that order. The Erlang
+        mixture chooses its number by AIC, and tries at least `components`.
     prior, engine, chains, warmup, draws, adapt_delta, seed
         For method="bayes".
     **data

@@ -18,22 +18,23 @@ from truncevt.errors import (
 from truncevt.models.mixtures.bands import tail_test
 from truncevt.models.mixtures.fit import LEAST_VALUES, fit_mixture
 from truncevt.models.mixtures.result import MixtureFit
-from truncevt.models.mixtures.spec import BULK_OPTIONS, BULKS, SMOOTHED, WHOLE_MODELS, MixtureSpec
+from truncevt.models.mixtures.spec import BULK_OPTIONS, BULKS, SMOOTHED, MixtureSpec
 from truncevt.results.options import label
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_USUAL = ["normal", "kernel", "lindsey", "gamma", "weibull", "lognormal", "gamma-mixture"]
+_USUAL += ["boundary-kernel"]
+
 
 def _suitable(sample: Sample) -> list[str]:
-    """The spliced bulks whose support holds the data, and that can allow for what is known."""
+    """The usual bulks whose support holds the data, and that can allow for what is known."""
     bulks = []
-    for bulk in BULKS:
+    for bulk in _USUAL + ["beta"] * bool(sample.values[0] <= 1):
         with suppress(InputError):
             MixtureSpec(bulk).check(sample.repeated() if bulk in SMOOTHED else sample)
-            bulks += [bulk] * bool(
-                bulk not in WHOLE_MODELS and (bulk != "beta" or sample.values[0] <= 1)
-            )
+            bulks.append(bulk)
     return bulks
 
 
@@ -65,7 +66,7 @@ def rank_bulks(
     Parameters
     ----------
     bulks
-        By default, every spliced bulk whose support holds the data.
+        By default, every spliced bulk that suits the data, but the Erlang mixture and step density.
     quantiles
         Fitted quantiles to list; by default the 1-in-100 and the 1-in-1000.
     **options
@@ -93,7 +94,7 @@ def rank_bulks(
     wanted = [check_probability("A quantile's probability", q) for q in as_list(quantiles)]
     rows, refusals = [], []
     for bulk in names:
-        own = {key: value for key, value in options.items() if BULK_OPTIONS.get(key, bulk) == bulk}
+        own = {key: value for key, value in options.items() if bulk in BULK_OPTIONS.get(key, BULKS)}
         try:
             with held_warnings():
                 rows.append({"bulk": bulk, **_row(fit_mixture(sample, bulk=bulk, **own), wanted)})

@@ -12,21 +12,22 @@ from truncevt.distributions.kernel_sums import KERNELS
 from truncevt.errors import InputError, check_choice, check_count
 from truncevt.models.truncation import check_truncation, resolve_truncation
 
-PARAMETRIC = ("normal", "gamma", "weibull", "lognormal", "beta", "gamma-mixture")
+PARAMETRIC = ("normal", "gamma", "weibull", "lognormal", "beta", "gamma-mixture", "erlang-mixture")
 # These are fitted between the thresholds alone, so the tail fraction is always free.
-HISTOGRAMS = ("lindsey",)
+HISTOGRAMS = ("lindsey", "step-density")
 # These follow the values, and cannot allow for incomplete ones.
 SMOOTHED = ("kernel", "boundary-kernel", *HISTOGRAMS)
 # These fix how bulk and tail meet, so they take none of the splicing options.
 WHOLE_MODELS = ("hybrid-pareto", "hybrid-pareto-continuous", "dynamic")
 BULKS = (*PARAMETRIC, *SMOOTHED, *WHOLE_MODELS)
-POSITIVE = ("gamma", "weibull", "lognormal", "beta", "gamma-mixture", "dynamic")
-# Options that one bulk alone has a use for.
+POSITIVE = ("gamma", "weibull", "lognormal", "beta", "gamma-mixture", "erlang-mixture", "dynamic")
+MOST_COMPONENTS = 6
+# Options that some bulks alone have a use for.
 BULK_OPTIONS = {
-    "kernel": "kernel",
-    "boundary": "boundary-kernel",
-    "components": "gamma-mixture",
-    "degree": "lindsey",
+    "kernel": ["kernel"],
+    "boundary": ["boundary-kernel"],
+    "components": ["gamma-mixture", "erlang-mixture"],
+    "degree": ["lindsey"],
 }
 FAMILIES = {"gpd": "GPD", "pareto": "Pareto", "epd": "EPD"}
 
@@ -59,11 +60,14 @@ class MixtureSpec:
             raise InputError(f"continuous must be True or False, not {self.continuous!r}.")
         for name in "tails", "components", "degree":
             object.__setattr__(self, name, check_count(name, getattr(self, name)))
-        if self.components > 6:
-            raise InputError(f"components must be from 1 to 6, not {self.components}.")
-        for name, bulk in BULK_OPTIONS.items():
-            if self.bulk != bulk and self._changed(name):
-                raise InputError(f"{name} applies to bulk={bulk!r} only, not to {self.bulk!r}.")
+        if self.components > MOST_COMPONENTS:
+            raise InputError(
+                f"components must be from 1 to {MOST_COMPONENTS}, not {self.components}."
+            )
+        for name, bulks in BULK_OPTIONS.items():
+            if self.bulk not in bulks and self._changed(name):
+                served = " or ".join(map(repr, bulks))
+                raise InputError(f"{name} applies to bulk={served} only, not to {self.bulk!r}.")
         for name in "tails", "tail_fraction", "truncation", "family":
             if self.bulk in WHOLE_MODELS and self._changed(name):
                 raise InputError(

@@ -100,6 +100,13 @@ class SplicedModel(Mixture):
             self.parts.crossing.intervals.weight.any()
         )
         self.bulk = (bulk or kind)(sample, spec, self.cuts, self.parts, floor)
+
+        def copies(count: int, bulk: Callable[..., Bulk]) -> SplicedModel:
+            middle = self.cuts.take([len(self.cuts.place) // 2])
+            repeated = Candidates(middle.threshold.repeat(count), middle.lower_threshold)
+            return SplicedModel(sample, spec, repeated, bulk=bulk)
+
+        self.bulk.choose_structure(copies)
         self.size = self.bulk.size + spec.tails * self.per_tail
 
     def _bulk_shares(self, theta: FloatArray, cuts: Cuts) -> tuple[Any, list[Any], list[Any]]:

@@ -1,6 +1,7 @@
 """What a mixture asks of its bulk."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -67,6 +68,10 @@ class Bulk(ABC):
     @property
     def degrees_of_freedom(self) -> int:
         return self.size
+
+    def choose_structure(self, copies: Callable[..., Any]) -> None:
+        """Settle what θ cannot move. `copies(count, bulk)` models one candidate many times."""
+        return
 
     def log_likelihood(self, theta: FloatArray, cuts: Cuts) -> FloatArray:
         """Of its own terms. The cuts are a column, and θ has an axis of length 1 to match."""

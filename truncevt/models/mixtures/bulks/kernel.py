@@ -141,14 +141,14 @@ class KernelBulk(Bulk):
         return {"bandwidth": self._bandwidths[0] * np.exp(self._position(theta))}
 
     def stan_constants(self, cuts: Cuts, reach: FloatArray) -> FloatArray:
-        """Stan cannot look up a spline's piece, so it gets Chebyshev series over the `reach`."""
+        """Stan cannot look up a spline's piece, so it gets polynomials over the `reach`."""
         (low, high), points = self._position(reach), chebyshev.chebpts1(SERIES_TERMS)
         position = low + (high - low) * (points[:, None] + 1) / 2
         ends = (cuts.upper, cuts.lower)[: self.spec.tails]
         _, log_sf, log_pdf = np.stack([self._look_up(position, u) for u in ends], axis=1)
         total = self._held_out(position, cuts) + self._table[2][cuts.place]
         rows = np.array([*log_pdf, total, *log_sf])
-        series = np.linalg.solve(chebyshev.chebvander(points, SERIES_TERMS - 1), rows)
+        series = np.linalg.solve(np.vander(points), rows).swapaxes(0, 1)
         return np.vstack([*series, low / self._grid[-1], high / self._grid[-1]])
 
     def warnings(self, theta: FloatArray) -> list[str]:
