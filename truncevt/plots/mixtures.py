@@ -33,6 +33,7 @@ def _plot_threshold(fit: MixtureFit, ax: Axes, lower: bool = False) -> Axes:
     ax.axvline(estimate.value, linestyle=":", color="black", linewidth=1, label="estimate")
     if u.min() > 0 and u.max() > 15 * u.min():
         ax.set_xscale("log")
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.set(
         title="The other tail's threshold" if lower else "Threshold",
         xlabel=f"Threshold of {style.plain_text(fit.sample.name or 'value')}",

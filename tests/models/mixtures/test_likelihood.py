@@ -218,3 +218,12 @@ def test_the_ranking_takes_the_bulks_that_suit_the_data():
 def test_stray_ties_do_not_pull_the_bandwidth_to_its_limit():
     fit = fit_mixture(DANISH - 0.999, bulk="boundary-kernel", boundary="reflect", threshold=1)
     assert fit.estimate("bandwidth").value > 0.1
+
+
+def test_an_estimate_at_the_bound_of_xi_has_the_whole_profile_interval():
+    x = np.random.default_rng(3).random(300)
+    fit = fit_mixture(x, bulk="normal", tail_fraction="free", threshold=0.9324)
+    excess, (value, lower, upper) = x[x > 0.9324] - 0.9324, fit.xi
+    assert (value, lower) == (pytest.approx(-1, abs=1e-3), -1)
+    at_limit = highest(lambda sigma: gpd_loglik(excess, upper, sigma), [0.1])
+    assert -len(excess) * np.log(excess.max()) - at_limit == pytest.approx(1.92, abs=0.02)

@@ -10,7 +10,7 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.distributions import Distribution
 from truncevt.errors import InputError
-from truncevt.inference.optimize import DIFFERENCE, Maximum, finite_differences
+from truncevt.inference.optimize import DIFFERENCE, Maximum, finite_differences, maximize
 from truncevt.inference.profile import Regions
 from truncevt.models.mixtures.bands import misfits
 from truncevt.models.mixtures.bulks.base import FittedBulk
@@ -84,6 +84,22 @@ def _with_endpoints(
     return Plausible(cuts.take(rows), peaks.theta[rows], peaks.value[rows], drop[rows])
 
 
+def _with_inner_points(model: Mixture, found: Plausible) -> Plausible:
+    """A peak at ξ = −1 lies far out on a logarithm's axis, and rays from it would miss much of its
+    region. So that region is traced a second time, from a point well inside."""
+    cuts, theta, value, drop = found
+    pull, objective = np.where(theta < -4, drop[:, None] / 4, 0), model.objective(cuts)
+    if not (rows := np.flatnonzero(pull.any(axis=1))).size:
+        return found
+    start = np.where(pull > 0, -4, theta)[rows]
+    inner = maximize(lambda t, r: objective(t, r) + np.vecdot(t.clip(max=0), pull[r]), start, rows)
+    reached = objective(inner.theta, rows)
+    kept = (left := drop[rows] - (value[rows] - reached)) > 0
+    more = inner.theta[kept], reached[kept], left[kept]
+    columns = (np.concatenate(pair) for pair in zip(found[1:], more, strict=True))
+    return Plausible(cuts.take(np.append(np.arange(len(theta)), rows[kept])), *columns)
+
+
 class Traced(NamedTuple):
     """The confidence region at one level, with the laws and parameters along its edge."""
 
@@ -123,7 +139,7 @@ class ThresholdSearch(Uncertainty):
             model, found = self.model, _plausible(self.model.cuts, self.peaks, level)
             if model.spec.truncation in ("unknown", "auto"):
                 found = _with_endpoints(model, found, level, self.level)
-            cuts, theta, value, drop = found
+            cuts, theta, value, drop = _with_inner_points(model, found)
             objective, steps = model.objective(cuts), np.full(len(theta), DIFFERENCE)
             information = finite_differences(objective, theta, np.arange(len(theta)), value, steps)[
                 1

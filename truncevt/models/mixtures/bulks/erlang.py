@@ -67,7 +67,7 @@ class ErlangMixtureBulk(GammaBulk):
         """AIC chooses how many components. It tries `components`, and more while it falls."""
         if self.shapes.size:
             return
-        height, shapes = -np.inf, np.empty(0)
+        height, shapes = -np.inf, self.shapes
         for count in range(1, MOST_COMPONENTS + 1):
             if count > max(self.spec.components, len(shapes) + 1):
                 break
