@@ -3,7 +3,7 @@
 python scripts/study_pool.py real FILE[:COLUMN] ...   groups drawn from each file's values
 python scripts/study_pool.py spread                   groups whose xi runs from 0.1 to 1
 python scripts/study_pool.py stranger                 one large group of another kind
-python scripts/study_pool.py cost                     CPU time, and divergences at no spread
+python scripts/study_pool.py cost [FILE[:COLUMN] ...] CPU time, and divergences at no spread
 
 Each group has 120 values in a unit of its own. The error is the mean of |log(estimate/truth)| for
 the 0.997 quantile, and the coverage is that of its 90% interval.
@@ -125,11 +125,16 @@ def cost(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
         return time.process_time() - start, result
 
     law = FAMILIES["Burr, ρ = −1"](0.5)
-    for count, size in (GROUPS, SIZE), (GROUPS, 100 * SIZE), (10 * GROUPS, SIZE):
+    cases = [(name, population(name), GROUPS, SIZE) for name in args.files] or [
+        ("Burr", law, count, size)
+        for count, size in [(GROUPS, SIZE), (10 * GROUPS, SIZE), (GROUPS, 100 * SIZE)]
+    ]
+    for name, law, count, size in cases:
         groups, _ = draw([law] * count, [size] * count, args.seed)
         one = np.median([timed(te.fit, x[:SIZE])[0] for x in list(groups.values())[:5]])
         seconds, pool = timed(te.pool, groups)
-        found = {"groups": count, "size": size, "seconds": seconds, "fits": seconds / one}
+        found = {"population": Path(name).name, "groups": count, "size": size}
+        found |= {"seconds": seconds, "fits": seconds / one}
         yield found | {"spread": pool.spread.value} | pool.diagnostics
 
 

@@ -35,8 +35,8 @@ def pool(
     engine: str = "auto",
     seed: int | None = None,
     chains: int = 4,
-    warmup: int = 500,
-    draws: int = 1000,
+    warmup: int = 400,
+    draws: int = 800,
     adapt_delta: float | None = None,
     **options: Any,
 ) -> Pool:

@@ -154,7 +154,7 @@ class Hierarchy:
         """The end of a light tail's support needs small steps, as do few groups or few maxima."""
         xi = self._typical[0][0]
         vague = len(self.telling) < 8 or any(m.few and m.locations for m in self.members)
-        return 0.99 if xi < -0.15 else 0.98 if xi < 0.05 or vague else 0.92
+        return 0.99 if xi < -0.3 else 0.98 if vague else 0.96 if xi < 0.05 else 0.92
 
     def posterior(self, sampling: engines.Sampling, engine: str) -> "Posterior":
         rng = np.random.default_rng(sampling.seed)

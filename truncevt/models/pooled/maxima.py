@@ -1,7 +1,7 @@
 """A group's block maxima."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -9,30 +9,21 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.distributions import GEV
 from truncevt.errors import InputError, held_warnings
-from truncevt.inference.compress import compress_excesses
 from truncevt.inference.optimize import Objective
 from truncevt.models.extremes import blocks
 from truncevt.models.extremes.gev import GEVFit, fit_gev, maxima_warnings, with_annual_history
 from truncevt.models.extremes.gev_model import GEVModel, censor_pile_at_bottom
-from truncevt.models.likelihood import Points, Terms
+from truncevt.models.likelihood import Terms
 from truncevt.models.pooled.groups import Series
-from truncevt.models.pooled.member import NO_ESTIMATE, GroupDraws, Member, Quadratic
+from truncevt.models.pooled.member import NO_ESTIMATE, GroupDraws, Member, Quadratic, fewest_terms
 from truncevt.results import Estimate
 from truncevt.results.uncertainty import Draws
 
 FEW_MAXIMA = 10
 # The standard error of a Gumbel law's median, for σ = 1 and one value.
 MEDIAN_ERROR = 1.44
-_COMPRESSION: dict[str, Any] = {"width": 5.0, "order": 5}
-
-
-def _few_points(terms: Terms, low: float) -> Points:
-    """Even a few dozen maxima are worth compressing, since Stan sums them 100,000 times."""
-    at, weight, _ = terms.exact
-    if not at.size:
-        return terms.exact
-    order = np.argsort(at)
-    return Points(*compress_excesses(at[order], weight[order], low, terms.largest, **_COMPRESSION))
+# Against the distance between the quartiles, a cell this narrow is as good as its middle.
+NARROW = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +50,8 @@ class MaximaMember(Member):
         model = GEVModel.of(fitted)
         low, origin, high = np.quantile(sample.values, [0.25, 0.5, 0.75]).tolist()
         unit = high - low or float(np.ptp(sample.values)) or abs(origin) or 1.0
-        terms = model.terms.compressed(model.low, **_COMPRESSION)
-        terms = replace(terms, exact=_few_points(terms, model.low)).standardised(origin, unit)
+        terms = model.terms.compressed(model.low).standardised(origin, unit)
+        terms = fewest_terms(terms, terms.smallest, NARROW, nodes=5)
         alone = bool(varied and model.count >= blocks.LEAST)
         few = model.count < FEW_MAXIMA or not alone
         warnings = *maxima_warnings(sample, block), *pile

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 from truncevt.arrays import FloatArray
 from truncevt.data import Sample
 from truncevt.engines import Chains
+from truncevt.inference.compress import compress_excesses
 from truncevt.inference.optimize import Objective
-from truncevt.models.likelihood import Terms
+from truncevt.models.likelihood import Points, Terms
 from truncevt.results import Estimate
 from truncevt.results.fit import Fit
 
@@ -107,3 +108,20 @@ class Member(ABC):
 
 
 NO_ESTIMATE = Estimate(np.nan, np.nan, np.nan)
+
+
+def fewest_terms(terms: Terms, low: float, narrow: float, nodes: int) -> Terms:
+    """About a dozen points for the values above `low`, since Stan sums them 100,000 times.
+
+    Cells under `narrow` wide count as their middles, but for those at the ends of the data.
+    `nodes` is the order of each Gauss rule.
+    """
+    cells, top = terms.intervals, terms.largest
+    thin = (cells.weight > 0) & (cells.upper - cells.lower < narrow)
+    thin &= (cells.lower >= low) & (cells.upper <= top)
+    at = np.append(terms.exact.at, (cells.lower[thin] + cells.upper[thin]) / 2)
+    weight, order = np.append(terms.exact.weight, cells.weight[thin]), np.argsort(at)
+    if not at.size:
+        return terms
+    points = Points(*compress_excesses(at[order], weight[order], low, top, width=5.0, order=nodes))
+    return replace(terms, exact=points, intervals=cells.where(~thin))

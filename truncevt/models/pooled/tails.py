@@ -14,7 +14,7 @@ from truncevt.errors import CodedWarning
 from truncevt.inference.optimize import Objective
 from truncevt.models.exceedances import Exceedances, exceedances
 from truncevt.models.likelihood import Points, Terms
-from truncevt.models.pooled.member import NO_ESTIMATE, GroupDraws, Member, Quadratic
+from truncevt.models.pooled.member import NO_ESTIMATE, GroupDraws, Member, Quadratic, fewest_terms
 from truncevt.models.tail.checks import check_largest
 from truncevt.models.tail.draws import TailDraws
 from truncevt.models.tail.models import GPDModel, TailModel
@@ -25,6 +25,8 @@ from truncevt.results import Estimate
 from truncevt.results.uncertainty import Draws
 
 FEW_VALUES, FEW_IN_TAIL = 15, 5
+# Against the median excess, a cell this narrow is as good as its middle: σ moves by about 0.1%.
+NARROW = 0.15
 
 
 class ScaledGPD(GPDModel):
@@ -91,6 +93,8 @@ class TailMember(Member):
             at, weight = np.append(nodes, 1.0), np.append(weights, data.at_top)
             terms = replace(data.inexact.take(0), exact=Points(at, weight).where(weight > 0))
             unit = float(data.width[0])
+            if terms.intervals.weight.size:
+                terms = fewest_terms(terms, 0.0, NARROW * float(data.middle[0]), nodes=4)
         else:
             unit = float(np.ptp(sample.values) or abs(sample.values[0]) or 1)
             terms = beyond.terms.standardised(beyond.start, unit)
