@@ -105,8 +105,10 @@ def test_endpoints(truncation, engine):
     pooled = te.pool(frame, "loss", by="region", **options)
     assert pooled.xi.lower < 0.5 < pooled.xi.upper
     assert misses(pooled, law, 0.999)[0].mean() < 0.06
-    ends = pooled.to_frame()[["endpoint_lower", "endpoint_upper"]].T / 3.0 ** np.arange(8)
-    assert ((ends.iloc[0] <= 4 + 1e-9) & (ends.iloc[1] >= 4 - 1e-9)).sum() >= 7
+    ends = pooled.to_frame().filter(like="endpoint").div(3.0 ** np.arange(8), axis=0)
+    # The largest of these 120 values falls short of the endpoint by 0.25 on average.
+    assert np.abs(ends["endpoint"] - 4).mean() < 0.25
+    assert (ends["endpoint_upper"] >= 4 - 1e-9).all()
 
 
 def test_limits_and_deductibles_name_columns():

@@ -16,13 +16,16 @@ from scipy.special import fdtri
 from truncevt import engines
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.inference.optimize import maximize
-from truncevt.models.pooled.member import GroupDraws, Member, Quadratic
+from truncevt.models.pooled.member import GroupDraws, Member, Quadratic, barrier
 
 # As in the Stan programs.
 DEGREES_OF_FREEDOM = 4
 COMMON = ("common_xi", "xi_sd", "common_ratio", "ratio_sd", "slope")
 # A group lies apart if it is outside the region that holds this share of the common law.
 USUAL = 0.9
+ROUNDS = 3
+# Of a standard normal.
+MEDIAN_SQUARE = 0.455
 
 
 def ratio_axis(log_ratio: FloatArray) -> FloatArray:
@@ -36,8 +39,8 @@ def _quadratic(members: Sequence[Member], centre: FloatArray, sd: FloatArray) ->
     centre, precision = np.pad(centre, [[0, 0], padding]), np.pad(sd**-2, padding)
 
     def objective(theta: FloatArray, rows: IntArray) -> FloatArray:
-        barrier = 0.5 * np.log1p(np.minimum(theta[..., 0], 0))
-        return log_likelihood(theta, rows) + barrier - 0.5 * (theta - centre[rows]) ** 2 @ precision
+        penalty = 0.5 * (theta - centre[rows]) ** 2 @ precision
+        return log_likelihood(theta, rows) + barrier(1 + theta[..., 0]) - penalty
 
     start = np.zeros_like(centre)
     start[:, 0], start[:, 1] = 0.1, np.log([member.rough_sigma for member in members])
@@ -100,13 +103,28 @@ class Hierarchy:
         errors = np.clip([m.index_error(xi, np.exp(log_ratio)) for m in self.members], -1, 1)
         return self.share_ratio * np.where([m.index > 0 for m in self.members], errors, 1.5)
 
-    def stan_data(self) -> dict[str, Any]:
-        members, (middle, scatter) = self.members, self._typical
+    @cached_property
+    def _approximation(self) -> tuple[Quadratic, FloatArray, FloatArray]:
+        """Quadratics near the groups' posteriors; and the common shape, with its information."""
+        middle, scatter = self._typical
         sd = scatter if self.share_ratio else np.array([scatter[0], 1.5])
-        quadratic = _quadratic(members, middle + self._shift, sd)
-        # A group's say in the common law is no more than that law's scatter allows.
-        own = np.linalg.inv(quadratic.information)[:, :2, :2]
-        together = np.linalg.inv(own + np.diag(scatter / 3) ** 2).sum(axis=0)
+        for _ in range(ROUNDS):
+            quadratic = _quadratic(self.members, middle + self._shift, sd)
+            # One round of a normal random-effects fit, with the spread by the method of moments.
+            own = np.linalg.inv(quadratic.information)[:, :2, :2]
+            weight = np.linalg.inv(own + np.diag(sd**2))
+            pull = quadratic.gradient[:, :2]
+            expected = np.diagonal(weight, axis1=1, axis2=2)
+            excess = np.median((pull**2 / expected)[self.telling], axis=0) / MEDIAN_SQUARE - 1
+            together = weight.sum(axis=0)
+            middle = middle + np.linalg.solve(together, pull.sum(axis=0)).clip(-0.3, 0.3)
+            middle[0] = max(middle[0], -0.9)
+            variance = sd**2 + excess / np.median(expected[self.telling], axis=0)
+            sd = np.sqrt(variance.clip(0.05**2, 1.5**2))
+        return quadratic, middle, together
+
+    def stan_data(self) -> dict[str, Any]:
+        members, (quadratic, middle, together) = self.members, self._approximation
         each, numbers = [member.terms for member in members], np.arange(1, len(members) + 1)
         exact, survival, cells = (
             numbers.repeat([len(getattr(terms, kind).weight) for terms in each])
@@ -136,8 +154,8 @@ class Hierarchy:
 
     def _inits(self, rng: np.random.Generator) -> dict[str, Any]:
         """Starts that differ, so that R-hat can tell when the chains have not met."""
-        count, (middle, scatter) = len(self.members), self._typical
-        centre, raw = middle + scatter * rng.uniform(-0.3, 0.3, 2), rng.uniform(3, 8, 2)
+        count, middle = len(self.members), self._approximation[1]
+        centre, raw = middle + rng.uniform(-0.05, 0.05, 2), rng.uniform(3, 8, 2)
         return type(self.members[0]).inits(self.members, rng) | {
             "common_xi": centre[0],
             "raw_xi_sd": raw[0],
@@ -152,7 +170,7 @@ class Hierarchy:
     @property
     def acceptance_rate(self) -> float:
         """The end of a light tail's support needs small steps, as do few groups or few maxima."""
-        xi = self._typical[0][0]
+        xi = self._approximation[1][0]
         vague = len(self.telling) < 8 or any(m.few and m.locations for m in self.members)
         return 0.99 if xi < -0.3 else 0.98 if vague else 0.96 if xi < 0.05 else 0.92
 

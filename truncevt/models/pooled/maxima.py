@@ -15,7 +15,14 @@ from truncevt.models.extremes.gev import GEVFit, fit_gev, maxima_warnings, with_
 from truncevt.models.extremes.gev_model import GEVModel, censor_pile_at_bottom
 from truncevt.models.likelihood import Terms
 from truncevt.models.pooled.groups import Series
-from truncevt.models.pooled.member import NO_ESTIMATE, GroupDraws, Member, Quadratic, fewest_terms
+from truncevt.models.pooled.member import (
+    NO_ESTIMATE,
+    GroupDraws,
+    Member,
+    Quadratic,
+    barrier,
+    fewest_terms,
+)
 from truncevt.results import Estimate
 from truncevt.results.uncertainty import Draws
 
@@ -76,8 +83,8 @@ class MaximaMember(Member):
         def log_likelihood(theta: FloatArray, rows: IntArray) -> FloatArray:
             xi, sigma, mu = theta[..., 0], np.exp(theta[..., 1].clip(-100, 100)), theta[..., 2]
             law = GEV(xi[..., None], sigma[..., None], mu[..., None])
-            room = 1 + xi * (np.where(xi < 0, top[rows], bottom[rows]) - mu) / sigma
-            return terms.take(rows).log_likelihood(law) + 0.5 * np.log(room)
+            walls = sum(barrier(1 + xi * (end[rows] - mu) / sigma) for end in (bottom, top))
+            return terms.take(rows).log_likelihood(law) + walls
 
         return log_likelihood
 

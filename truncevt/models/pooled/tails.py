@@ -14,7 +14,14 @@ from truncevt.errors import CodedWarning
 from truncevt.inference.optimize import Objective
 from truncevt.models.exceedances import Exceedances, exceedances
 from truncevt.models.likelihood import Points, Terms
-from truncevt.models.pooled.member import NO_ESTIMATE, GroupDraws, Member, Quadratic, fewest_terms
+from truncevt.models.pooled.member import (
+    NO_ESTIMATE,
+    GroupDraws,
+    Member,
+    Quadratic,
+    barrier,
+    fewest_terms,
+)
 from truncevt.models.tail.checks import check_largest
 from truncevt.models.tail.draws import TailDraws
 from truncevt.models.tail.models import GPDModel, TailModel
@@ -130,8 +137,7 @@ class TailMember(Member):
             law: Distribution = GPD(xi[..., None], sigma[..., None])
             if np.isfinite(ends).any():
                 law = Truncated(law, ends[rows, None])
-            room = 1 + np.minimum(xi, 0) * top[rows] / sigma
-            return terms.take(rows).log_likelihood(law) + 0.5 * np.log(room)
+            return terms.take(rows).log_likelihood(law) + barrier(1 + xi * top[rows] / sigma)
 
         return log_likelihood
 
