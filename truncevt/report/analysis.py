@@ -1,5 +1,8 @@
 """The report of an analysis."""
 
+import base64
+import hashlib
+from importlib.resources import files
 from os import PathLike
 from typing import Any
 
@@ -13,7 +16,10 @@ from truncevt.plots.analysis import plot_survival, plot_weights
 from truncevt.plots.posterior import plot_posterior
 from truncevt.report import figures
 from truncevt.report.answers import answer_sections
+from truncevt.report.lookup import lookup_tables
 from truncevt.report.page import render
+from truncevt.report.slider import slider_section
+from truncevt.results.tables import for_json
 
 
 def _call(analysis: Analysis) -> str:
@@ -49,6 +55,17 @@ def _pictures(analysis: Analysis) -> dict[str, Any]:
     }
 
 
+def _controls(analysis: Analysis) -> dict[str, Any]:
+    """The page's policy lets only the script with this hash run."""
+    script = files("truncevt.report").joinpath("controls.js").read_text("utf-8")
+    return {
+        "slider": slider_section(analysis),
+        "lookup": for_json(lookup_tables(analysis)),
+        "script": script,
+        "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    }
+
+
 def write_analysis_report(
     analysis: Analysis,
     path: str | PathLike[str] | None,
@@ -59,6 +76,7 @@ def write_analysis_report(
     # The analysis has issued those about the data, and the page lists them.
     with held_warnings():
         drawn, priors = _pictures(analysis), analysis.across_priors()
+        controls = _controls(analysis)
     return render(
         "report.html",
         path,
@@ -68,4 +86,5 @@ def write_analysis_report(
         command=command or _call(analysis),
         **answers,
         **drawn,
+        **controls,
     )

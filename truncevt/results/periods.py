@@ -14,8 +14,8 @@ LONGEST_DEFAULT = 10.5
 FAR_BEYOND = 20
 
 
-def _years(sample: Sample, per_year: float | None = None) -> float:
-    """Those of the record and of its history."""
+def length(sample: Sample, per_year: float | None = None) -> float:
+    """That of the record and its history, in years; in values if there is no time scale."""
     own = sample.record_years if per_year is None else None
     years = own or sample.size / (per_year or sample.per_year or 1)
     return years + (sample.history.years if sample.history else 0)
@@ -25,7 +25,7 @@ def defaults(sample: Sample, reach: float) -> list[float]:
     """Powers of ten, in years. `reach` is the greatest chance for which the fit has a level."""
     if sample.per_year is None:
         return []
-    longest = LONGEST_DEFAULT * _years(sample)
+    longest = LONGEST_DEFAULT * length(sample)
     usual = [period for period in USUAL if period <= longest]
     short = [period for period in SHORT if period <= longest][: max(2 - len(usual), 0)]
     return sorted(period for period in [*usual, *short] if period * sample.per_year * reach > 1)
@@ -40,7 +40,7 @@ def doubts(sample: Sample, periods: Any, per_year: float | None) -> list[str]:
         )
         return [CodedWarning("no-time-scale", text)]
     asked = [float(period) for period in as_list(periods) if isinstance(period, Real)]
-    if not asked or max(asked) <= FAR_BEYOND * (years := _years(sample, per_year)):
+    if not asked or max(asked) <= FAR_BEYOND * (years := length(sample, per_year)):
         return []
     text = (
         f"A return period of {max(asked):,g} years is {max(asked) / years:,.0f} times as long as "

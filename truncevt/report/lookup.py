@@ -1,0 +1,127 @@
+"""Tables of return levels and periods, which the report's script interpolates.
+
+Each is refined until a straight line between two rows predicts the answer half way. Where it never
+does, as at an endpoint or among ties, the script shows the two rows in place of a guess.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from truncevt.analysis import Analysis
+from truncevt.arrays import FloatArray, Real
+from truncevt.results import periods
+
+_FIRST_ROWS = 13
+_HALVINGS = 5
+_MOST_ROWS = 140
+# The error allowed half way, on the scale of the interpolation and as a share of the interval.
+_LEVEL_ERROR, _PERIOD_ERROR, _SHARE_OF_INTERVAL = 0.02, 0.04, 0.05
+# The table's longest period over the record's, and the longest that is told over the table's.
+_REACH = 1000
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """Linear near `origin` and logarithmic far from it; `unit` has the tail's sign."""
+
+    origin: float
+    unit: float
+
+    def __call__(self, x: Real) -> FloatArray:
+        return np.arcsinh((np.asarray(x) - self.origin) / self.unit)
+
+    def inverse(self, t: Real) -> FloatArray:
+        return self.origin + self.unit * np.sinh(t)
+
+
+def _predicts(left: FloatArray, middle: FloatArray, right: FloatArray, most: float) -> bool:
+    """Rows are a place, an estimate and its two limits."""
+    with np.errstate(invalid="ignore"):
+        guess = left + (right - left) * (middle[0] - left[0]) / (right[0] - left[0])
+        allowed = np.fmin(most, _SHARE_OF_INTERVAL * abs(middle[3] - middle[2]) + 1e-6)
+        return bool(((abs(guess - middle) <= allowed) | ((left == right) & (left == middle))).all())
+
+
+def _table(
+    answer: Callable[[float], Any],
+    ends: tuple[float, float],
+    most: float,
+    snap: Callable[[float], float] = float,
+) -> dict[str, Any]:
+    """`smooth` says of each gap between rows whether it may be interpolated."""
+    rows: dict[float, FloatArray] = {}
+
+    def row(at: float) -> FloatArray:
+        if at not in rows:
+            rows[at] = np.array([at, *answer(at)])
+        return rows[at]
+
+    doubtful = list(pairwise(sorted({snap(at) for at in np.linspace(*ends, _FIRST_ROWS)})))
+    for _ in range(_HALVINGS):
+        gaps, doubtful = doubtful, []
+        for left, right in reversed(gaps):
+            first, last, middle = row(left), row(right), snap((left + right) / 2)
+            if middle in (left, right):
+                continue
+            if len(rows) >= _MOST_ROWS:
+                doubtful.insert(0, (left, right))
+            elif not _predicts(first, row(middle), last, most):
+                doubtful[:0] = (left, middle), (middle, right)
+    return {
+        "rows": [rows[at] for at in sorted(rows)],
+        "smooth": [gap not in doubtful for gap in pairwise(sorted(rows))],
+    }
+
+
+def lookup_tables(a: Analysis) -> dict[str, Any] | None:
+    """What controls.js reads; None if the fitted tail has no width to tabulate."""
+    fitted, scale, rate = a.fitted, a.sample.scale, a.per_year or 1.0
+    sign, record = -1 if scale.lower else 1, periods.length(a.sample)
+    # Below the threshold the law is the data's own staircase, which no line follows.
+    share = min(fitted.exceedance(a.threshold).value, 0.5)
+    start = fitted.quantile(share if scale.lower else 1 - share).value
+    start = sign * max(sign * start, sign * a.threshold)
+    y = float(scale.to_model(start))
+    if whole := fitted.sample.level_to_pass(y) == fitted.sample.level_to_pass(y + 1e-3) != y:
+        start = sign * math.ceil(sign * start)
+    largest = float(scale.to_user(a.sample.values[0]))
+    shortest = a.return_period(start).value
+    longest = 10.0 ** math.ceil(math.log10(_REACH * record)) if a.truncation != "max" else record
+    if not 1 / rate < shortest < longest:
+        return None
+    stretch = _Stretch(start, a.return_level(min(3 * shortest, longest)).value - start)
+    if not 0 < sign * stretch.unit < math.inf:
+        return None
+    top = max(stretch([a.return_level(longest).value, largest]))
+    top = top if a.truncation == "max" else max(top, stretch(largest) + 1)
+    cap = _REACH * longest
+
+    def level_at(t: float) -> float:
+        x = float(stretch.inverse(t))
+        return round(x) if whole else x
+
+    return {
+        "stretch": vars(stretch),
+        "whole": whole,
+        "cap": cap,
+        "far": periods.FAR_BEYOND * record,
+        "unit": "years" if a.per_year else "values",
+        # Return periods count storms, where there are any, and so give no single value's chance.
+        "rate": rate if fitted is a else None,
+        "levels": _table(
+            lambda t: stretch(a.return_level(math.exp(t))),
+            (math.log(shortest), math.log(longest)),
+            _LEVEL_ERROR,
+        ),
+        "periods": _table(
+            lambda t: np.log(np.minimum(a.return_period(level_at(t)), cap)),
+            (0.0, min(top, 300.0)),
+            _PERIOD_ERROR,
+            lambda t: float(stretch(level_at(t))),
+        ),
+    }
