@@ -115,6 +115,11 @@ def check(reply, exact, tolerance):
         low, high = np.sort(shown[[0, len(shown) // 2]], axis=0)
         assert ((low - tolerance <= exact) & (exact <= high + tolerance)).all(), (reply, exact)
         return False
+    if "wide side" in reply:
+        assert abs(shown[0, 0] - exact[0]) <= tolerance[0], (reply, exact)
+        assert shown[0, 1] <= (exact + tolerance)[1], (reply, exact)
+        assert shown[0, 2] >= (exact - tolerance)[2], (reply, exact)
+        return False
     assert np.isclose(shown[0], exact, rtol=0, atol=tolerance).all(), (reply, exact)
     return True
 

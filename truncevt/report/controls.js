@@ -20,17 +20,19 @@ function readable(x, digits = 3) {
 
 // As many digits as it takes to tell a number from others that are `gap` away.
 function digitsFor(x, gap) {
-  return gap > 0 ? Math.min(Math.max(Math.ceil(Math.log10(Math.abs(x / gap))) + 1, 3), 12) : 6;
+  const needed = Math.ceil(Math.log10(Math.abs(x / gap))) + 1;
+  return Number.isFinite(needed) ? Math.min(Math.max(needed, 3), 12) : 6;
 }
 
 function interval([value, lower, upper], text = readable) {
-  const digits = digitsFor(value, upper - lower);
+  const digits = digitsFor(value, Math.min(...[value - lower, upper - value, Infinity].filter((gap) => gap > 0)));
   return `${text(value, digits)} (${text(lower, digits)} to ${text(upper, digits)})`;
 }
 
 // `question` has the table, the maps between the input and the table's scale, and the wording.
+// `rising` says that the answers grow with their numbers in the table.
 function answer(question, x) {
-  const { table, place, label, say } = question;
+  const { table, place, label, say, rising } = question;
   const rows = table.rows.map((row) => row.map((v) => Number(String(v).replace("inf", "Infinity"))));
   const [at, first, last] = [place(x), rows[0][0], rows.at(-1)[0]];
   const exact = rows.find((row) => Math.abs(row[0] - at) < 1e-9);
@@ -40,12 +42,18 @@ function answer(question, x) {
   }
   const gap = rows.findIndex((row) => row[0] > at) - 1;
   const [left, right] = rows.slice(gap, gap + 2);
-  if (!table.smooth[gap]) {
+  const smooth = table.smooth[gap];
+  if (!smooth[0]) {
     const ends = [left, right].map((row) => `At ${label(row[0], 8)}: ${say(row.slice(1))}`);
     return ["The answer changes too abruptly here to interpolate. It lies between these two.", ...ends].join("\n");
   }
   const share = (at - left[0]) / (right[0] - left[0]);
-  return say(left.map((v, i) => (v === right[i] ? v : v + share * (right[i] - v))).slice(1));
+  const found = left.map((v, i) => (v === right[i] ? v : v + share * (right[i] - v))).slice(1);
+  for (const end of [1, 2].filter((end) => !smooth[end])) {
+    const outer = (end === 2) === rising ? Math.max : Math.min;
+    found[end] = outer(left[end + 1], right[end + 1]);
+  }
+  return say(found) + (smooth.every(Boolean) ? "" : "\nA limit jumps near here, so this interval errs on the wide side.");
 }
 
 function followInput(id, reply) {
@@ -62,17 +70,19 @@ function followQuestions({ stretch, whole, cap, far, unit, rate, levels, periods
   const sign = Math.sign(stretch.unit);
   const toLevel = (t) => stretch.origin + stretch.unit * Math.sinh(t);
   const capped = (period) => period > cap * (1 - 1e-9);
-  const wait = (period, digits) => (capped(period) ? `over ${readable(cap)}` : readable(period, digits));
-  const chance = (p, digits) => (capped(1 / (p * rate)) ? "under " : "") + readable(p, digits);
+  const wait = (period) => (capped(period) ? `over ${readable(cap)}` : readable(period));
+  const chance = (p) => (capped(1 / (p * rate)) ? "under " : "") + readable(p);
   const side = sign > 0 ? "above" : "below";
   const ofPeriod = {
     table: levels,
+    rising: sign > 0,
     place: Math.log,
     label: (t, digits) => `${readable(Math.exp(t), digits)} ${unit}`,
     say: (row) => `The return level is ${interval(row.map(toLevel))}.`,
   };
   const ofLevel = {
     table: periods,
+    rising: true,
     // A count above 3.7 is a count above 3.
     place: (x) => Math.asinh(((whole ? sign * Math.floor(sign * x) : x) - stretch.origin) / stretch.unit),
     label: (t, digits = 0) => readable(toLevel(t), Math.max(digits, digitsFor(toLevel(t), Math.abs(stretch.unit)))),

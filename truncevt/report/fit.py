@@ -12,13 +12,12 @@ from truncevt.report import figures
 from truncevt.report.analysis import write_analysis_report
 from truncevt.report.answers import answer_sections
 from truncevt.report.page import render
-from truncevt.results import periods
 from truncevt.results.estimate import readable
 from truncevt.results.fit import Fit
 from truncevt.results.tables import HOW_ESTIMATED
 
 _FACTS = {
-    "k": "Values in the tail",
+    "k": "Values fitted (k)",
     "threshold": "Threshold",
     "p_truncated": "Probability of truncation",
     "loglik": "Log-likelihood",
@@ -54,7 +53,6 @@ def _page(fit: Fit | Regression, path: str | PathLike[str] | None, plot: Any, **
         path,
         fit=fit,
         how=HOW_ESTIMATED.get(fit.method, "Estimates"),
-        time_scale=periods.time_scale(fit.sample),
         pictures=pictures,
         **fields,
     )

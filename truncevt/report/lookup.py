@@ -7,6 +7,7 @@ does, as at an endpoint or among ties, the script shows the two rows in place of
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -16,9 +17,9 @@ from truncevt.analysis import Analysis
 from truncevt.arrays import FloatArray, Real
 from truncevt.results import periods
 
-_FIRST_ROWS = 13
-_HALVINGS = 5
-_MOST_ROWS = 140
+_FIRST_ROWS = 25
+_HALVINGS = 7
+_MOST_ROWS = 200
 # The error allowed half way, on the scale of the interpolation and as a share of the interval.
 _LEVEL_ERROR, _PERIOD_ERROR, _SHARE_OF_INTERVAL = 0.02, 0.04, 0.05
 # The table's longest period over the record's, and the longest that is told over the table's.
@@ -39,12 +40,14 @@ class _Stretch:
         return self.origin + self.unit * np.sinh(t)
 
 
-def _predicts(left: FloatArray, middle: FloatArray, right: FloatArray, most: float) -> bool:
-    """Rows are a place, an estimate and its two limits."""
+def _predicts(left: FloatArray, middle: FloatArray, right: FloatArray, most: float) -> list[bool]:
+    """For an estimate and each of its limits, which follow the place in a row."""
     with np.errstate(invalid="ignore"):
         guess = left + (right - left) * (middle[0] - left[0]) / (right[0] - left[0])
         allowed = np.fmin(most, _SHARE_OF_INTERVAL * abs(middle[3] - middle[2]) + 1e-6)
-        return bool(((abs(guess - middle) <= allowed) | ((left == right) & (left == middle))).all())
+        return ((abs(guess - middle) <= allowed) | ((left == right) & (left == middle)))[
+            1:
+        ].tolist()
 
 
 def _table(
@@ -53,28 +56,24 @@ def _table(
     most: float,
     snap: Callable[[float], float] = float,
 ) -> dict[str, Any]:
-    """`smooth` says of each gap between rows whether it may be interpolated."""
-    rows: dict[float, FloatArray] = {}
+    """`smooth` says, for each gap between rows, which of the three may be interpolated."""
 
+    @cache
     def row(at: float) -> FloatArray:
-        if at not in rows:
-            rows[at] = np.array([at, *answer(at)])
-        return rows[at]
+        return np.array([at, *answer(at)])
 
-    doubtful = list(pairwise(sorted({snap(at) for at in np.linspace(*ends, _FIRST_ROWS)})))
+    places = sorted({snap(at) for at in np.linspace(*ends, _FIRST_ROWS)})
+    smooth = {gap: [False] * 3 for gap in pairwise(places)}
     for _ in range(_HALVINGS):
-        gaps, doubtful = doubtful, []
-        for left, right in reversed(gaps):
-            first, last, middle = row(left), row(right), snap((left + right) / 2)
-            if middle in (left, right):
-                continue
-            if len(rows) >= _MOST_ROWS:
-                doubtful.insert(0, (left, right))
-            elif not _predicts(first, row(middle), last, most):
-                doubtful[:0] = (left, middle), (middle, right)
+        # The far end first, in case the rows run out.
+        for left, right in sorted((gap for gap in smooth if not all(smooth[gap])), reverse=True):
+            if left < (middle := snap((left + right) / 2)) < right and len(smooth) < _MOST_ROWS:
+                del smooth[left, right]
+                found = _predicts(row(left), row(middle), row(right), most)
+                smooth[left, middle] = smooth[middle, right] = found
     return {
-        "rows": [rows[at] for at in sorted(rows)],
-        "smooth": [gap not in doubtful for gap in pairwise(sorted(rows))],
+        "rows": [row(at) for at in sorted({at for gap in smooth for at in gap})],
+        "smooth": [smooth[gap] for gap in sorted(smooth)],
     }
 
 
