@@ -1,7 +1,7 @@
 """Tables of return levels and periods, which the report's script interpolates.
 
-Each is refined until a straight line between two rows predicts the answer half way. Where it never
-does, as at an endpoint or among ties, the script shows the two rows in place of a guess.
+A gap between two rows is cut in three until a straight line predicts the answers at the cuts.
+Where it never does, as at an endpoint or among ties, the script shows bounds in place of a guess.
 """
 
 import math
@@ -17,11 +17,11 @@ from truncevt.analysis import Analysis
 from truncevt.arrays import FloatArray, Real
 from truncevt.results import periods
 
-_FIRST_ROWS = 25
-_HALVINGS = 7
-_MOST_ROWS = 200
-# The error allowed half way, on the scale of the interpolation and as a share of the interval.
-_LEVEL_ERROR, _PERIOD_ERROR, _SHARE_OF_INTERVAL = 0.02, 0.04, 0.05
+_FIRST_ROWS = 21
+_SPLITS = 4
+_MOST_ROWS = 300
+# The error allowed in a gap, on the scale of the interpolation and as a share of the interval.
+_LEVEL_ERROR, _PERIOD_ERROR, _SHARE_OF_INTERVAL = 0.015, 0.03, 0.05
 # The table's longest period over the record's, and the longest that is told over the table's.
 _REACH = 1000
 
@@ -64,13 +64,14 @@ def _table(
 
     places = sorted({snap(at) for at in np.linspace(*ends, _FIRST_ROWS)})
     smooth = {gap: [False] * 3 for gap in pairwise(places)}
-    for _ in range(_HALVINGS):
+    for _ in range(_SPLITS):
         # The far end first, in case the rows run out.
         for left, right in sorted((gap for gap in smooth if not all(smooth[gap])), reverse=True):
-            if left < (middle := snap((left + right) / 2)) < right and len(smooth) < _MOST_ROWS:
+            cuts = sorted({left, right, *map(snap, np.linspace(left, right, 4)[1:-1])})
+            if len(cuts) > 2 and len(smooth) < _MOST_ROWS:
                 del smooth[left, right]
-                found = _predicts(row(left), row(middle), row(right), most)
-                smooth[left, middle] = smooth[middle, right] = found
+                found = [_predicts(row(left), row(at), row(right), most) for at in cuts[1:-1]]
+                smooth |= dict.fromkeys(pairwise(cuts), np.all(found, axis=0).tolist())
     return {
         "rows": [row(at) for at in sorted({at for gap in smooth for at in gap})],
         "smooth": [smooth[gap] for gap in sorted(smooth)],
@@ -85,8 +86,8 @@ def lookup_tables(a: Analysis) -> dict[str, Any] | None:
     share = min(fitted.exceedance(a.threshold).value, 0.5)
     start = fitted.quantile(share if scale.lower else 1 - share).value
     start = sign * max(sign * start, sign * a.threshold)
-    y = float(scale.to_model(start))
-    if whole := fitted.sample.level_to_pass(y) == fitted.sample.level_to_pass(y + 1e-3) != y:
+    # For counts, the answer is the same from one whole number to the next.
+    if whole := fitted.sample.level_to_pass(0.25) != 0.25:
         start = sign * math.ceil(sign * start)
     largest = float(scale.to_user(a.sample.values[0]))
     shortest = a.return_period(start).value
