@@ -12,9 +12,10 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from truncevt.analysis import Analysis
-from truncevt.arrays import FloatArray, Real
+from truncevt.arrays import FloatArray
 from truncevt.results import periods
 
 _FIRST_ROWS = 21
@@ -33,10 +34,10 @@ class _Stretch:
     origin: float
     unit: float
 
-    def __call__(self, x: Real) -> FloatArray:
+    def __call__(self, x: ArrayLike) -> FloatArray:
         return np.arcsinh((np.asarray(x) - self.origin) / self.unit)
 
-    def inverse(self, t: Real) -> FloatArray:
+    def inverse(self, t: float) -> FloatArray:
         return self.origin + self.unit * np.sinh(t)
 
 
@@ -120,7 +121,7 @@ def lookup_tables(a: Analysis) -> dict[str, Any] | None:
         ),
         "periods": _table(
             lambda t: np.log(np.minimum(a.return_period(level_at(t)), cap)),
-            (0.0, min(top, 300.0)),
+            (0.0, min(float(top), 300.0)),
             _PERIOD_ERROR,
             lambda t: float(stretch(level_at(t))),
         ),

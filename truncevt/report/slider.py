@@ -31,12 +31,13 @@ def _qq(analysis: Analysis, rows: int) -> tuple[FloatArray, FloatArray]:
     """The fitted and the observed quantiles of the tail, on the user's scale."""
     sample = analysis.sample
     data = plotting_positions(sample)
-    count = max(np.count_nonzero(data.values >= sample.values[rows - 1]), 1)
-    data = data.take(np.unique(np.geomspace(1, count, _POINTS).round().astype(int)) - 1)
+    count = max(int(np.count_nonzero(data.values >= sample.values[rows - 1])), 1)
+    ranks, nodes = (
+        np.unique(np.geomspace(1, count, size).round().astype(int)) - 1
+        for size in (_POINTS, _FITTED_AT)
+    )
+    chance, data = data.chance[nodes], data.take(ranks)
     # The fitted quantiles are smooth in the rank, and each of them costs a pass over the draws.
-    nodes = np.unique(np.geomspace(1, count, _FITTED_AT).round())
-    ranks = np.unique(np.geomspace(1, count, _POINTS).round())
-    chance = np.interp(nodes, ranks, data.chance)
     fitted = analysis.quantile(chance if sample.scale.lower else 1 - chance).value
     curve = PchipInterpolator(np.log(chance), fitted)(np.log(data.chance)) if count > 1 else fitted
     return curve, sample.scale.to_user(data.values)
