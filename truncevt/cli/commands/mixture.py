@@ -11,8 +11,8 @@ from truncevt.cli.treaty import Treaty
 from truncevt.errors import CodedWarning, InputError, held_warnings, warn
 
 BULK_HELP = (
-    "kernel (the default), normal, gamma, weibull, lognormal, beta, gamma-mixture, "
-    "boundary-kernel, lindsey, hybrid-pareto, hybrid-pareto-continuous or dynamic. "
+    "kernel (the default), normal, gamma, weibull, lognormal, beta, gamma-mixture, erlang-mixture, "
+    "boundary-kernel, lindsey, step-density, hybrid-pareto, hybrid-pareto-continuous or dynamic. "
     "Several, separated by commas, are ranked."
 )
 THRESHOLDS_HELP = (
@@ -35,6 +35,7 @@ def run(
     treaty: Treaty,
     context: Context,
     bulk: Annotated[str | None, Option(help=BULK_HELP)] = None,
+    family: Annotated[str, Option(help="The tail: gpd, pareto or epd.")] = "gpd",
     rank: Annotated[
         bool, Option("--rank", help="Rank the bulks that suit the data by their fit to the tail.")
     ] = False,
@@ -43,7 +44,7 @@ def run(
         bool, Option("--continuous", help="Make the density continuous at the threshold.")
     ] = False,
     tail_fraction: Annotated[str, Option(help="The tail's mass: bulk or free.")] = "bulk",
-    tails: Annotated[int, Option(help="1, or 2 for a GPD at each end.")] = 1,
+    tails: Annotated[int, Option(help="1, or 2 for a tail at each end.")] = 1,
     truncation: options.Truncation = "none",
     threshold: Annotated[
         str | None, Option(help="Fix the threshold. For two tails: LOWER,UPPER.")
@@ -71,10 +72,11 @@ def run(
     json: options.Json = False,
     out: options.Output = None,
 ) -> None:
-    """Fit a bulk and a GPD tail to all the data, with the threshold as a parameter."""
+    """Fit a bulk and a tail to all the data, with the threshold as a parameter."""
     output.check_output(out, output.WITH_REPORT)
     questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
     model = {
+        "family": family,
         "method": method,
         "continuous": continuous,
         "tail_fraction": tail_fraction,

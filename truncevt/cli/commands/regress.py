@@ -142,6 +142,7 @@ def run(
         output.print_json(
             reg.to_dict()
             | {"response": response, "threshold": asked, "tests": tests, "estimates": answers}
+            | {"answers": answers}
             | warning_fields([*reg.warnings, *answers.attrs["warnings"]])
         )
         return

@@ -23,7 +23,7 @@ _ROUND_REGION = -0.9, 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class CellBatch:
     """Cells whose unit scale starts at `low` and has the length `span`.
 
     `chances` has a row for each cell, and for each return period the chance that a value passes

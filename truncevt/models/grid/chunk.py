@@ -22,7 +22,7 @@ from truncevt.models.extremes.gev import maxima_warnings
 from truncevt.models.extremes.gev_model import GEVModel, censor_pile_at_bottom
 from truncevt.models.extremes.model import LARGEST_XI
 from truncevt.models.extremes.peaks_model import PeaksModel, checked_exceedances
-from truncevt.models.grid.batch import Answers, Batch
+from truncevt.models.grid.batch import Answers, CellBatch
 from truncevt.models.grid.likelihood import Cells, MaximaCells, PeaksCells
 from truncevt.models.grid.plan import Plan
 from truncevt.models.grid.status import Doubt, Status
@@ -214,7 +214,7 @@ class _Slab:
         chances = 1 / np.outer(np.broadcast_to(per_year, len(rows)), self.plan.periods)
         reach = self.answers["rate"][rows, None] * (1 + 1e-5) if self.plan.peaks else 1.0
         chances[(chances > reach) | (chances >= 1)] = np.nan
-        found, sound = Batch(cells, low, span, chances).fit(self.plan.level)
+        found, sound = CellBatch(cells, low, span, chances).fit(self.plan.level)
         levels = [name for name in found if name.startswith("return_level")]
         if self.plan.sign < 0:
             turned = [levels[0], *levels[:0:-1]]

@@ -25,7 +25,7 @@ LEAST_GROWTH = 1e-5
 VALUES_AT_ONCE = 30_000
 
 
-class Shape(NamedTuple):
+class ReducedVariate(NamedTuple):
     """w at some levels, and its first two derivatives in the growth."""
 
     w: FloatArray
@@ -45,17 +45,17 @@ def _w(u: FloatArray, growth: FloatArray) -> FloatArray:
     return w
 
 
-def _shape(u: FloatArray, growth: FloatArray) -> Shape:
+def _shape(u: FloatArray, growth: FloatArray) -> ReducedVariate:
     w, inverse = _w(u, growth), 1 / growth[:, None]
     # The derivative of g·w, which is logistic in g.
     share = u * np.exp(growth)[:, None]
     share /= share + (1 - u)
     slope = (share - w) * inverse
-    return Shape(w, slope, (share * (1 - share) - 2 * slope) * inverse)
+    return ReducedVariate(w, slope, (share * (1 - share) - 2 * slope) * inverse)
 
 
 def _chain(
-    first: FloatArray, second: FloatArray, shape: Shape, rise: FloatArray
+    first: FloatArray, second: FloatArray, shape: ReducedVariate, rise: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The gradient and Hessian of a sum of terms, from each one's two derivatives in t.
 
@@ -180,7 +180,7 @@ class Cells(ABC):
         bounds, rise = np.hstack([lower, upper]), np.exp(theta[:, 1])
         shape = _shape(bounds, _growth(theta, LEAST_GROWTH))
         t = self._t_at_bound(theta, bounds, shape.w)
-        shape = Shape(*np.where(np.isfinite(shape.w), shape, 0))
+        shape = ReducedVariate(*np.where(np.isfinite(shape.w), shape, 0))
         low, high = np.hsplit(self._cdf(t), 2)
         short = self._minus_log_cdf(t)
         # The derivative of the log mass in the t at each of its ends.
