@@ -1,5 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -8,9 +10,10 @@ import matplotlib.pyplot as plt
 import pytest
 
 import truncevt
+from truncevt.data import DATA_OPTIONS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
@@ -45,3 +48,33 @@ def test_every_public_name_loads_and_is_in_the_reference():
         for name in module.__all__:
             assert getattr(module, name) is not None
             assert re.search(rf"\b{name}\b", reference), name
+
+
+FUNCTIONS = [name for name in truncevt.__all__ if inspect.isfunction(getattr(truncevt, name))]
+# These take few of the data options or none, and list their own.
+OWN_OPTIONS = {"extremal_index", "fit_garch", "fit_grid", "read", "study"}
+NO_METHOD = {"batch", "read", "study"}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_help_has_the_options_a_source_and_an_example_that_runs(name):
+    function = getattr(truncevt, name)
+    text = f"{inspect.signature(function)} {function.__doc__}"
+    if name not in OWN_OPTIONS:
+        assert [option for option in DATA_OPTIONS if not re.search(rf"\b{option}\b", text)] == []
+    assert "References" in text or name in NO_METHOD
+    example = doctest.DocTestParser().get_doctest(function.__doc__, {}, name, None, 0)
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert tried and not failed
+
+
+def test_help_names_the_options_that_hill_passes_on():
+    assert all(word in truncevt.hill.__doc__ for word in ("threshold", "quantiles", "level"))
+
+
+def test_every_warning_code_is_listed():
+    listed = set(re.findall(r"`([a-z-]+)`", (ROOT / "docs" / "warnings.md").read_text("utf-8")))
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "truncevt").rglob("*.py"))
+    codes = re.findall(r'(?:CodedWarning\(\s*|texts\[)"([a-z-]+)"', source)
+    assert len(codes) > 50
+    assert sorted(set(codes) - listed) == []

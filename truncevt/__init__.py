@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from truncevt.runs import batch, study
     from truncevt.runs.pooling import pool
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so that `import truncevt` and `truncevt --help` stay instant.
 _HOMES = {

@@ -247,10 +247,10 @@ def _as_modelled(rows: Observations, found: Survey, scale: Scale) -> Observation
     return replace(rows, **ends)
 
 
-def recorded_in_order(x: Any, options: DataOptions) -> Observations:
-    """The rows of `Sample.recorded` in the order of `x`, with NaN where a value is missing."""
+def recorded_in_order(x: Any, options: DataOptions) -> tuple[Observations, FloatArray | None]:
+    """The rows of `Sample.recorded` in the order of `x`, with NaN where missing; and their days."""
     column = Column.read(x, options)
-    return _as_modelled(column.rows, survey(column, *column.ascending()), column.scale)
+    return _as_modelled(column.rows, survey(column, *column.ascending()), column.scale), column.days
 
 
 def _with_unrecorded(sample: Sample, rows_a_year: float) -> Sample:

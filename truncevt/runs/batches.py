@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from truncevt.data import DataOptions
+from truncevt.data import DataOptions, with_data_options
 from truncevt.data.dates import run_length
 from truncevt.data.prices import RETURNS
 from truncevt.data.timing import check_year_start
@@ -36,6 +36,7 @@ from truncevt.runs.tasks import Outcome, Task
 _LEADING = ["source", "column", "group", "status", "message"]
 
 
+@with_data_options
 def batch(
     data: Any,
     column: str | Iterable[str] | None = None,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from truncevt.data import DATA_OPTIONS
+from truncevt.data import DATA_OPTIONS, with_data_options
 from truncevt.engines import STAN_ENGINES, Sampling
 from truncevt.errors import InputError, as_list, check_choice, check_keywords, check_probability
 from truncevt.io.options import ReadOptions
@@ -21,6 +21,7 @@ NO_LABEL = "(no label)"
 Groups = dict[str, tuple[Any, dict[str, Any]]]
 
 
+@with_data_options
 def pool(
     data: Any,
     column: str | Iterable[str] | None = None,
@@ -45,6 +46,9 @@ def pool(
     Each group has its own scale and its own ξ. They come from a common law whose spread is
     estimated, so groups may be in different units, and one of another kind is left as it is.
 
+    `k`, `threshold`, `truncation` and any data option may be a mapping from groups to their own
+    values. `threshold` and `truncation` may also name a column that has one value for each group.
+
     Parameters
     ----------
     data, column, by
@@ -63,17 +67,31 @@ def pool(
         "auto" or "stan" (CmdStan where it works, else stanli), "cmdstan" or "stanli".
     seed
         0 unless given, so that the same data give the same answer.
+    level
+        The intervals' level.
+    chains, warmup, draws, adapt_delta
+        Stan's settings.
     **options
         The data options, and those of `read`. A per-row one is a column's name or a number.
-
-    `k`, `threshold`, `truncation` and any data option may be a mapping from groups to their own
-    values. `threshold` and `truncation` may also name a column that has one value for each group.
 
     Returns
     -------
     Pool
         `pooled[name]` is a group's fit. It also has `xi`, `spread`, `new_xi`, `outliers`,
         `summary()`, `to_frame()`, `plot()` and `to_html()`.
+
+    References
+    ----------
+    The model is set out on the page "Pooling" of the manual.
+
+    Examples
+    --------
+    >>> import numpy as np, truncevt as te
+    >>> rng = np.random.default_rng(1)
+    >>> books = {unit: unit * (1 + rng.pareto(2, 120)) for unit in (1, 7, 40)}
+    >>> pooled = te.pool(books, chains=1, engine="stanli")
+    >>> pooled.xi.lower < 0.5 < pooled.xi.upper
+    True
     """
     check_keywords(pool, options, [*DATA_OPTIONS, *ReadOptions.__annotations__])
     family = check_choice("family", family or ("gpd" if block is None else "gev"), ("gpd", "gev"))

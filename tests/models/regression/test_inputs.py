@@ -234,3 +234,22 @@ def test_missing_codes_and_returns():
     prices = FRAME.assign(y=np.exp(((FRAME["y"] - 1.5) / 100).cumsum()))
     returns = prices.assign(y=np.log(prices["y"]).diff())
     assert fit(prices, returns="log").xi(AT) == pytest.approx(fit(returns).xi(AT), rel=1e-3)
+
+
+def codes(frame, **options):
+    return [warning.code for warning in fit(frame, **options).warnings]
+
+
+@pytest.mark.parametrize("threshold", ["constant", "quantile"])
+def test_storms_warn_unless_the_covariates_explain_them(threshold):
+    rng = np.random.default_rng(5)
+    weather = np.convolve(rng.normal(size=4019), np.hanning(20), "valid") / 3
+    days = pd.date_range("2000", periods=4000)
+    frame = pd.DataFrame({"x": rng.random(4000), "y": np.exp(weather), "day": days})
+    assert "clustered" in codes(frame, threshold=threshold)
+    assert "clustered" in codes(frame.sample(frac=1, random_state=1), dates="day")
+    assert "clustered" not in codes(frame, decluster=0)
+    driven = pd.DataFrame({"x": weather, "y": np.exp(2 * weather + rng.normal(size=4000))})
+    assert "clustered" not in codes(driven, threshold=threshold)
+    for column in "x", "y":
+        assert "clustered" not in codes(FRAME.sort_values(column), threshold=threshold)

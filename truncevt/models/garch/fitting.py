@@ -90,6 +90,20 @@ def fit_garch(
     -------
     GarchFit
         Its questions are about the next value. `backtest` tries them on the history.
+
+    References
+    ----------
+    McNeil and Frey (2000), as described by Hu (2013), Extreme Value Mixture Modelling with
+    Simulation Study and Applications in Finance and Insurance.
+
+    Examples
+    --------
+    >>> import numpy as np, truncevt as te
+    >>> volatility = np.exp(np.sin(np.arange(2000) / 100) / 2)
+    >>> losses = volatility * np.random.default_rng(1).standard_t(5, 2000)
+    >>> fit = te.fit_garch(losses)
+    >>> fit.quantile(0.99).value > 2 * float(fit.next_volatility)
+    True
     """
     level = check_probability("level", level)
     check_choice("volatility", volatility, VOLATILITIES)

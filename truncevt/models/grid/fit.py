@@ -81,6 +81,18 @@ def fit_grid(
         `xi` and `return_level`, each with its `_lower` and `_upper`; `sigma`; `mu` and `n`, or
         `threshold`, `rate` and `k`; `doubts`; and `status`, which is 0 where there is a fit. The
         estimates are NaN elsewhere.
+
+    References
+    ----------
+    Coles (2001), An Introduction to Statistical Modeling of Extreme Values.
+
+    Examples
+    --------
+    >>> import numpy as np, truncevt as te, xarray as xr
+    >>> maxima = np.random.default_rng(0).gumbel(30, 8, (60, 2, 3))
+    >>> fits = te.fit_grid(xr.DataArray(maxima, dims=["year", "lat", "lon"]), dim="year")
+    >>> fits["xi"].shape, int(fits["status"].max())
+    ((2, 3), 0)
     """
     xarray = need("A grid", "netcdf", "xarray")
     check_keywords(fit_grid, data, OPTIONS)

@@ -4,7 +4,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
+from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
 from truncevt.engines import Sampling
 from truncevt.errors import InputError, check_keywords, check_probability, warn
 from truncevt.models.mixtures import checks
@@ -72,6 +72,7 @@ def _fit_likelihood(
     return fit
 
 
+@with_data_options
 def fit_mixture(
     x: Any,
     *,
@@ -127,6 +128,8 @@ def fit_mixture(
         mixture chooses its number by AIC, and tries at least `components`.
     prior, engine, chains, warmup, draws, adapt_delta, seed
         For method="bayes".
+    level
+        The intervals' level.
     **data
         The data options. A kernel or histogram bulk refuses those that it cannot allow for.
 
@@ -135,11 +138,16 @@ def fit_mixture(
     MixtureFit
         With `loglik`, `threshold`, `xi`, `quantile`, `exceedance`, `summary`, `plot` and more.
 
+    References
+    ----------
+    Hu (2013), Extreme Value Mixture Modelling with Simulation Study and Applications in Finance
+    and Insurance.
+
     Examples
     --------
-    >>> import numpy as np
+    >>> import numpy as np, truncevt as te
     >>> x = np.random.default_rng(1).gamma(5, size=1000)
-    >>> round(fit_mixture(x, bulk="gamma", threshold=8).quantile(0.99).value)
+    >>> round(te.fit_mixture(x, bulk="gamma", threshold=8).quantile(0.99).value)
     12
     """
     check_keywords(fit_mixture, data, DATA_OPTIONS)

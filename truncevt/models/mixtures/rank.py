@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from truncevt.data import DataOptions, Sample, prepare
+from truncevt.docstrings import passes_on
 from truncevt.errors import (
     CodedWarning,
     InputError,
@@ -51,6 +52,7 @@ def _row(fit: MixtureFit, quantiles: list[float]) -> dict[str, Any]:
     }
 
 
+@passes_on(fit_mixture, but="bulk **data")
 def rank_bulks(
     x: Any,
     bulks: Iterable[str] | None = None,
@@ -77,6 +79,18 @@ def rank_bulks(
     pandas.DataFrame
         A row for each bulk, best first: bulk, tail_deviance, p_value, loglik, threshold, xi,
         xi_lower, xi_upper, the quantiles, and a note with its warnings or why it has no fit.
+
+    References
+    ----------
+    Hu (2013), Extreme Value Mixture Modelling with Simulation Study and Applications in Finance
+    and Insurance, compares the bulks by simulation.
+
+    Examples
+    --------
+    >>> import numpy as np, truncevt as te
+    >>> x = np.random.default_rng(1).gamma(2, size=1000)
+    >>> te.rank_bulks(x, ["normal", "gamma"], threshold=4)["bulk"].tolist()
+    ['gamma', 'normal']
     """
     import pandas as pd
 

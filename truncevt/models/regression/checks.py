@@ -3,20 +3,40 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtri
 
+from truncevt.data.storms import find_storms
+from truncevt.data.timeline import Timeline
 from truncevt.errors import CodedWarning, coded
 from truncevt.models.regression.covariates import Point
 from truncevt.models.regression.design import DesignMatrix
 from truncevt.models.regression.outcomes import odds
 from truncevt.models.regression.rate import RateModel
 from truncevt.models.regression.specification import Coefficients
+from truncevt.models.regression.table import RegressionData
 from truncevt.models.shape import shape_warnings
 from truncevt.results import Estimate
 
 
 def _rows(fitted: Coefficients) -> str:
     return "maxima" if fitted.threshold is None else "exceedances"
+
+
+def about_storms(data: RegressionData, design: DesignMatrix) -> list[str]:
+    """Whether high values come in runs that the covariates do not explain."""
+    _, place, counts = np.unique(data.recorded.value, return_inverse=True, return_counts=True)
+    scores = ndtri((counts.cumsum() - counts / 2) / len(place))[place]
+    x = design(data.columns)
+    line = Timeline.of(scores - x @ np.linalg.lstsq(x.T @ x, x.T @ scores)[0], 1, data.days)
+    if not (storms := find_storms(line, np.sort(line.values), None, 0.0)):
+        return []
+    text = (
+        "The extremes come in clusters that the covariates do not explain: the extremal index is "
+        f"{storms.extremal_index:.2f}. Taken as independent they give intervals that are too "
+        "narrow, and return periods that count rows rather than events. Pass the row of each "
+        "cluster's peak alone, with record_years."
+    )
+    return [CodedWarning("clustered", text)]
 
 
 def about_threshold(rate: RateModel, asked_k: int | None) -> list[str]:

@@ -156,9 +156,10 @@ def fit_regression(
 
     Examples
     --------
+    >>> import numpy as np, truncevt as te
     >>> x = np.linspace(0, 1, 2000)
     >>> y = np.random.default_rng(1).random(2000) ** -np.exp(-0.05 - 2 * x)
-    >>> reg = fit_regression({"x": x, "y": y}, response="y", covariates=["x"], k=200)
+    >>> reg = te.fit_regression({"x": x, "y": y}, response="y", covariates=["x"], k=200)
     >>> reg.quantile(0.999, at={"x": 0.3}).value > reg.threshold(at={"x": 0.3}).value
     True
     """
@@ -204,6 +205,8 @@ def fit_regression(
         fitted = spec.fit(curve := _threshold(spec, threshold, k, threshold_level))
         rate = fit_rate(fitted, curve, designs["rate"])
         warnings = checks.about_threshold(rate, k)
+        if data.get("decluster") is None and data.get("weights") is None:
+            warnings += checks.about_storms(table, designs["rate"])
     sample = fitted.data.sample
     warnings = [
         *sample.warnings,

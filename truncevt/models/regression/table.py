@@ -31,13 +31,14 @@ _WITHOUT_MEANING = {
 
 @dataclass(frozen=True, eq=False)
 class RegressionData:
-    """`recorded` holds the rows of `sample` in the order of the covariates' `columns`."""
+    """`recorded` holds the rows of `sample` in the order of `columns` and `days`."""
 
     response: str
     sample: Sample
     recorded: Observations
     covariates: dict[str, Covariate]
     columns: dict[str, FloatArray]
+    days: FloatArray | None
 
     @cached_property
     def rows(self) -> Observations:
@@ -76,7 +77,7 @@ class RegressionData:
 
 def _data_options(frame: pd.DataFrame, given: DataOptions) -> DataOptions:
     """With each column's name replaced by the column."""
-    # Runs of high values may be the covariates' doing, so their order is not judged.
+    # Runs of high values may be the covariates' doing, so only the residuals' order is judged.
     options: dict[str, Any] = {**given, "decluster": 0}
     for name, value in given.items():
         if (reason := _WITHOUT_MEANING.get(name.removesuffix("_threshold"))) and value:
@@ -123,7 +124,8 @@ def read_data(
     values = np.full(len(frame), np.nan)
     values[complete] = numbers_of(response, columns.pop(response)[complete], "numeric")
     y, options = pd.Series(values, frame.index, name=response), _data_options(frame, given)
-    sample, recorded = prepare(y, maxima=maxima, **options), recorded_in_order(y, options)
+    sample = prepare(y, maxima=maxima, **options)
+    recorded, days = recorded_in_order(y, options)
     # A trend is for the covariates to explain.
     warnings = [text for text in sample.warnings if code_of(text) not in ("missing", "trend")]
     if dropped := np.count_nonzero(~complete):
@@ -144,4 +146,5 @@ def read_data(
         recorded[kept],
         covariates={name: covariate for name, (covariate, _) in read.items()},
         columns={name: numbers for name, (_, numbers) in read.items()},
+        days=None if days is None else days[kept],
     )
