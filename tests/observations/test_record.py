@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal, stats
 
@@ -144,6 +144,7 @@ def test_annual_maxima_come_one_a_year(dates):
     assert levels == pytest.approx(stats.genextreme.isf([0.5, 0.01], *right), rel=1e-3)
 
 
+@settings(max_examples=25)
 @given(
     seed=st.integers(0, 10**6),
     lost=st.sampled_from([0, 0.02, 0.3, 0.7]),

@@ -15,7 +15,8 @@ from truncevt.paths.qq import mean_excesses
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
 CLASSICAL = [name for name in ESTIMATORS if not name.startswith("bayes")]
-CENSORED = ["hill", "epd-ml", "gpd-ml", *(name for name in CLASSICAL if "censored" in name)]
+CENSORED = ["hill", "epd-ml", "gpd-ml", "tapered-pareto-ml"]
+CENSORED += [name for name in CLASSICAL if "censored" in name]
 X = Pareto(0.5).rvs(400, random_state=1)
 LIMITS = np.resize([2.0, 4.0, 8.0, np.inf], len(X))
 

@@ -41,6 +41,15 @@ def _compressed(value: float, gradient: FloatArray) -> tuple[float, FloatArray]:
     return math.asinh(value), np.where(np.isfinite(gradient), gradient, 0) / math.hypot(1, value)
 
 
+def _onto_edge(
+    z: FloatArray, slack: float, gradient: FloatArray, fence: tuple[float, float]
+) -> FloatArray:
+    """A search ends only near the region's edge. One Newton step along its ray lands on it."""
+    slope = float(gradient @ z)
+    end = z * (1 - slack / slope) if abs(slack) < -_TOLERANCE * slope else z
+    return end if fence[0] <= end[0] <= fence[1] else z
+
+
 @dataclass(frozen=True, eq=False)
 class Region:
     """The parameters whose log likelihood is within `drop` of that at the `peak`.
@@ -137,7 +146,8 @@ class Region:
             options={"ftol": _TOLERANCE, "maxiter": 60},
         )
         if found.success and slack(tuple(found.x))[0] > -_TOLERANCE:
-            return (found.x if found.fun < 0 else start), True
+            end = _onto_edge(found.x, *slack(tuple(found.x)), fence)
+            return (end if found.fun < 0 else start), True
         end = self._pull_in(found.x, fence) if np.isfinite(found.x).all() else start
         return (end if f(self.theta(end)) > origin else start), False
 

@@ -25,6 +25,7 @@ from truncevt.errors import (
 )
 from truncevt.estimators import ESTIMATORS, resolve
 from truncevt.models.mixtures.spec import MixtureSpec
+from truncevt.models.sampling import choose_method
 from truncevt.results.tables import for_json
 from truncevt.runs.commands import COMMANDS, ENDS, Command
 from truncevt.runs.compiling import analysis_programs, compile_ahead, estimator_programs
@@ -198,6 +199,8 @@ class Fitting:
     def check(self) -> None:
         """Refuse options that would fail every series. Only a run knows them all."""
         engine = check_choice("engine", self.options.get("engine", "auto"), engines.ENGINES)
+        if self._samples:
+            choose_method("bayes", engine)
         if engine in engines.STAN_ENGINES or self._samples:
             engines.resolve(engine)
         self._check_data_options()
