@@ -12,14 +12,14 @@ from truncevt.plots import style
 
 if TYPE_CHECKING:
     from truncevt.models.garch import Backtest, GarchFit
-    from truncevt.models.garch.stages import Series
+    from truncevt.models.garch.stages import TimeSeries
 
 _LABELS = {OWN: "filter and tail", NORMAL: "normal residuals", UNFILTERED: "no filter"}
 _LINES = {OWN: 0, NORMAL: 2, UNFILTERED: 3}
 
 
 def _draw(
-    ax: Axes, series: "Series", curves: dict[str, tuple[int, FloatArray]], exceeded: BoolArray
+    ax: Axes, series: "TimeSeries", curves: dict[str, tuple[int, FloatArray]], exceeded: BoolArray
 ) -> Axes:
     times, values = series.times, series.values
     ax.plot(times, values, color="#BBBBBB", linewidth=0.4)

@@ -16,7 +16,7 @@ from truncevt.errors import (
     warn,
 )
 from truncevt.models.garch.filter import Filter
-from truncevt.models.garch.stages import LEAST, Series, Stages
+from truncevt.models.garch.stages import LEAST, Stages, TimeSeries
 from truncevt.results import tables
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def coverage_tests(exceeded: BoolArray, chance: float) -> dict[str, float]:
 class Backtest:
     """The values after the first window, and each method's forecasts of their q-quantile."""
 
-    series: Series
+    series: TimeSeries
     q: float
     window: int
     refit: int
@@ -135,7 +135,7 @@ def _fit_window(
 
 
 def roll(
-    series: Series, stages: Stages, q: Any, window: Any, refit: Any, compare: bool
+    series: TimeSeries, stages: Stages, q: Any, window: Any, refit: Any, compare: bool
 ) -> Backtest:
     q, refit = check_probability("A quantile's probability", q), check_count("refit", refit)
     values, window = series.values, check_count("window", window, least=LEAST)

@@ -13,7 +13,7 @@ from truncevt.data.timeline import Timeline
 from truncevt.errors import CodedWarning, InputError, check_choice, check_probability, code_of, warn
 from truncevt.models.garch.filter import MEANS, VOLATILITIES
 from truncevt.models.garch.result import GarchFit
-from truncevt.models.garch.stages import LEAST, TAIL_FITS, Series, Stages
+from truncevt.models.garch.stages import LEAST, TAIL_FITS, Stages, TimeSeries
 from truncevt.results.fit import Fit
 
 FEW = 500
@@ -22,7 +22,7 @@ _ALLOWED = ("tail", "dates", "returns", "na", "per_year", "record_years", "year_
 _BESIDE_THE_POINT = ("trend", "unclear-years")
 
 
-def _read(x: Any, data: Any) -> tuple[Series, Sample]:
+def _read(x: Any, data: Any) -> tuple[TimeSeries, Sample]:
     if isinstance(x, Sample):
         raise InputError("A Sample is sorted, and has no order in time. Pass the original values.")
     if refused := [name for name in data if name not in _ALLOWED and data[name] is not None]:
@@ -53,7 +53,7 @@ def _read(x: Any, data: Any) -> tuple[Series, Sample]:
     else:
         times = np.round(line.days * 86_400_000).astype("datetime64[ms]")
     name = f"the return of {column.name or 'the price'}" if data.get("returns") else column.name
-    return Series(line.values.copy(), times, name), replace(sample, warnings=tuple(warnings))
+    return TimeSeries(line.values.copy(), times, name), replace(sample, warnings=tuple(warnings))
 
 
 def fit_garch(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from truncevt.errors import InputError
 from truncevt.models.garch.backtest import Backtest, roll
 from truncevt.models.garch.filter import Filter, Forecasts
-from truncevt.models.garch.stages import Series, Stages
+from truncevt.models.garch.stages import Stages, TimeSeries
 from truncevt.results import Estimate
 from truncevt.results.estimate import normal_multiplier
 from truncevt.results.fit import Fit
@@ -42,7 +42,7 @@ class GarchFit(Fit):
     """
 
     residuals: Fit
-    series: Series
+    series: TimeSeries
     filter: Filter
     stages: Stages
 

@@ -28,7 +28,7 @@ TAIL_FITS: dict[str, Callable[..., Fit]] = {
 }
 
 
-class Series(NamedTuple):
+class TimeSeries(NamedTuple):
     """The values in order of time, in the user's units. `times` are dates, or else rows from 0."""
 
     values: FloatArray

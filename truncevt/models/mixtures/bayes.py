@@ -13,7 +13,7 @@ from truncevt.models.mixtures.posterior import Laplace, MixtureDensity
 from truncevt.models.mixtures.result import MixturePosterior, ThresholdProfile
 from truncevt.models.mixtures.spec import SMOOTHED, MixtureSpec
 from truncevt.models.mixtures.spliced import SplicedModel
-from truncevt.models.mixtures.thresholds import Candidates, Tally, allowed
+from truncevt.models.mixtures.thresholds import Tally, ThresholdGrid, allowed
 from truncevt.models.tail.priors import Prior
 from truncevt.results.uncertainty import Draws
 
@@ -24,7 +24,7 @@ LINDSEY_CANDIDATES = 300
 MOST_DETAIL = 8.0
 
 
-def suited(sample: Sample, spec: MixtureSpec, found: Candidates) -> Candidates:
+def suited(sample: Sample, spec: MixtureSpec, found: ThresholdGrid) -> ThresholdGrid:
     """The user's candidates; or the default ones, made to suit the bulk."""
     if not found.default:
         return found
@@ -54,7 +54,7 @@ def _closer(tally: Tally, side: FloatArray, kept: FloatArray) -> FloatArray:
     return finer if len(finer) > high - low + 1 else side
 
 
-def approximate(sample: Sample, spec: MixtureSpec, found: Candidates, prior: Prior) -> Laplace:
+def approximate(sample: Sample, spec: MixtureSpec, found: ThresholdGrid, prior: Prior) -> Laplace:
     """Default candidates close in on a sharp posterior, which would else sit on a single one."""
     xi_range, tally = (max(prior.lower, -1.0), np.inf), Tally.of(sample)
     for _ in range(4):
@@ -91,7 +91,7 @@ def _draws(drawn: Laplace, theta: FloatArray, chains: engines.Chains, random: An
 def fit_bayes(
     sample: Sample,
     spec: MixtureSpec,
-    found: Candidates,
+    found: ThresholdGrid,
     prior: Prior,
     *,
     level: float,

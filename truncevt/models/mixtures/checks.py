@@ -7,7 +7,7 @@ from truncevt.errors import CodedWarning, code_of, coded
 from truncevt.models.exceedances import Exceedances
 from truncevt.models.mixtures.bands import misfits, tail_test
 from truncevt.models.mixtures.result import MixtureFit
-from truncevt.models.mixtures.thresholds import Candidates, Tally
+from truncevt.models.mixtures.thresholds import Tally, ThresholdGrid
 from truncevt.models.shape import shape_warnings
 
 
@@ -75,7 +75,7 @@ def likelihood_warnings(fit: MixtureFit, *, settled: bool) -> list[str]:
     return coded(texts) + [w for name in names for w in shape_warnings(fit.estimate(name), name)]
 
 
-def posterior_warnings(fit: MixtureFit, asked: Candidates, xi_lower: float) -> list[str]:
+def posterior_warnings(fit: MixtureFit, asked: ThresholdGrid, xi_lower: float) -> list[str]:
     found: list[str] = []
     slow = any(code_of(text) in ("divergences", "r-hat", "low-ess") for text in fit.warnings)
     if slow and fit.spec.bulk == "gamma-mixture" and fit.spec.components > 1:

@@ -13,7 +13,7 @@ from truncevt.models.mixtures.result import MixtureFit, ThresholdProfile
 from truncevt.models.mixtures.search import search_thresholds
 from truncevt.models.mixtures.spec import SMOOTHED, WHOLE_MODELS, MixtureSpec
 from truncevt.models.mixtures.spliced import SplicedModel
-from truncevt.models.mixtures.thresholds import Candidates, candidates
+from truncevt.models.mixtures.thresholds import ThresholdGrid, candidates
 from truncevt.models.mixtures.whole import DynamicModel, HybridParetoModel
 from truncevt.models.sampling import choose_method
 from truncevt.models.tail.priors import Prior, resolve_prior
@@ -43,7 +43,7 @@ def check_method(spec: MixtureSpec, method: str, engine: str, prior: Any) -> Pri
 
 
 def _fit_likelihood(
-    sample: Sample, spec: MixtureSpec, found: Candidates, level: float
+    sample: Sample, spec: MixtureSpec, found: ThresholdGrid, level: float
 ) -> MixtureFit:
     model = _MODELS.get(spec.bulk, SplicedModel)(sample, spec, found)
     search, loglik = search_thresholds(model, level)

@@ -10,7 +10,7 @@ from truncevt.distributions import Distribution
 from truncevt.inference.optimize import Maximum, Objective
 from truncevt.models.mixtures.parts import sample_terms
 from truncevt.models.mixtures.spec import MixtureSpec
-from truncevt.models.mixtures.thresholds import Candidates, Cuts
+from truncevt.models.mixtures.thresholds import Cuts, ThresholdGrid
 
 # Below −1 the likelihood is unbounded. Above 10 a truncated tail would drift along a ridge.
 XI_RANGE = (-1.0, 10.0)
@@ -24,7 +24,7 @@ class Mixture(ABC):
     """
 
     def __init__(
-        self, sample: Sample, spec: MixtureSpec, candidates: Candidates, floor: float = -np.inf
+        self, sample: Sample, spec: MixtureSpec, candidates: ThresholdGrid, floor: float = -np.inf
     ) -> None:
         self.sample, self.spec, self.candidates, self.floor = sample, spec, candidates, floor
         self.cuts = candidates.cuts(sample, spec.endpoint(sample))

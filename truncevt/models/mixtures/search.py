@@ -17,7 +17,7 @@ from truncevt.models.mixtures.bulks.base import FittedBulk
 from truncevt.models.mixtures.model import XI_RANGE, Mixture
 from truncevt.models.mixtures.spec import MixtureSpec
 from truncevt.models.mixtures.spliced import SplicedModel
-from truncevt.models.mixtures.thresholds import Candidates, Cuts, Tally, allowed
+from truncevt.models.mixtures.thresholds import Cuts, Tally, ThresholdGrid, allowed
 from truncevt.results.estimate import Estimate, normal_multiplier
 from truncevt.results.uncertainty import Question, Uncertainty
 
@@ -269,7 +269,7 @@ def _cautious(search: ThresholdSearch) -> ThresholdSearch | None:
     model, chosen = search.model, search.estimates
     tally, sample = Tally.of(model.sample), model.sample
     k = max(min(round(3 * sample.size**0.5), sample.size // 4), 10)
-    high = Candidates(np.maximum(tally.spread(1, k, k), chosen["threshold"]))
+    high = ThresholdGrid(np.maximum(tally.spread(1, k, k), chosen["threshold"]))
     if model.spec.tails == 2:
         lower = np.minimum(-tally.mirrored().spread(1, k, k), chosen["lower_threshold"])
         high = replace(high, lower=lower)

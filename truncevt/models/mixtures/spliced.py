@@ -29,7 +29,7 @@ from truncevt.models.mixtures.parts import (
 )
 from truncevt.models.mixtures.spec import WHOLE_MODELS, MixtureSpec
 from truncevt.models.mixtures.tails import TAILS, TailShape
-from truncevt.models.mixtures.thresholds import Candidates, Cuts
+from truncevt.models.mixtures.thresholds import Cuts, ThresholdGrid
 
 
 class Joined(NamedTuple):
@@ -69,7 +69,7 @@ class SplicedModel(Mixture):
         self,
         sample: Sample,
         spec: MixtureSpec,
-        candidates: Candidates,
+        candidates: ThresholdGrid,
         *,
         xi_range: tuple[float, float] = XI_RANGE,
         most_detail: float = np.inf,
@@ -103,7 +103,7 @@ class SplicedModel(Mixture):
 
         def copies(count: int, bulk: Callable[..., Bulk]) -> SplicedModel:
             middle = self.cuts.take([len(self.cuts.place) // 2])
-            repeated = Candidates(middle.threshold.repeat(count), middle.lower_threshold)
+            repeated = ThresholdGrid(middle.threshold.repeat(count), middle.lower_threshold)
             return SplicedModel(sample, spec, repeated, bulk=bulk)
 
         self.bulk.choose_structure(copies)

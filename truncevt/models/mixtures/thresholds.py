@@ -75,7 +75,7 @@ class Tally(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates:
+class ThresholdGrid:
     """Ascending thresholds on the models' scale. With one tail, `lower` holds minus infinity."""
 
     upper: FloatArray
@@ -96,7 +96,7 @@ class Candidates:
 
 def candidates(
     sample: Sample, spec: MixtureSpec, threshold: Any = None, thresholds: Any = None
-) -> Candidates:
+) -> ThresholdGrid:
     """What `threshold=` or `thresholds=` asks for, checked against the data."""
     if threshold is not None and thresholds is not None:
         raise InputError("Give threshold (to fix it) or thresholds (to search them), not both.")
@@ -123,12 +123,12 @@ def candidates(
     return found
 
 
-def _default(sample: Sample, tally: Tally, spec: MixtureSpec, count: int) -> Candidates:
+def _default(sample: Sample, tally: Tally, spec: MixtureSpec, count: int) -> ThresholdGrid:
     # The largest pile of ties counts once, so that it cannot be most of the bulk.
     n = tally.counts.sum() - tally.counts.max() + 1
     share = 0.95 if spec.bulk == "hybrid-pareto-continuous" else (0.52, 1 / 3)[spec.tails - 1]
     wanted = count, max(10, round(n**0.5)), int(share * n)
-    found = Candidates(tally.spread(*wanted))
+    found = ThresholdGrid(tally.spread(*wanted))
     if spec.tails == 2:
         found = replace(found, lower=-tally.mirrored().spread(*wanted)[::-1])
     if not (found.upper.size and found.lower.size and found.lower[-1] < found.upper[0]):
@@ -148,7 +148,7 @@ def _highest_start(sample: Sample, spec: MixtureSpec) -> float:
     return 1 - 1e-12 if spec.bulk == "beta" else np.inf
 
 
-def allowed(sample: Sample, spec: MixtureSpec, found: Candidates) -> Candidates:
+def allowed(sample: Sample, spec: MixtureSpec, found: ThresholdGrid) -> ThresholdGrid:
     """Those of the default candidates that the model can take, or else one for it to refuse."""
     upper, lower = np.unique(tail_start(sample, found.upper)), found.lower
     usable = upper <= _highest_start(sample, spec), np.full(len(lower), True)
@@ -160,7 +160,7 @@ def allowed(sample: Sample, spec: MixtureSpec, found: Candidates) -> Candidates:
     return replace(found, upper=upper, lower=lower)
 
 
-def _given(sample: Sample, spec: MixtureSpec, given: Any) -> Candidates:
+def _given(sample: Sample, spec: MixtureSpec, given: Any) -> ThresholdGrid:
     def on_model_scale(numbers: Any) -> FloatArray:
         listed = [check_number("A threshold", u) for u in np.ravel(np.array(numbers, object))]
         if not listed:
@@ -168,7 +168,7 @@ def _given(sample: Sample, spec: MixtureSpec, given: Any) -> Candidates:
         return np.unique(sample.scale.to_model(np.array(listed)))
 
     if spec.tails == 1:
-        return Candidates(on_model_scale(given))
+        return ThresholdGrid(on_model_scale(given))
     if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != 2:
         raise InputError("Two tails need a pair, (lower, upper): two numbers, or two lists.")
     lower, upper = (on_model_scale(side) for side in given)
@@ -176,10 +176,10 @@ def _given(sample: Sample, spec: MixtureSpec, given: Any) -> Candidates:
         lower, upper = upper, lower
     if lower[-1] >= upper[0]:
         raise InputError("Each lower threshold must be below each upper one: give (lower, upper).")
-    return Candidates(upper, lower)
+    return ThresholdGrid(upper, lower)
 
 
-def _check(sample: Sample, tally: Tally, spec: MixtureSpec, found: Candidates) -> None:
+def _check(sample: Sample, tally: Tally, spec: MixtureSpec, found: ThresholdGrid) -> None:
     distinct, (first, last) = tally.values, tail_start(sample, found.upper[[0, -1]])
     parts = [
         (found.upper[-1], "tail", distinct > found.upper[-1]),

@@ -16,7 +16,7 @@ from truncevt.models.mixtures.bulks.base import tie_gap
 from truncevt.models.mixtures.model import XI_RANGE, Mixture
 from truncevt.models.mixtures.parts import condensed
 from truncevt.models.mixtures.spec import MixtureSpec
-from truncevt.models.mixtures.thresholds import Candidates, Cuts
+from truncevt.models.mixtures.thresholds import Cuts, ThresholdGrid
 
 
 def _positive(t: FloatArray) -> FloatArray:
@@ -29,7 +29,7 @@ class WholeModel(Mixture):
 
     starts: list[tuple[float, ...]]
 
-    def __init__(self, sample: Sample, spec: MixtureSpec, candidates: Candidates) -> None:
+    def __init__(self, sample: Sample, spec: MixtureSpec, candidates: ThresholdGrid) -> None:
         super().__init__(sample, spec, candidates)
         # The dynamic model's weight can turn within a few values of its centre.
         blocks = 2000 if spec.bulk == "dynamic" and candidates.fixed else 60

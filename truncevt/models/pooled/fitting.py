@@ -17,9 +17,9 @@ from truncevt.models.pooled.dependence import find_dependence
 from truncevt.models.pooled.groups import Series, naming, some_of
 from truncevt.models.pooled.hierarchy import Hierarchy
 from truncevt.models.pooled.maxima import MaximaMember
-from truncevt.models.pooled.member import Member
+from truncevt.models.pooled.member import PoolMember
 from truncevt.models.pooled.result import APART, Pool
-from truncevt.models.pooled.shares import Stability, choose_shares, level_at, level_below
+from truncevt.models.pooled.shares import ShareStability, choose_shares, level_at, level_below
 from truncevt.models.pooled.tails import TailMember
 from truncevt.models.truncation import resolve_truncation
 from truncevt.results.fit import Fit
@@ -38,7 +38,7 @@ def _given_threshold(series: Series, sample: Sample) -> float | None:
     return float(sample.scale.to_model(check_number("threshold", series.threshold)))
 
 
-def _tails(groups: Sequence[Series]) -> tuple[list[TailMember], float, Stability | None]:
+def _tails(groups: Sequence[Series]) -> tuple[list[TailMember], float, ShareStability | None]:
     """The members, the share of the values that their ratios refer to, and its evidence."""
     samples, given = [], []
     for series in groups:
@@ -83,12 +83,12 @@ def _require_two(names: Sequence[str], what: str, remedy: str) -> None:
         raise InputError(f"Pooling needs at least two groups with {what}; {found}. {remedy}")
 
 
-def _with_a_scale(members: Sequence[Member]) -> list[Member]:
+def _with_a_scale(members: Sequence[PoolMember]) -> list[PoolMember]:
     share_ratio = Hierarchy(members).share_ratio
     return [m for m in members if np.ptp(m.sample.values) or (share_ratio and m.index)]
 
 
-def _own_warnings(member: Member, p_apart: float) -> list[str]:
+def _own_warnings(member: PoolMember, p_apart: float) -> list[str]:
     if member.few:
         text = (
             f"With {member.sample.size:.10g} in all, this group has too few values for a tail of "
@@ -134,7 +134,7 @@ def fit_pool(
         with naming(series.name):
             present += [series] * (series.count > 0)
     _require_two([s.name for s in present], "values", "For one series, use analyze or fit_gev.")
-    members: Sequence[Member]
+    members: Sequence[PoolMember]
     if family == "gev":
         members, share, stability = _maxima(present, block), None, None
     else:

@@ -16,7 +16,7 @@ from scipy.special import fdtri
 from truncevt import engines
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.inference.optimize import maximize
-from truncevt.models.pooled.member import GroupDraws, Member, Quadratic, barrier
+from truncevt.models.pooled.member import GroupDraws, PoolMember, Quadratic, barrier
 
 # As in the Stan programs.
 DEGREES_OF_FREEDOM = 4
@@ -32,7 +32,7 @@ def ratio_axis(log_ratio: FloatArray) -> FloatArray:
     return np.logaddexp(0, log_ratio)
 
 
-def _quadratic(members: Sequence[Member], centre: FloatArray, sd: FloatArray) -> Quadratic:
+def _quadratic(members: Sequence[PoolMember], centre: FloatArray, sd: FloatArray) -> Quadratic:
     """About each group's peak under a normal prior on ξ and log σ, which is then taken out."""
     family = type(members[0])
     log_likelihood, padding = family.rough_log_likelihood(members), [0, len(family.locations)]
@@ -56,7 +56,7 @@ def _quadratic(members: Sequence[Member], centre: FloatArray, sd: FloatArray) ->
 class Hierarchy:
     """What Stan is told of the members."""
 
-    members: Sequence[Member]
+    members: Sequence[PoolMember]
 
     @cached_property
     def telling(self) -> IntArray:
@@ -98,7 +98,7 @@ class Hierarchy:
 
     @cached_property
     def index_error(self) -> FloatArray:
-        """See `Member.index_error`. A group with no index says nothing of the common ratio."""
+        """See `PoolMember.index_error`. A group with no index says nothing of the common ratio."""
         xi, log_ratio = self._typical[0]
         errors = np.clip([m.index_error(xi, np.exp(log_ratio)) for m in self.members], -1, 1)
         return self.share_ratio * np.where([m.index > 0 for m in self.members], errors, 1.5)
@@ -174,16 +174,16 @@ class Hierarchy:
         vague = len(self.telling) < 8 or any(m.few and m.locations for m in self.members)
         return 0.99 if xi < -0.3 else 0.98 if vague else 0.96 if xi < 0.05 else 0.92
 
-    def posterior(self, sampling: engines.Sampling, engine: str) -> "Posterior":
+    def posterior(self, sampling: engines.Sampling, engine: str) -> "PoolPosterior":
         rng = np.random.default_rng(sampling.seed)
         inits: list[Any] = [self._inits(rng) for _ in range(sampling.chains)]
         program = self.members[0].program
         run = engines.sample(program, self.stan_data(), sampling, engine=engine, inits=inits)
-        return Posterior(self, run, int(rng.integers(2**63)))
+        return PoolPosterior(self, run, int(rng.integers(2**63)))
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class PoolPosterior:
     """Stan's run, and what follows from it. Draws have their chains joined."""
 
     hierarchy: Hierarchy

@@ -18,7 +18,7 @@ from truncevt.models.pooled.groups import Series
 from truncevt.models.pooled.member import (
     NO_ESTIMATE,
     GroupDraws,
-    Member,
+    PoolMember,
     Quadratic,
     barrier,
     fewest_terms,
@@ -34,7 +34,7 @@ NARROW = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class MaximaMember(Member):
+class MaximaMember(PoolMember):
     """Levels are measured from `origin`, the median, which is also the index."""
 
     model: GEVModel

@@ -42,7 +42,7 @@ class GroupDraws(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Member(ABC):
+class PoolMember(ABC):
     """A group's rows as terms in a unit of their own, so that the data's units never reach Stan.
 
     Attributes

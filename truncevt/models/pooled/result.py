@@ -10,8 +10,8 @@ from truncevt.engines import Chains
 from truncevt.engines.chains import to_arviz
 from truncevt.errors import InputError, as_list, check_choice, check_probability
 from truncevt.models.pooled.dependence import Dependence
-from truncevt.models.pooled.hierarchy import COMMON, Posterior
-from truncevt.models.pooled.shares import Stability
+from truncevt.models.pooled.hierarchy import COMMON, PoolPosterior
+from truncevt.models.pooled.shares import ShareStability
 from truncevt.results import Estimate, tables
 from truncevt.results.fit import Fit
 from truncevt.results.uncertainty import Draws
@@ -58,8 +58,8 @@ class Pool(Mapping[str, Fit]):
     share: float | None
     p_apart: dict[str, float]
     dependence: Dependence | None
-    stability: Stability | None
-    posterior: Posterior
+    stability: ShareStability | None
+    posterior: PoolPosterior
     options: dict[str, Any]
     warnings: list[str] = field(default_factory=list)
 

@@ -82,7 +82,7 @@ def _refined(curves: FloatArray, node: IntArray) -> FloatArray:
 
 
 @dataclass(frozen=True)
-class Stability:
+class ShareStability:
     """The ξ that groups would have in common at each of the descending `shares`, and its error."""
 
     shares: FloatArray
@@ -90,7 +90,7 @@ class Stability:
     se: FloatArray
 
     @classmethod
-    def of(cls, shares: FloatArray, curves: FloatArray) -> "Stability":
+    def of(cls, shares: FloatArray, curves: FloatArray) -> "ShareStability":
         node = curves.argmax(axis=1).clip(1, _NODES - 2)
         fine, spacing = _refined(curves, node), _STEP * (_OFFSETS[1] - _OFFSETS[0])
         peak = fine.argmax(axis=1).clip(1, len(_OFFSETS) - 2)
@@ -130,7 +130,7 @@ def _groups_worth(curves: FloatArray, weights: FloatArray) -> float:
 
 def choose_shares(
     samples: Sequence[Sample], truncations: Sequence[Any]
-) -> tuple[float, list[float], Stability]:
+) -> tuple[float, list[float], ShareStability]:
     """The pool's share; each group's, which differs if its own values ask; and the evidence."""
     sizes = np.array([sample.size for sample in samples], dtype=float)
     typical = float(np.median(sizes[sizes >= min(2 * LEAST_EACH, sizes.max())]))
@@ -146,10 +146,12 @@ def choose_shares(
         alone = int((uncensored >= LEAST_TOGETHER).sum()) * (sample.size >= LARGE_GROUP)
         found = _curves(sample, truncation, SHARES[: max(len(shares), alone)])
         each.append(found[: len(shares)])
-        stable = alone and Stability.of(SHARES[:alone], found[:alone]).largest_stable(GROUP_ERRORS)
+        stable = alone and ShareStability.of(SHARES[:alone], found[:alone]).largest_stable(
+            GROUP_ERRORS
+        )
         own.append(float(SHARES[stable]) if alone else 1.0)
     curves = np.array(each)
-    stability = Stability.of(shares, np.tensordot(weights, curves, 1))
+    stability = ShareStability.of(shares, np.tensordot(weights, curves, 1))
     stable = stability.largest_stable(POOL_ERRORS)
     worth = _groups_worth(curves[:, stable], weights)
     cautious = max(CAUTION * worth**-CAUTION_POWER, CAUTIOUS_EACH / typical) + np.median(censored)

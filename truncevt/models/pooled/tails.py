@@ -17,7 +17,7 @@ from truncevt.models.likelihood import Points, Terms
 from truncevt.models.pooled.member import (
     NO_ESTIMATE,
     GroupDraws,
-    Member,
+    PoolMember,
     Quadratic,
     barrier,
     fewest_terms,
@@ -67,7 +67,7 @@ def chance_of(beyond: Exceedances) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class TailMember(Member):
+class TailMember(PoolMember):
     """The index is the level at the share of the values that all groups' ratios refer to.
 
     `reference` holds the rows above that level.

@@ -11,7 +11,7 @@ from truncevt.data import prepare
 from truncevt.distributions import KernelDensity
 from truncevt.models.mixtures.spec import MixtureSpec
 from truncevt.models.mixtures.spliced import SplicedModel
-from truncevt.models.mixtures.thresholds import Candidates
+from truncevt.models.mixtures.thresholds import ThresholdGrid
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
 
@@ -22,7 +22,7 @@ def bayes(x, engine="stanli", **options):
 
 
 def lindsey_bulks(x, thresholds):
-    model = SplicedModel(prepare(x), MixtureSpec("lindsey"), Candidates(np.array(thresholds)))
+    model = SplicedModel(prepare(x), MixtureSpec("lindsey"), ThresholdGrid(np.array(thresholds)))
     return model.bulk.law(None, model.cuts)
 
 

@@ -11,7 +11,7 @@ from truncevt.data import prepare
 from truncevt.models.mixtures.posterior import MixtureDensity
 from truncevt.models.mixtures.spec import MixtureSpec
 from truncevt.models.mixtures.spliced import SplicedModel
-from truncevt.models.mixtures.thresholds import Candidates
+from truncevt.models.mixtures.thresholds import ThresholdGrid
 from truncevt.models.tail.priors import resolve_prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
@@ -58,7 +58,7 @@ def setting(data, bulk, options):
 @pytest.mark.parametrize("case", MODELS, ids=str)
 def test_stan_has_the_log_density_of_numpy(engine, case):
     sample, spec, sides = setting(*case)
-    model = SplicedModel(sample, spec, Candidates(*sides), xi_range=(-1, np.inf), most_detail=8)
+    model = SplicedModel(sample, spec, ThresholdGrid(*sides), xi_range=(-1, np.inf), most_detail=8)
     laplace = MixtureDensity(model, resolve_prior(None, spec.family)).approximate().pruned(1e-8)
     start = {"z": np.zeros(laplace.mode.shape[1])}
     run = engines.Sampling(**SHORT)
