@@ -36,7 +36,7 @@ class KernelSums:
     """The plain estimate from sorted centres.
 
     `rough` gives up precision (to about 1e-5 for the Gaussian kernel) for speed. No node stands
-    for centres on both sides of one of the `cuts`. The nodes of `finer` sums spare a pass.
+    for centres on both sides of one of the `knots`. The nodes of `finer` sums spare a pass.
     """
 
     nodes: FloatArray
@@ -49,7 +49,7 @@ class KernelSums:
         kernel: str,
         *,
         rough: bool = False,
-        cuts: ArrayLike = (),
+        knots: ArrayLike = (),
         finer: "KernelSums | None" = None,
     ) -> None:
         self.n, self.bandwidth, self.kernel = len(ascending), bandwidth, kernel
@@ -60,7 +60,7 @@ class KernelSums:
         points, weights = (finer.nodes, finer.weights) if finer else (ascending, None)
         labels = points if exact else np.floor(points * (blocks / bandwidth))
         breaks = labels[1:] != labels[:-1]
-        self.nodes, self.weights = compress(points, breaks, cuts, weights=weights)
+        self.nodes, self.weights = compress(points, breaks, knots, weights=weights)
         self._before = np.append(0, np.cumsum(self.weights))
 
     def _gap(self, x: FloatArray, without: IntArray | None = None) -> FloatArray:
@@ -136,9 +136,9 @@ class KernelSums:
         cells, cell = np.unique(np.floor(x / width), return_inverse=True)
         if 2 * order * len(cells) > len(x):
             return curve(x)
-        knots = chebyshev.chebpts1(order)
-        values = curve(((cells + (knots[:, None] + 1) / 2) * width).ravel()).reshape(order, -1)
-        terms = np.linalg.solve(chebyshev.chebvander(knots, order - 1), values)
+        points = chebyshev.chebpts1(order)
+        values = curve(((cells + (points[:, None] + 1) / 2) * width).ravel()).reshape(order, -1)
+        terms = np.linalg.solve(chebyshev.chebvander(points, order - 1), values)
         result = chebyshev.chebval(2 * (x / width - cells[cell]) - 1, terms[:, cell], tensor=False)
         rest = ~np.isfinite(result)
         result[rest] = curve(x[rest])

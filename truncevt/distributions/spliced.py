@@ -79,7 +79,7 @@ class Spliced(Distribution):
         return (0.0 if self.lower_tail is None else self._bulk_ends[0]), high
 
     @cached_property
-    def log_stretch(self) -> FloatArray:
+    def _log_bulk_factor(self) -> FloatArray:
         """The log of the factor that scales the bulk's density."""
         wanted, own = log_between(*self._ends), log_between(*self._bulk_ends)
         return np.where(wanted == own, 0.0, wanted - own)
@@ -88,7 +88,7 @@ class Spliced(Distribution):
         low, high = self._ends
         result = high + self.tail.logpdf(x)
         if np.any(inside := x <= self.threshold):
-            result = np.where(inside, self.log_stretch + self.bulk.logpdf(x), result)
+            result = np.where(inside, self._log_bulk_factor + self.bulk.logpdf(x), result)
         if self.lower_tail is not None:
             lower = log1mexp(low) + self.lower_tail.logpdf(-x)
             result = np.where(x < self.lower_threshold, lower, result)
@@ -99,8 +99,8 @@ class Spliced(Distribution):
         result = high + self.tail.logsf(x)
         if np.any(inside := x < self.threshold):
             log_s, (own_low, own_high) = self.bulk.logsf(x), self._bulk_ends
-            below = np.logaddexp(log1mexp(low), self.log_stretch + log_between(own_low, log_s))
-            above = np.logaddexp(high, self.log_stretch + log_between(log_s, own_high))
+            below = np.logaddexp(log1mexp(low), self._log_bulk_factor + log_between(own_low, log_s))
+            above = np.logaddexp(high, self._log_bulk_factor + log_between(log_s, own_high))
             above = np.where(log_s == -np.inf, high, above)
             result = np.where(inside, np.where(below < LOG_HALF, log1mexp(below), above), result)
         if self.lower_tail is not None:
@@ -113,8 +113,8 @@ class Spliced(Distribution):
         result = self.tail.inverse_logsf(np.minimum(log_p - high, 0))
         if np.any(inside := log_p > high):
             own_low, own_high = self._bulk_ends
-            below = np.logaddexp(log1mexp(own_low), log_between(low, log_p) - self.log_stretch)
-            above = np.logaddexp(own_high, log_between(log_p, high) - self.log_stretch)
+            below = np.logaddexp(log1mexp(own_low), log_between(low, log_p) - self._log_bulk_factor)
+            above = np.logaddexp(own_high, log_between(log_p, high) - self._log_bulk_factor)
             x = self.bulk.inverse_logsf(np.where(below < LOG_HALF, log1mexp(below), above))
             result = np.where(inside, np.clip(x, self.lower_threshold, self.threshold), result)
         if self.lower_tail is not None:

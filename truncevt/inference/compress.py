@@ -42,7 +42,7 @@ def gauss_rule(
 def compress(
     ascending: FloatArray,
     breaks: BoolArray,
-    cuts: ArrayLike = (),
+    knots: ArrayLike = (),
     *,
     weights: FloatArray | None = None,
     order: int = 2,
@@ -50,10 +50,10 @@ def compress(
     """Ascending nodes and their weights, with at most `order` for each block of values.
 
     `breaks` marks the gaps between neighbours at which a new block starts. One starts on either
-    side of each of the `cuts` too.
+    side of each of the `knots` too.
     """
-    at_cuts = [np.searchsorted(ascending, cuts, side) for side in ("left", "right")]
-    starts = np.unique(np.concatenate([[0], 1 + np.flatnonzero(breaks), *at_cuts]))
+    at_knots = [np.searchsorted(ascending, knots, side) for side in ("left", "right")]
+    starts = np.unique(np.concatenate([[0], 1 + np.flatnonzero(breaks), *at_knots]))
     weights = np.ones(len(ascending)) if weights is None else weights
     nodes, masses = gauss_rule(ascending, weights, starts[starts < len(ascending)], order)
     return nodes[masses > 0], masses[masses > 0]

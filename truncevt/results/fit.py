@@ -156,7 +156,7 @@ class Fit:
         The period is in years if the data have dates or `per_year` is given, else in values.
         """
         rate = self._values_a_year(per_year)
-        warn(periods.doubts(self.sample, period, None if per_year is None else rate))
+        warn(periods.period_warnings(self.sample, period, None if per_year is None else rate))
 
         def answer(period: Any, level: float) -> Estimate:
             if (count := check_number("period", period) * rate) <= 1:
@@ -171,7 +171,7 @@ class Fit:
         self, x: ArrayLike, *, per_year: float | None = None, level: float | None = None
     ) -> Estimate:
         """The mean wait for a value beyond x: the inverse of `return_level`, in its units."""
-        warn(periods.doubts(self.sample, (), per_year))
+        warn(periods.period_warnings(self.sample, (), per_year))
         chances = np.array(self.exceedance(x, level=level))
         with np.errstate(divide="ignore", over="ignore"):
             waits = 1 / (chances * self._values_a_year(per_year))

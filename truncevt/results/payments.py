@@ -165,7 +165,7 @@ class Payments:
         Below `start`, a payment is passed with the chance share + weight·(the data's − edge).
     partial, full
         The chances that a modelled claim ends within the layer, and that it passes the top.
-    room
+    max_excess
         How far beyond `start` a payment can go.
     excesses
         The quantiles of a partial payment less `start`, at `log_odds`.
@@ -178,7 +178,7 @@ class Payments:
     weight: FloatArray
     partial: FloatArray
     full: FloatArray
-    room: FloatArray
+    max_excess: FloatArray
     excesses: FloatArray
     log_odds: FloatArray
     shape: tuple[int, ...]
@@ -197,8 +197,10 @@ class Payments:
         shape = np.shape(part.share * log_low)
         log_chances = log_partial + log_expit(-_LOG_ODDS).reshape(-1, *(1,) * len(shape))
         levels = law.inverse_logsf(np.minimum(np.logaddexp(log_top, log_chances), 0))
-        room = (np.minimum(_amount(power, law.isf(0.0)), top) - low).clip(0)
-        excesses = np.where(log_partial > -np.inf, (_amount(power, levels) - low).clip(0, room), 0)
+        max_excess = (np.minimum(_amount(power, law.isf(0.0)), top) - low).clip(0)
+        excesses = np.where(
+            log_partial > -np.inf, (_amount(power, levels) - low).clip(0, max_excess), 0
+        )
         share: Any = 1.0
         edge: Any = 1.0
         if np.any(joint > bottom):
@@ -206,8 +208,8 @@ class Payments:
             share = np.where(edge < 1, part.share * law.sf(part.start), 1.0)
         weight = (1 - share) / np.maximum(1 - edge, 1e-300)
         chances = part.share * np.exp(log_partial), part.share * np.exp(log_top)
-        columns = low - bottom, share, edge, weight, *chances, room
-        start, share, edge, weight, partial, full, room = (
+        columns = low - bottom, share, edge, weight, *chances, max_excess
+        start, share, edge, weight, partial, full, max_excess = (
             np.broadcast_to(column, shape).reshape(-1, 1) for column in columns
         )
         table = np.broadcast_to(excesses, (len(_LOG_ODDS), *shape)).reshape(len(_LOG_ODDS), -1)
@@ -220,7 +222,7 @@ class Payments:
             weight,
             partial,
             full,
-            room,
+            max_excess,
             table,
             _LOG_ODDS,
             shape,
@@ -231,7 +233,7 @@ class Payments:
         return len(self.start)
 
     def __getitem__(self, rows: Any) -> "Payments":
-        names = "start", "share", "edge", "weight", "partial", "full", "room", "excesses"
+        names = "start", "share", "edge", "weight", "partial", "full", "max_excess", "excesses"
         taken = {name: getattr(self, name)[rows] for name in names}
         return replace(self, **taken, shape=(len(taken["start"]),))
 
@@ -256,13 +258,13 @@ class Payments:
         before, last = np.hsplit(self.excesses[:, -2:], 2)
         likelier, chance = np.hsplit(self.full + self.partial * expit(-self.log_odds[-2:]), 2)
         xi = np.log(last / before) / np.log(likelier / chance)
-        rise, reach = np.where(abs(xi - 1) < 1e-9, 0, 1 - 1 / xi), np.log(self.room / last)
+        rise, reach = np.where(abs(xi - 1) < 1e-9, 0, 1 - 1 / xi), np.log(self.max_excess / last)
         unlimited = np.where(rise < 0, -1 / rise, np.inf)
         beyond = chance * last * np.where(reach < np.inf, expm1_over(rise, reach), unlimited)
         # The claims that pass the top are in that power too.
-        full = np.where(self.full > 0, self.full * self.room, 0)
+        full = np.where(self.full > 0, self.full * self.max_excess, 0)
         further = (xi > 0.01) & (reach > 1e-3) & (chance > 1.001 * self.full)
-        beyond = np.where(further, beyond - full * (1 - last / self.room), 0)
+        beyond = np.where(further, beyond - full * (1 - last / self.max_excess), 0)
         modelled = np.where(np.isfinite(last), self.partial * partial_mean + beyond, np.inf) + full
         return (self._observed_mean(self.start) + modelled)[:, 0]
 
@@ -287,7 +289,10 @@ class Payments:
     def limited_mean(self, caps: FloatArray) -> FloatArray:
         """The mean of the payment or the cap, whichever is less, for each row of `caps`."""
         excesses, survival, areas = self._table
-        beyond, places = (caps - self.start).clip(0, self.room), np.arange(float(len(survival)))
+        beyond, places = (
+            (caps - self.start).clip(0, self.max_excess),
+            np.arange(float(len(survival))),
+        )
         place = np.array([np.interp(*pair, places) for pair in zip(beyond, excesses, strict=True)])
         node = np.nan_to_num(place).clip(0, places[-2]).astype(np.intp)
         part, flat = place - node, node + len(survival) * np.arange(len(self))[:, None]
@@ -310,7 +315,7 @@ class Payments:
         rare = self.full + self.partial * expit(-self.log_odds) <= chance
         node = np.where(rare[:, -1], rare.argmax(axis=1), -1)
         excess = self.excesses[np.arange(len(self)), node]
-        return self.start[:, 0] + np.where(self.full[:, 0] > chance, self.room[:, 0], excess)
+        return self.start[:, 0] + np.where(self.full[:, 0] > chance, self.max_excess[:, 0], excess)
 
     def with_sampling_errors(self, scores: FloatArray) -> Iterator[list["Payments"]]:
         """One law, with each error that no parameter carries at so many standard errors."""

@@ -31,7 +31,7 @@ def defaults(sample: Sample, reach: float) -> list[float]:
     return sorted(period for period in [*usual, *short] if period * sample.per_year * reach > 1)
 
 
-def doubts(sample: Sample, periods: Any, per_year: float | None) -> list[str]:
+def period_warnings(sample: Sample, periods: Any, per_year: float | None) -> list[str]:
     """`per_year` is a rate given with the question, in place of the sample's."""
     if per_year is None and sample.per_year is None:
         text = (

@@ -10,7 +10,7 @@ from truncevt.engines import STAN_ENGINES, Sampling
 from truncevt.errors import InputError, as_list, check_choice, check_keywords, check_probability
 from truncevt.io.options import ReadOptions
 from truncevt.io.row_options import given_as_text
-from truncevt.models.pooled import Pool, Series, fit_pool
+from truncevt.models.pooled import Group, Pool, fit_pool
 from truncevt.models.pooled.groups import naming, some_of
 from truncevt.models.pooled.result import find_group
 from truncevt.models.truncation import WORDS
@@ -121,7 +121,7 @@ def pool(
 
 def _series(
     data: Any, columns: list[Any], by: list[Any], of_model: dict[str, Any], options: dict[str, Any]
-) -> list[Series]:
+) -> list[Group]:
     asked = of_model | options
     by_group = {name: v for name, v in asked.items() if isinstance(v, Mapping)}
     common = {name: v for name, v in asked.items() if name not in by_group}
@@ -142,7 +142,7 @@ def _series(
     for name, (values, own) in groups.items():
         merged = common | own
         model = {option: merged.pop(option) for option in of_model if option in merged}
-        found.append(Series(name, values, merged, **model))
+        found.append(Group(name, values, merged, **model))
     return found
 
 

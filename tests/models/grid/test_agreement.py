@@ -9,7 +9,7 @@ from scipy import stats
 import truncevt as te
 from truncevt.data import fills
 from truncevt.models.grid import chunk
-from truncevt.models.grid.status import Doubt, Status
+from truncevt.models.grid.status import Status, WarningFlag
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
 
@@ -46,7 +46,7 @@ def check(values, time=None, periods=(20, 100), **options):
             assert cell.status != Status.OK
             continue
         assert cell.status == Status.OK
-        assert cell.doubts == Doubt.among(fit.warnings)
+        assert cell.warning_flags == WarningFlag.among(fit.warnings)
         assert [cell[f"xi{end}"] for end in ENDS] == pytest.approx(fit.xi, rel=0.01, abs=2e-4)
         levels = np.array([cell[f"return_level{end}"] for end in ENDS])
         assert levels == pytest.approx(np.array(fit.return_level(periods)), rel=0.01)
@@ -68,7 +68,7 @@ def batched(monkeypatch):
 
 @pytest.mark.usefixtures("batched")
 @pytest.mark.parametrize(
-    ("values", "options", "doubt"),
+    ("values", "options", "flag"),
     [
         (maxima(60), {}, 0),
         (maxima(30), {"level": 0.8}, 0),
@@ -76,23 +76,25 @@ def batched(monkeypatch):
         (-maxima(60), {"tail": "lower"}, 0),
         (with_gaps(maxima(70)), {"time": pd.date_range("1950", periods=70, freq="YS")}, 0),
         (with_gaps(maxima(90)), {"time": pd.date_range("1950", periods=90, freq="MS")}, 0),
-        (np.round(maxima(60) / 2).astype(int), {}, Doubt.ROUNDED),
+        (np.round(maxima(60) / 2).astype(int), {}, WarningFlag.ROUNDED),
         (np.round(maxima(60) / 2), {"step": 0}, 0),
-        (np.minimum(maxima(80), np.quantile(maxima(80), 0.9, axis=0)), {}, Doubt.CENSORED),
+        (np.minimum(maxima(80), np.quantile(maxima(80), 0.9, axis=0)), {}, WarningFlag.CENSORED),
         (np.minimum(maxima(80), 50), {"limit": 50}, 0),
-        (np.maximum(maxima(80), 25), {}, Doubt.PILE_AT_BOTTOM),
-        (np.vstack([maxima(60), np.full(5, -999.9)]), {}, Doubt.FILL_LEFT_OUT),
-        (np.vstack([maxima(60), np.full(5, 765432109876.1)]), {}, Doubt.FILL_VALUE),
+        (np.maximum(maxima(80), 25), {}, WarningFlag.PILE_AT_BOTTOM),
+        (np.vstack([maxima(60), np.full(5, -999.9)]), {}, WarningFlag.FILL_LEFT_OUT),
+        (np.vstack([maxima(60), np.full(5, 765432109876.1)]), {}, WarningFlag.FILL_VALUE),
     ],
     ids=lambda given: "" if hasattr(given, "shape") else str(given)[:20],
 )
-def test_maxima(values, options, doubt):
-    assert (check(values, **options).doubts & int(doubt) == doubt).all()
+def test_maxima(values, options, flag):
+    assert (check(values, **options).warning_flags & int(flag) == flag).all()
 
 
 def test_short_records():
     check(maxima(20, seed=3), periods=[50])
-    assert (check(maxima(12, seed=3), periods=[50]).doubts & Doubt.XI_LOWER_BOUND.value).any()
+    assert (
+        check(maxima(12, seed=3), periods=[50]).warning_flags & WarningFlag.XI_LOWER_BOUND.value
+    ).any()
 
 
 @pytest.mark.parametrize(

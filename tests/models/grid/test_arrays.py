@@ -11,7 +11,7 @@ import xarray as xr
 
 import truncevt as te
 from truncevt.models.grid import chunk
-from truncevt.models.grid.status import Doubt, Status
+from truncevt.models.grid.status import Status, WarningFlag
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
 
@@ -67,7 +67,7 @@ def test_a_threshold_for_each_cell(rain):
     single = te.fit_gpd(rain[:, 2, 1], threshold=float(thresholds[1, 2]))
     assert cell.return_level[1] == pytest.approx(single.return_level(50).value, rel=1e-3)
     assert cell.return_level[0].isnull()
-    assert cell.doubts & Doubt.SHORT_PERIOD.value
+    assert cell.warning_flags & WarningFlag.SHORT_PERIOD.value
 
 
 def test_a_dask_array_stays_lazy_even_if_it_is_cut_along_time(rain):

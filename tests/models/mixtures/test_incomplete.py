@@ -92,11 +92,11 @@ def test_the_divided_likelihood_is_that_of_the_whole_law(kinds, model):
     x, options, _ = recorded(*kinds, n=4000)
     fit = te.fit_mixture(x, thresholds=2, **model, **options)
     mixture, theta = fit.uncertainty.model, fit.uncertainty.peaks.theta + 0.01
-    whole = mixture.law(theta[:, None], mixture.cuts.take(np.s_[:, None]))
+    whole = mixture.law(theta[:, None], mixture.knots.take(np.s_[:, None]))
     terms = Terms.of(fit.sample.observations)
     if fit.sample.history:
         terms += Terms.of(fit.sample.past.rows)
-    found = mixture.log_likelihood(theta, mixture.cuts)
+    found = mixture.log_likelihood(theta, mixture.knots)
     np.testing.assert_allclose(found, terms.log_likelihood(whole), atol=2e-3, rtol=0)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from truncevt.models.pooled import Series
+from truncevt.models.pooled import Group
 from truncevt.models.pooled.dependence import find_dependence
 
 DAYS = pd.date_range("2000-01-01", periods=2000)
@@ -13,7 +13,7 @@ def gauges(seed, correlation, dates, kept=1.0):
     storms, own = rng.standard_normal(len(dates)), rng.standard_normal((8, len(dates)))
     season = np.cos(2 * np.pi * dates.day_of_year.to_numpy() / 365)
     values = np.exp(season + correlation**0.5 * storms + (1 - correlation) ** 0.5 * own)
-    return [Series("", pd.Series(x, dates)[rng.random(len(x)) < kept], {}) for x in values]
+    return [Group("", pd.Series(x, dates)[rng.random(len(x)) < kept], {}) for x in values]
 
 
 CASES = {
@@ -41,4 +41,4 @@ def test_copies_are_worth_one_group():
 
 
 def test_without_dates_nothing_is_known():
-    assert find_dependence([Series("", [1.0, 2, 3], {})] * 2, annual=False) is None
+    assert find_dependence([Group("", [1.0, 2, 3], {})] * 2, annual=False) is None

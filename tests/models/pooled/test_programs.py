@@ -9,7 +9,7 @@ from truncevt.distributions import GEV, GPD, Truncated
 from truncevt.engines import with_stanli
 from truncevt.engines.sources import source
 from truncevt.models.likelihood import Terms
-from truncevt.models.pooled import Series
+from truncevt.models.pooled import Group
 from truncevt.models.pooled.hierarchy import COMMON, Hierarchy
 from truncevt.models.pooled.maxima import MaximaMember
 from truncevt.models.pooled.tails import TailMember
@@ -71,12 +71,12 @@ def series(law, seed):
     level = float(np.quantile(x[5], 0.97))
     history = te.History(years=100, above=level, peaks=[1.1 * level, 1.15 * level])
     return [
-        Series("plain", x[0], {}),
-        Series("limits", np.minimum(x[1], limits), {"limit": limits}),
-        Series("floors", x[2][x[2] > floors], {"recorded_above": floors[x[2] > floors]}),
-        Series("weights", x[3], {"weights": rng.integers(1, 4, 70)}),
-        Series("rounded", np.round(x[4] / 4) * 4, {"step": 4}),
-        Series("history", x[5], {"history": history, "per_year": 1}),
+        Group("plain", x[0], {}),
+        Group("limits", np.minimum(x[1], limits), {"limit": limits}),
+        Group("floors", x[2][x[2] > floors], {"recorded_above": floors[x[2] > floors]}),
+        Group("weights", x[3], {"weights": rng.integers(1, 4, 70)}),
+        Group("rounded", np.round(x[4] / 4) * 4, {"step": 4}),
+        Group("history", x[5], {"history": history, "per_year": 1}),
     ]
 
 

@@ -145,8 +145,8 @@ def _show(fits: Any, json: bool) -> None:
         output.print_table(
             pd.DataFrame(record["estimates"]), f"{record['model']} fitted in {fitted}"
         )
-        for kind in "status", "doubts":
+        for kind in "status", "warning_flags":
             if counts := [f"{name} {count:,}" for name, count in record[kind].items()]:
-                print(f"{kind.capitalize()}: {', '.join(counts)}")
+                print(f"{kind.replace('_', ' ').capitalize()}: {', '.join(counts)}")
     if "ok" not in record["status"]:
         raise InputError("No cell could be fitted. Check --variable, --dim and any threshold.")

@@ -169,12 +169,12 @@ def roll(
         blocks.append(block | {"volatility": volatility})
     forecasts = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
     tested = series._replace(values=values[window:], times=series.times[window:])
-    warnings = _doubts(len(tested.values) * min(q, 1 - q), failed, len(starts))
+    warnings = _backtest_warnings(len(tested.values) * min(q, 1 - q), failed, len(starts))
     warn(warnings)
     return Backtest(tested, q, window, refit, forecasts.pop("volatility"), forecasts, warnings)
 
 
-def _doubts(expected: float, failed: int, fits: int) -> list[str]:
+def _backtest_warnings(expected: float, failed: int, fits: int) -> list[str]:
     found: list[str] = []
     if failed:
         text = (

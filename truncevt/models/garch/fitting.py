@@ -18,7 +18,7 @@ from truncevt.results.fit import Fit
 
 FEW = 500
 _ALLOWED = ("tail", "dates", "returns", "na", "per_year", "record_years", "year_start")
-# Doubts that the filter answers, or that concern years alone.
+# Warnings that the filter answers, or that concern years alone.
 _BESIDE_THE_POINT = ("trend", "unclear-years")
 
 

@@ -25,7 +25,7 @@ from truncevt.models.extremes.peaks_model import PeaksModel, checked_exceedances
 from truncevt.models.grid.batch import Answers, CellBatch
 from truncevt.models.grid.likelihood import Cells, MaximaCells, PeaksCells
 from truncevt.models.grid.plan import Plan
-from truncevt.models.grid.status import Doubt, Status
+from truncevt.models.grid.status import Status, WarningFlag
 from truncevt.models.likelihood import Intervals, Points, Terms
 
 CELLS_AT_ONCE, VALUES_AT_ONCE = 5000, 4_000_000
@@ -40,8 +40,8 @@ def outputs(plan: Plan) -> dict[str, type]:
     names = [f"xi{end}" for end in ends] + ["sigma"]
     names += ["threshold", "rate"] if plan.peaks else ["mu"]
     names += [f"return_level{end}" for end in ends if plan.periods]
-    whole = {"k" if plan.peaks else "n": np.int32, "status": np.int8, "doubts": np.int16}
-    return {**dict.fromkeys(names, np.float64), **whole}
+    integers = {"k" if plan.peaks else "n": np.int32, "status": np.int8, "warning_flags": np.int16}
+    return {**dict.fromkeys(names, np.float64), **integers}
 
 
 def fit_chunk(values: NDArray[Any], thresholds: Any, plan: Plan) -> tuple[NDArray[Any], ...]:
@@ -50,8 +50,8 @@ def fit_chunk(values: NDArray[Any], thresholds: Any, plan: Plan) -> tuple[NDArra
     values, thresholds = values[None], np.broadcast_to(thresholds, (1, *shape))
     answers: Answers = {}
     for name, kind in outputs(plan).items():
-        room = (size, len(plan.periods)) if name.startswith("return_level") else size
-        answers[name] = np.full(room, np.nan if kind is np.float64 else 0, kind)
+        extent = (size, len(plan.periods)) if name.startswith("return_level") else size
+        answers[name] = np.full(extent, np.nan if kind is np.float64 else 0, kind)
     count = min(max(VALUES_AT_ONCE // values.shape[-1], 1), CELLS_AT_ONCE)
     for start in range(0, size, count):
         stop = min(start + count, size)
@@ -195,8 +195,10 @@ class _Slab:
             if (cell := self._prepare(row)) is None:
                 continue
             model = cell.model
-            self.answers["doubts"][row] = Doubt.among(cell.warnings)
-            self.answers["doubts"][row] |= Doubt.CENSORED.value * bool(cell.sample.censored)
+            self.answers["warning_flags"][row] = WarningFlag.among(cell.warnings)
+            self.answers["warning_flags"][row] |= WarningFlag.CENSORED.value * bool(
+                cell.sample.censored
+            )
             rate = model.rate[:2] if self.plan.peaks else ()
             rows.append(row)
             terms.append(model.unit_terms)
@@ -240,7 +242,9 @@ class _Slab:
         for at, period in enumerate(plan.periods):
             with suppress(InputError):
                 levels[:, at] = fit.return_level(period)
-        self._record(row, **fit.uncertainty.estimates, doubts=Doubt.among(fit.warnings))
+        self._record(
+            row, **fit.uncertainty.estimates, warning_flags=WarningFlag.among(fit.warnings)
+        )
         self._record(row, xi_lower=fit.xi.lower, xi_upper=fit.xi.upper, return_level=levels[0])
         self._record(row, return_level_lower=levels[1], return_level_upper=levels[2])
 
@@ -250,11 +254,11 @@ class _Slab:
 
     def _finish(self) -> None:
         answers = self.answers
-        failed, doubts = answers["status"] != Status.OK, answers["doubts"]
-        doubts[answers["k" if self.plan.peaks else "n"] < FEW] |= Doubt.FEW_VALUES.value
-        doubts[answers["xi"] < -0.5] |= Doubt.IRREGULAR_XI.value
+        failed, flags = answers["status"] != Status.OK, answers["warning_flags"]
+        flags[answers["k" if self.plan.peaks else "n"] < FEW] |= WarningFlag.FEW_VALUES.value
+        flags[answers["xi"] < -0.5] |= WarningFlag.IRREGULAR_XI.value
         if self.plan.periods:
-            doubts[np.isnan(answers["return_level"]).any(axis=1)] |= Doubt.SHORT_PERIOD.value
+            flags[np.isnan(answers["return_level"]).any(axis=1)] |= WarningFlag.SHORT_PERIOD.value
         for name, column in answers.items():
             if name != "status":
                 column[failed] = np.nan if column.dtype.kind == "f" else 0

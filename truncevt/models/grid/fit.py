@@ -19,7 +19,7 @@ from truncevt.errors import (
 )
 from truncevt.models.grid.chunk import fit_chunk, outputs
 from truncevt.models.grid.plan import OPTIONS, Plan
-from truncevt.models.grid.status import Doubt, Status
+from truncevt.models.grid.status import Status, WarningFlag
 
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
@@ -35,7 +35,7 @@ _DESCRIPTIONS = {
     "n": "number of maxima",
     "k": "number of values beyond the threshold",
     "status": "outcome of the fit",
-    "doubts": "doubts about the fit",
+    "warning_flags": "warnings about the fit",
 }
 _IN_DATA_UNITS = "sigma", "mu", "threshold", "return_level"
 
@@ -192,7 +192,10 @@ def _described(result: Any, x: Any, plan: Plan) -> Any:
             variable.attrs["units"] = x.attrs["units"]
         if mapping in result.coords:
             variable.encoding["grid_mapping"] = mapping
-    for name, key, flags in ("status", "flag_values", Status), ("doubts", "flag_masks", Doubt):
+    for name, key, flags in (
+        ("status", "flag_values", Status),
+        ("warning_flags", "flag_masks", WarningFlag),
+    ):
         result[name].attrs[key] = np.array(list(flags), result[name].dtype)
         result[name].attrs["flag_meanings"] = " ".join(str(flag.name).lower() for flag in flags)
     if plan.periods:

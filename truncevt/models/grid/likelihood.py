@@ -30,7 +30,7 @@ class ReducedVariate(NamedTuple):
 
     w: FloatArray
     slope: FloatArray
-    bend: FloatArray
+    curvature: FloatArray
 
 
 def _growth(theta: FloatArray, least: float = 1e-100) -> FloatArray:
@@ -61,11 +61,11 @@ def _chain(
 
     They are in growth, log rise and `at_low`, with the cells along the last axis.
     """
-    w, slope, bend = shape
+    w, slope, curvature = shape
     ones, by_slope, by_w = np.ones(w.shape[1]), second * slope, second * w
     gradient = np.array([rise * np.vecdot(first, slope), rise * np.vecdot(first, w), first @ ones])
     hessian = np.empty((3, 3, len(rise)))
-    hessian[0, 0] = rise**2 * np.vecdot(by_slope, slope) + rise * np.vecdot(first, bend)
+    hessian[0, 0] = rise**2 * np.vecdot(by_slope, slope) + rise * np.vecdot(first, curvature)
     hessian[0, 1] = hessian[1, 0] = rise**2 * np.vecdot(by_slope, w) + gradient[0]
     hessian[1, 1] = rise**2 * np.vecdot(by_w, w) + gradient[1]
     hessian[0, 2] = hessian[2, 0] = rise * (by_slope @ ones)
@@ -168,11 +168,11 @@ class Cells(ABC):
         short = weight * self._minus_log_cdf(self._t(theta, shape.w))
         gradient, hessian = _chain(short - weight, -short, shape, np.exp(theta[:, 1]))
         # The log of dt/du is log rise + log((e^g − 1)/g) − g·w.
-        w, slope, bend = (np.vecdot(column, weight) for column in shape)
+        w, slope, curvature = (np.vecdot(column, weight) for column in shape)
         gradient[0] += count * (-1 / np.expm1(-growth) - 1 / growth) - w - growth * slope
         gradient[1] += count
         hessian[0, 0] += count * (growth**-2 - (2 * np.sinh(growth / 2)) ** -2)
-        hessian[0, 0] -= 2 * slope + growth * bend
+        hessian[0, 0] -= 2 * slope + growth * curvature
         return gradient, hessian
 
     def _of_intervals(self, theta: FloatArray, rows: IntArray) -> tuple[FloatArray, FloatArray]:

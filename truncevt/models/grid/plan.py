@@ -131,7 +131,7 @@ class Plan:
         said = sample.warnings if self.peaks else maxima_warnings(sample, self.block)
         found = [text for text in said if code_of(text) in of_dates]
         if self.periods:
-            found += return_periods.doubts(sample, self.periods, None)
+            found += return_periods.period_warnings(sample, self.periods, None)
         texts = {}
         if blocks is not None and (unused := size - int(np.diff(blocks).sum())):
             texts["blocks-left-out"] = (

@@ -1,4 +1,4 @@
-"""What became of a cell, and the doubts about its fit. Files store both as CF flags."""
+"""What became of a cell, and the warnings about its fit. Files store both as CF flags."""
 
 from collections.abc import Iterable
 from enum import IntEnum, IntFlag, auto
@@ -15,7 +15,7 @@ class Status(IntEnum):
     FAILED = 5
 
 
-class Doubt(IntFlag):
+class WarningFlag(IntFlag):
     """Each but the last is the single fit's warning of that code."""
 
     ROUNDED = auto()
@@ -33,4 +33,4 @@ class Doubt(IntFlag):
     @classmethod
     def among(cls, warnings: Iterable[str]) -> int:
         names = {code_of(text).upper().replace("-", "_") for text in warnings}
-        return sum(doubt for doubt in cls if doubt.name in names)
+        return sum(flag for flag in cls if flag.name in names)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from truncevt.models.grid.fit import PERIOD
-from truncevt.models.grid.status import Doubt, Status
+from truncevt.models.grid.status import Status, WarningFlag
 
 
 def _spread(name: str, field: Any) -> dict[str, Any]:
@@ -16,15 +16,17 @@ def _spread(name: str, field: Any) -> dict[str, Any]:
 
 
 def summary(fits: Any) -> dict[str, Any]:
-    """The cells of each status and doubt, and the spread of the estimates over the cells."""
-    status, doubts = fits["status"].values, fits["doubts"].values
+    """The cells of each status and flag, and the spread of the estimates over the cells."""
+    status, flags = fits["status"].values, fits["warning_flags"].values
     estimates = [_spread("xi", fits["xi"])]
     for period in fits[PERIOD].values if PERIOD in fits.dims else ():
         field = fits["return_level"].sel({PERIOD: period})
         estimates.append(_spread(f"return level {period:g}", field))
     counts = {
         "status": {kind.name: np.count_nonzero(status == kind.value) for kind in Status},
-        "doubts": {str(kind.name): np.count_nonzero(doubts & kind.value) for kind in Doubt},
+        "warning_flags": {
+            str(kind.name): np.count_nonzero(flags & kind.value) for kind in WarningFlag
+        },
     }
     return {
         "model": fits.attrs["model"],

@@ -62,8 +62,8 @@ def approximate(sample: Sample, spec: MixtureSpec, found: ThresholdGrid, prior: 
         laplace = MixtureDensity(model, prior).approximate().pruned(NEGLIGIBLE)
         if not found.default:
             break
-        upper = _closer(tally, found.upper, laplace.cuts.threshold)
-        lower = -_closer(tally.mirrored(), -found.lower[::-1], -laplace.cuts.lower_threshold)[::-1]
+        upper = _closer(tally, found.upper, laplace.knots.threshold)
+        lower = -_closer(tally.mirrored(), -found.lower[::-1], -laplace.knots.lower_threshold)[::-1]
         if np.array_equal(upper, found.upper) and np.array_equal(lower, found.lower):
             break
         found = allowed(sample, spec, replace(found, upper=upper, lower=lower))
@@ -73,8 +73,8 @@ def approximate(sample: Sample, spec: MixtureSpec, found: ThresholdGrid, prior: 
 @np.errstate(all="ignore")
 def _draws(drawn: Laplace, theta: FloatArray, chains: engines.Chains, random: Any) -> Draws:
     model = drawn.density.model
-    laws: Any = model.law(theta, drawn.cuts)
-    parameters = model.parameters(theta, drawn.cuts)
+    laws: Any = model.law(theta, drawn.knots)
+    parameters = model.parameters(theta, drawn.knots)
     if model.spec.bulk in SMOOTHED and not model.free:
         # The kernel's mass in a tail is nearly the sample's own, whose error no parameter carries.
         names = [name for name in parameters if name.endswith("tail_fraction")]
@@ -101,7 +101,7 @@ def fit_bayes(
     """`prior` is that of ξ, in each tail."""
     engine = engines.resolve(engine)
     laplace, random = approximate(sample, spec, found, prior), np.random.default_rng(sampling.seed)
-    model, cuts = laplace.density.model, laplace.cuts
+    model, knots = laplace.density.model, laplace.knots
     starts = random.uniform(-1, 1, (sampling.chains, laplace.mode.shape[1]))
     inits: list[Any] = [{"z": z} for z in starts]
     chains = engines.sample(spec.program, laplace.stan_data(), sampling, engine=engine, inits=inits)
@@ -116,8 +116,8 @@ def fit_bayes(
         return ThresholdProfile(side, values.astype(float), "posterior")
 
     with np.errstate(all="ignore"):
-        loglik = float(np.nanmax(model.log_likelihood(theta, drawn.cuts)))
-    lower = profile(model.candidates.lower, cuts.lower_threshold) if spec.tails == 2 else None
+        loglik = float(np.nanmax(model.log_likelihood(theta, drawn.knots)))
+    lower = profile(model.candidates.lower, knots.lower_threshold) if spec.tails == 2 else None
     return MixturePosterior(
         sample=sample,
         uncertainty=draws,
@@ -126,10 +126,10 @@ def fit_bayes(
         warnings=[*draws.warnings, *model.warnings(theta)],
         loglik=loglik + model.log_jacobian,
         spec=spec,
-        profile=profile(model.candidates.upper, cuts.threshold),
+        profile=profile(model.candidates.upper, knots.threshold),
         lower_profile=lower,
         prior=str(prior),
-        p_truncated=float(probability @ np.isfinite(cuts.endpoint))
+        p_truncated=float(probability @ np.isfinite(knots.endpoint))
         if spec.truncation == "auto"
         else None,
     )

@@ -11,10 +11,10 @@ from truncevt.models.mixtures import checks
 from truncevt.models.mixtures.bayes import fit_bayes, suited
 from truncevt.models.mixtures.result import MixtureFit, ThresholdProfile
 from truncevt.models.mixtures.search import search_thresholds
-from truncevt.models.mixtures.spec import SMOOTHED, WHOLE_MODELS, MixtureSpec
+from truncevt.models.mixtures.spec import FIXED_FORMS, SMOOTHED, MixtureSpec
 from truncevt.models.mixtures.spliced import SplicedModel
 from truncevt.models.mixtures.thresholds import ThresholdGrid, candidates
-from truncevt.models.mixtures.whole import DynamicModel, HybridParetoModel
+from truncevt.models.mixtures.unspliced import DynamicModel, HybridParetoModel
 from truncevt.models.sampling import choose_method
 from truncevt.models.tail.priors import Prior, resolve_prior
 
@@ -28,7 +28,7 @@ def check_method(spec: MixtureSpec, method: str, engine: str, prior: Any) -> Pri
         if prior is not None:
             raise InputError("A prior needs method='bayes'.")
         return None
-    if spec.bulk in WHOLE_MODELS:
+    if spec.bulk in FIXED_FORMS:
         raise InputError(f"The {spec.bulk} model is fitted by likelihood only. Use method='ml'.")
     if spec.kernel != "gaussian":
         raise InputError(

@@ -10,7 +10,7 @@ from truncevt.distributions import Distribution
 from truncevt.inference.optimize import Maximum, Objective
 from truncevt.models.mixtures.parts import sample_terms
 from truncevt.models.mixtures.spec import MixtureSpec
-from truncevt.models.mixtures.thresholds import Cuts, ThresholdGrid
+from truncevt.models.mixtures.thresholds import Knots, ThresholdGrid
 
 # Below −1 the likelihood is unbounded. Above 10 a truncated tail would drift along a ridge.
 XI_RANGE = (-1.0, 10.0)
@@ -19,7 +19,7 @@ XI_RANGE = (-1.0, 10.0)
 class Mixture(ABC):
     """A likelihood at each of some candidate thresholds, in coordinates θ that have no units.
 
-    θ has the shape (..., rows, size), to go with cuts of shape (rows,). The model is that of the
+    θ has the shape (..., rows, size), to go with knots of shape (rows,). The model is that of the
     values above `floor`; any higher `recorded_above` is a term of the likelihood.
     """
 
@@ -27,32 +27,32 @@ class Mixture(ABC):
         self, sample: Sample, spec: MixtureSpec, candidates: ThresholdGrid, floor: float = -np.inf
     ) -> None:
         self.sample, self.spec, self.candidates, self.floor = sample, spec, candidates, floor
-        self.cuts = candidates.cuts(sample, spec.endpoint(sample))
-        self.terms = sample_terms(sample, self.cuts, floor)
+        self.knots = candidates.knots(sample, spec.endpoint(sample))
+        self.terms = sample_terms(sample, self.knots, floor)
         self.only_rounded = not {"at_most", "history", "recorded_above", "recorded_below"} & {
             *sample.row_options
         }
 
     @abstractmethod
-    def fit(self, cuts: Cuts) -> Maximum:
+    def fit(self, knots: Knots) -> Maximum:
         """The best θ for each row."""
 
     @abstractmethod
-    def log_likelihood(self, theta: FloatArray, cuts: Cuts) -> FloatArray: ...
+    def log_likelihood(self, theta: FloatArray, knots: Knots) -> FloatArray: ...
 
     @abstractmethod
-    def law(self, theta: FloatArray, cuts: Cuts) -> Distribution:
+    def law(self, theta: FloatArray, knots: Knots) -> Distribution:
         """That of one value above the lowest `recorded_above`."""
 
     @abstractmethod
-    def parameters(self, theta: FloatArray, cuts: Cuts) -> dict[str, FloatArray]: ...
+    def parameters(self, theta: FloatArray, knots: Knots) -> dict[str, FloatArray]: ...
 
-    def objective(self, cuts: Cuts) -> Objective:
-        return lambda theta, rows: self.log_likelihood(theta, cuts.take(rows))
+    def objective(self, knots: Knots) -> Objective:
+        return lambda theta, rows: self.log_likelihood(theta, knots.take(rows))
 
-    def exact_log_likelihood(self, theta: FloatArray, cuts: Cuts) -> float:
+    def exact_log_likelihood(self, theta: FloatArray, knots: Knots) -> float:
         """Of one row, summed over the values themselves."""
-        return float(self.terms.log_likelihood(self.law(theta, cuts)))
+        return float(self.terms.log_likelihood(self.law(theta, knots)))
 
     @property
     def log_jacobian(self) -> float:

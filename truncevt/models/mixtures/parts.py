@@ -10,7 +10,7 @@ from truncevt.arrays import BoolArray, FloatArray, IntArray, run_starts
 from truncevt.data import Sample
 from truncevt.inference.compress import compress, gauss_rule
 from truncevt.models.likelihood import Intervals, Points, Terms
-from truncevt.models.mixtures.thresholds import Cuts
+from truncevt.models.mixtures.thresholds import Knots
 
 # One Gauss rule spans at most this much of an axis on which the terms have a unit scale.
 BLOCK = 14.0
@@ -57,12 +57,12 @@ def typical_values(terms: Terms) -> Points:
     return Points(np.concatenate([terms.exact.at, middles], axis=-1), weights)
 
 
-def sample_terms(sample: Sample, cuts: Cuts, start: float) -> Terms:
+def sample_terms(sample: Sample, knots: Knots, start: float) -> Terms:
     """For a law that begins at `start`, with equal intervals merged."""
     terms = Terms.of(sample.observations, start)
     if (past := sample.past) is not None:
         terms += Terms.of(past.rows.above(sample.floor), start)
-    edges = np.unique([terms.smallest, *cuts.lower[cuts.lower > terms.smallest], *cuts.upper])
+    edges = np.unique([terms.smallest, *knots.lower[knots.lower > terms.smallest], *knots.upper])
     cells = terms.intervals
     if sample.stated is not None:
         order = np.lexsort([cells.lower, cells.upper, cells.weight > 0])
@@ -71,7 +71,7 @@ def sample_terms(sample: Sample, cuts: Cuts, start: float) -> Terms:
     return Terms(terms.exact, terms.survival, cells.where(~finite)) + bounded.compressed(edges)
 
 
-def condensed(terms: Terms, cuts: Cuts, blocks: int = 60) -> Terms:
+def condensed(terms: Terms, knots: Knots, blocks: int = 60) -> Terms:
     """Some hundreds of points whatever n is, none of which stands for both sides of a threshold."""
 
     def fewer(points: Points, sign: int) -> Points:
@@ -85,7 +85,7 @@ def condensed(terms: Terms, cuts: Cuts, blocks: int = 60) -> Terms:
         breaks = np.count_nonzero(np.diff(labels), axis=0) > 0
         if at[0] > 0:
             breaks |= np.diff(np.floor(4 * np.log(at / at[0]))) > 0
-        marks = np.unique([cuts.lower, cuts.upper])
+        marks = np.unique([knots.lower, knots.upper])
         nodes, masses = compress(at, breaks, marks, weights=sign * weight[order])
         return Points(nodes, sign * masses)
 
@@ -174,7 +174,7 @@ def _mirrored(terms: Terms) -> Terms:
     )
 
 
-def split(terms: Terms, cuts: Cuts, bulk_axis: Transform, *, only_rounded: bool) -> Parts:
+def split(terms: Terms, knots: Knots, bulk_axis: Transform, *, only_rounded: bool) -> Parts:
     """Divide the terms at each candidate. The threshold itself belongs to the bulk.
 
     If the intervals are `only_rounded` values, each goes whole to the side that holds its middle.
@@ -182,7 +182,7 @@ def split(terms: Terms, cuts: Cuts, bulk_axis: Transform, *, only_rounded: bool)
     cells = terms.intervals
     width = np.nan_to_num(cells.upper - cells.lower, posinf=0)
     slack = width * (0.5 - 1e-9 if only_rounded else 1e-6)
-    lower, upper = cuts.lower[:, None], cuts.upper[:, None]
+    lower, upper = knots.lower[:, None], knots.upper[:, None]
     above, below = cells.lower + slack >= upper, cells.upper - slack <= lower
     within = (cells.lower + slack >= lower) & (cells.upper - slack <= upper) & ~above & ~below
 
@@ -195,15 +195,15 @@ def split(terms: Terms, cuts: Cuts, bulk_axis: Transform, *, only_rounded: bool)
         return _stack(exact, survival, intervals).map(lambda x: np.maximum(x, column)).take(place)
 
     def in_bulk(kind: Points | Intervals, inside: BoolArray) -> FloatArray:
-        return _gauss_nodes(kind, inside, bulk_axis, cuts.upper)
+        return _gauss_nodes(kind, inside, bulk_axis, knots.upper)
 
     def as_they_are(kind: Points | Intervals, inside: BoolArray) -> FloatArray:
         rows, term = np.nonzero(inside)
-        return _table(rows, [column[term] for column in kind[:-1]], cuts.upper)
+        return _table(rows, [column[term] for column in kind[:-1]], knots.upper)
 
-    tails = [tail(terms, cuts.upper, above)]
-    if np.isfinite(cuts.lower).all():
-        tails.append(tail(_mirrored(terms), -cuts.lower, below))
+    tails = [tail(terms, knots.upper, above)]
+    if np.isfinite(knots.lower).all():
+        tails.append(tail(_mirrored(terms), -knots.lower, below))
     exact, reached = terms.exact.at, terms.survival.at
     nothing = np.empty((2, len(upper), 0))
     own = in_bulk(terms.exact, (exact >= lower) & (exact <= upper))

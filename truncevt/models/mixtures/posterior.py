@@ -19,7 +19,7 @@ from truncevt.inference.optimize import (
 )
 from truncevt.models.likelihood import Terms
 from truncevt.models.mixtures.spliced import Joined, SplicedModel
-from truncevt.models.mixtures.thresholds import Cuts
+from truncevt.models.mixtures.thresholds import Knots
 from truncevt.models.tail.priors import KINDS, Prior
 
 # No coordinate's spread about a mode is taken as wider than this.
@@ -28,7 +28,7 @@ WIDEST = 3.0
 
 @dataclass(frozen=True, eq=False)
 class MixtureDensity:
-    """The joint log density of θ and the data. Under "auto" some cuts have no endpoint."""
+    """The joint log density of θ and the data. Under "auto" some knots have no endpoint."""
 
     model: SplicedModel
     prior: Prior
@@ -52,24 +52,24 @@ class MixtureDensity:
         # A candidate that is not cut has no use for its last coordinate, which is standard normal.
         return np.where(cut, total + jacobian, -(last**2 + np.log(2 * np.pi)) / 2)
 
-    def log_density(self, theta: FloatArray, cuts: Cuts) -> FloatArray:
+    def log_density(self, theta: FloatArray, knots: Knots) -> FloatArray:
         model = self.model
-        joined, log_likelihood = model.joined_log_likelihood(theta, cuts)
+        joined, log_likelihood = model.joined_log_likelihood(theta, knots)
         own = theta[..., : model.bulk.size] / np.array(model.bulk.prior_sd)
         total: Any = sum(self.prior.logpdf(shape.xi) + shape.log_prior for shape in joined.shapes)
         if model.free:  # Jeffreys's prior, as a density of the log odds
             total = total + (joined.log_rest + sum(joined.log_fractions)) / 2
         if model.spec.truncation != "none":
-            cut = np.isfinite(cuts.endpoint)[:, None]
+            cut = np.isfinite(knots.endpoint)[:, None]
             total = total + self._truncation_prior(joined, theta[..., -1:], cut)
         return log_likelihood + total[..., 0] - (own**2).sum(axis=-1) / 2
 
-    def objective(self, cuts: Cuts) -> Objective:
-        return lambda theta, rows: self.log_density(theta, cuts.take(rows))
+    def objective(self, knots: Knots) -> Objective:
+        return lambda theta, rows: self.log_density(theta, knots.take(rows))
 
-    def _modes(self, cuts: Cuts) -> Maximum:
-        objective, each = self.objective(cuts), np.arange(len(cuts.place))
-        start = self.model.fit(cuts).theta
+    def _modes(self, knots: Knots) -> Maximum:
+        objective, each = self.objective(knots), np.arange(len(knots.place))
+        start = self.model.fit(knots).theta
         start = np.pad(start, ((0, 0), (0, int(self.unknown_endpoint))))
         # The likelihood alone can run far along a ridge.
         found = maximize(objective, best_start(objective, np.array([start, start.clip(-3, 3)])))
@@ -83,22 +83,27 @@ class MixtureDensity:
 
     @np.errstate(all="ignore")
     def approximate(self) -> "Laplace":
-        model, cuts = self.model, self.model.cuts
-        # The prior is flat in a threshold, so each stands for the stretch that is nearest to it.
+        model, knots = self.model, self.model.knots
+        # The prior is flat in a threshold, so each stands for the range that is nearest to it.
         sides = model.candidates.upper, model.candidates.lower
         log_widths = np.add.outer(*(np.log(np.gradient(s)) if len(s) > 1 else [0] for s in sides))
         if model.spec.truncation == "auto":
-            endpoints = np.append(cuts.endpoint, cuts.endpoint + np.inf)
-            cuts = cuts.take(np.tile(cuts.place, 2))._replace(endpoint=endpoints)
-        modes = self._modes(cuts)
+            endpoints = np.append(knots.endpoint, knots.endpoint + np.inf)
+            knots = knots.take(np.tile(knots.place, 2))._replace(endpoint=endpoints)
+        modes = self._modes(knots)
         if not (rows := np.flatnonzero(np.isfinite(modes.value))).size:
             raise InputError(
                 f"The model ({model.spec.describe()}) gives these data no chance at any threshold. "
                 "Try another bulk, or leave out the options that restrict it."
             )
-        cuts, modes = cuts.take(rows), modes.take(rows)
+        knots, modes = knots.take(rows), modes.take(rows)
         found = Laplace(
-            self, cuts, modes.theta, modes.covariance_root(WIDEST**-2), modes.value, 0 * modes.value
+            self,
+            knots,
+            modes.theta,
+            modes.covariance_root(WIDEST**-2),
+            modes.value,
+            0 * modes.value,
         )
         # Curvature over a standard deviation suits a skewed posterior better than that at its mode.
         for _ in range(2):
@@ -112,7 +117,7 @@ class MixtureDensity:
             wider = modes._replace(information=inverse.mT @ information @ inverse)
             found = replace(found, root=wider.covariance_root(WIDEST**-2))
         return replace(
-            found, log_volume=log_widths.ravel()[cuts.place] + np.linalg.slogdet(found.root)[1]
+            found, log_volume=log_widths.ravel()[knots.place] + np.linalg.slogdet(found.root)[1]
         )
 
 
@@ -125,7 +130,7 @@ class Laplace:
     """
 
     density: MixtureDensity
-    cuts: Cuts
+    knots: Knots
     mode: FloatArray
     root: FloatArray
     height: FloatArray
@@ -133,14 +138,14 @@ class Laplace:
 
     def take(self, rows: IntArray) -> "Laplace":
         columns = (c[rows] for c in (self.mode, self.root, self.height, self.log_volume))
-        return Laplace(self.density, self.cuts.take(rows), *columns)
+        return Laplace(self.density, self.knots.take(rows), *columns)
 
     def theta(self, z: FloatArray) -> FloatArray:
         return self.mode + np.einsum("rij,...rj->...ri", self.root, z)
 
     def objective(self, z: FloatArray, rows: IntArray) -> FloatArray:
         some = self.take(rows)
-        return self.density.log_density(some.theta(z), some.cuts)
+        return self.density.log_density(some.theta(z), some.knots)
 
     def pruned(self, negligible: float) -> "Laplace":
         """Without the candidates that have only a `negligible` probability in all."""
@@ -156,13 +161,13 @@ class Laplace:
         return self.theta(z[np.clip([first, last], 0, len(z) - 1), np.arange(len(self.mode))])
 
     def stan_data(self) -> dict[str, Any]:
-        model, prior, cuts = self.density.model, self.density.prior, self.cuts
-        spec, size, place = model.spec, self.mode.shape[1], cuts.place
+        model, prior, knots = self.density.model, self.density.prior, self.knots
+        spec, size, place = model.spec, self.mode.shape[1], knots.place
         crossing, crossing_weight = _bounds(model.parts.crossing.take(place))
-        starts = np.array([cuts.upper, -cuts.lower][: spec.tails])
+        starts = np.array([knots.upper, -knots.lower][: spec.tails])
         longest = np.array(model.tops[: spec.tails])[:, None] - starts
-        cut = np.isfinite(cuts.endpoint)
-        reach = np.where(cut, cuts.endpoint - cuts.upper, longest[0])
+        cut = np.isfinite(knots.endpoint)
+        reach = np.where(cut, knots.endpoint - knots.upper, longest[0])
         tails = [part.take(place) for part in model.parts.tails]
         tails = [t.map(partial(np.add, -u[:, None])) for t, u in zip(tails, starts, strict=True)]
         sides = Terms.stack([terms.take(c) for terms in tails for c in range(len(place))])
@@ -171,9 +176,9 @@ class Laplace:
             return table.reshape(len(table), spec.tails, len(place)).swapaxes(0, 1)
 
         bounds, bound_weight = map(by_side, _bounds(sides))
-        bulk = model.bulk.stan_terms(cuts)
-        lowest = np.maximum(cuts.lower, max(model.floor, spec.least + 1e-290, -1e100))
-        edges = [cuts.upper, lowest][: 1 + (spec.tails == 2 or model.floor > spec.least)]
+        bulk = model.bulk.stan_terms(knots)
+        lowest = np.maximum(knots.lower, max(model.floor, spec.least + 1e-290, -1e100))
+        edges = [knots.upper, lowest][: 1 + (spec.tails == 2 or model.floor > spec.least)]
         cells, cell_weight = _bounds(bulk)
         across = [
             (sign * crossing - start).clip(0, 1e100)
@@ -185,11 +190,11 @@ class Laplace:
             # Less the highest mode, so that the target is near 0 and keeps its digits.
             "log_volume": self.log_volume - (self.log_volume + self.height).max(),
             "bulk_prior_sd": np.array(model.bulk.prior_sd, float),
-            "bulk_constants": model.bulk.stan_constants(cuts, self._reach()),
+            "bulk_constants": model.bulk.stan_constants(knots, self._reach()),
             "counts": model.counts[:, place],
             "bulk_exact": np.vstack([*edges[: spec.tails], bulk.exact.at.T]).clip(lowest),
             "bulk_exact_weight": np.pad(bulk.exact.weight.T, ((spec.tails, 0), (0, 0))),
-            "bulk_bounds": np.vstack([*edges, crossing, cells]).clip(lowest, cuts.upper),
+            "bulk_bounds": np.vstack([*edges, crossing, cells]).clip(lowest, knots.upper),
             "bulk_bound_weight": np.pad(cell_weight, ((len(edges) + len(crossing), 0), (0, 0))),
             "start": starts,
             "longest": longest,

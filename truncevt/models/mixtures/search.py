@@ -17,7 +17,7 @@ from truncevt.models.mixtures.bulks.base import FittedBulk
 from truncevt.models.mixtures.model import XI_RANGE, Mixture
 from truncevt.models.mixtures.spec import MixtureSpec
 from truncevt.models.mixtures.spliced import SplicedModel
-from truncevt.models.mixtures.thresholds import Cuts, Tally, ThresholdGrid, allowed
+from truncevt.models.mixtures.thresholds import Knots, Tally, ThresholdGrid, allowed
 from truncevt.results.estimate import Estimate, normal_multiplier
 from truncevt.results.uncertainty import Question, Uncertainty
 
@@ -35,22 +35,22 @@ def threshold_drop(level: float) -> float:
 class Plausible(NamedTuple):
     """Fitted rows, the reported one first, and how far the likelihood may fall around each."""
 
-    cuts: Cuts
+    knots: Knots
     theta: FloatArray
     value: FloatArray
     drop: FloatArray
 
 
-def _plausible(cuts: Cuts, peaks: Maximum, level: float) -> Plausible:
+def _plausible(knots: Knots, peaks: Maximum, level: float) -> Plausible:
     """The best rows, and others spread over all that the threshold's interval holds."""
     slack = threshold_drop(level) - (peaks.value.max() - peaks.value)
     inside = np.flatnonzero(slack >= 0)
     best = np.argsort(-slack, kind="stable")[: min(len(inside), MOST_REGIONS)]
-    ends = [inside[pick(side[inside])] for side in cuts[:2] for pick in (np.argmin, np.argmax)]
+    ends = [inside[pick(side[inside])] for side in knots[:2] for pick in (np.argmin, np.argmax)]
     even = inside[np.linspace(0, len(inside) - 1, MOST_REGIONS // 2).round().astype(int)]
     rows = np.array(list(dict.fromkeys([best[0], *ends, *even, *best]))[:MOST_REGIONS])
     drop = np.minimum(slack[rows], normal_multiplier(level) ** 2 / 2)
-    return Plausible(cuts.take(rows), peaks.theta[rows], peaks.value[rows], drop)
+    return Plausible(knots.take(rows), peaks.theta[rows], peaks.value[rows], drop)
 
 
 def _with_endpoints(
@@ -62,9 +62,9 @@ def _with_endpoints(
     is where it reaches that law's median; under "auto" it is infinite, unless the data reject that
     at the level `rejected_at`.
     """
-    upper, largest = found.cuts.upper[0], found.cuts.endpoint[0]
+    upper, largest = found.knots.upper[0], found.knots.endpoint[0]
     gaps = (largest - upper) * np.geomspace(0.01 / model.sample.size, 1e4, 40)
-    trial = found.cuts.take([0] * 41)._replace(endpoint=np.append(largest + gaps, np.inf))
+    trial = found.knots.take([0] * 41)._replace(endpoint=np.append(largest + gaps, np.inf))
     # On rounded values the likelihood still rises within the last interval.
     heights = np.append(found.value[0], model.fit(trial).value)
     falls = np.maximum.accumulate(heights.max() - heights[(peak := int(heights.argmax())) :])
@@ -75,20 +75,20 @@ def _with_endpoints(
     if model.spec.truncation == "auto" and falls[-1] < -np.log(1 - rejected_at):
         ends[0] = np.inf
     each = np.tile(np.arange(len(found.value)), len(ends))
-    cuts = found.cuts.take(each)._replace(endpoint=np.repeat(ends, len(found.value)))
-    peaks = model.fit(cuts)
+    knots = found.knots.take(each)._replace(endpoint=np.repeat(ends, len(found.value)))
+    peaks = model.fit(knots)
     slack = limit - (found.value[each] + heights.max() - heights[0] - peaks.value)
     # Those of the best threshold stay, whatever the error of the interpolation.
     rows = np.flatnonzero((slack > 0) | (each == 0) & np.isfinite(slack))
     drop = np.clip(slack, 0, found.drop[each])
-    return Plausible(cuts.take(rows), peaks.theta[rows], peaks.value[rows], drop[rows])
+    return Plausible(knots.take(rows), peaks.theta[rows], peaks.value[rows], drop[rows])
 
 
 def _with_inner_points(model: Mixture, found: Plausible) -> Plausible:
     """A peak at ξ = −1 lies far out on a logarithm's axis, and rays from it would miss much of its
     region. So that region is traced a second time, from a point well inside."""
-    cuts, theta, value, drop = found
-    pull, objective = np.where(theta < -4, drop[:, None] / 4, 0), model.objective(cuts)
+    knots, theta, value, drop = found
+    pull, objective = np.where(theta < -4, drop[:, None] / 4, 0), model.objective(knots)
     if not (rows := np.flatnonzero(pull.any(axis=1))).size:
         return found
     start = np.where(pull > 0, -4, theta)[rows]
@@ -97,13 +97,13 @@ def _with_inner_points(model: Mixture, found: Plausible) -> Plausible:
     kept = (left := drop[rows] - (value[rows] - reached)) > 0
     more = inner.theta[kept], reached[kept], left[kept]
     columns = (np.concatenate(pair) for pair in zip(found[1:], more, strict=True))
-    return Plausible(cuts.take(np.append(np.arange(len(theta)), rows[kept])), *columns)
+    return Plausible(knots.take(np.append(np.arange(len(theta)), rows[kept])), *columns)
 
 
 class Traced(NamedTuple):
     """The confidence region at one level, with the laws and parameters along its edge."""
 
-    cuts: Cuts
+    knots: Knots
     regions: Regions
     laws: Distribution
     parameters: dict[str, FloatArray]
@@ -136,26 +136,28 @@ class ThresholdSearch(Uncertainty):
     @np.errstate(all="ignore")
     def traced(self, level: float) -> Traced:
         if level not in self._traced:
-            model, found = self.model, _plausible(self.model.cuts, self.peaks, level)
+            model, found = self.model, _plausible(self.model.knots, self.peaks, level)
             if model.spec.truncation in ("unknown", "auto"):
                 found = _with_endpoints(model, found, level, self.level)
-            cuts, theta, value, drop = _with_inner_points(model, found)
-            objective, steps = model.objective(cuts), np.full(len(theta), DIFFERENCE)
+            knots, theta, value, drop = _with_inner_points(model, found)
+            objective, steps = model.objective(knots), np.full(len(theta), DIFFERENCE)
             information = finite_differences(objective, theta, np.arange(len(theta)), value, steps)[
                 1
             ]
             roots = Maximum(theta, value, information, True, True).covariance_root(least=1.0)
-            groups = self._groups(self._gradients(theta, roots, cuts))
+            groups = self._groups(self._gradients(theta, roots, knots))
             regions = Regions(objective, theta, roots, drop, groups)
-            edge = regions.edge[0], cuts.take(regions.edge[1])
-            self._traced[level] = Traced(cuts, regions, model.law(*edge), model.parameters(*edge))
+            edge = regions.edge[0], knots.take(regions.edge[1])
+            self._traced[level] = Traced(knots, regions, model.law(*edge), model.parameters(*edge))
         return self._traced[level]
 
     @np.errstate(all="ignore")
-    def _gradients(self, theta: FloatArray, roots: FloatArray, cuts: Cuts) -> dict[str, FloatArray]:
+    def _gradients(
+        self, theta: FloatArray, roots: FloatArray, knots: Knots
+    ) -> dict[str, FloatArray]:
         """Each parameter's, of shape (rows, size), along axes of one standard error."""
         steps = 1e-4 * np.moveaxis(roots, 2, 0)
-        ahead, behind = (self.model.parameters(theta + way * steps, cuts) for way in (1, -1))
+        ahead, behind = (self.model.parameters(theta + way * steps, knots) for way in (1, -1))
         return {
             name: np.nan_to_num(ahead[name] - behind[name], posinf=0, neginf=0).T / 2e-4
             for name in ahead
@@ -174,7 +176,7 @@ class ThresholdSearch(Uncertainty):
     def law(self) -> Distribution:
         """That of the estimates."""
         traced = self.traced(self.level)
-        return self.model.law(traced.regions.peaks[0], traced.cuts.take(0))
+        return self.model.law(traced.regions.peaks[0], traced.knots.take(0))
 
     @cached_property
     def estimates(self) -> dict[str, float]:
@@ -188,13 +190,13 @@ class ThresholdSearch(Uncertainty):
         self, traced: Traced, at_edge: FloatArray, quantity: Any, exact: bool
     ) -> Estimate:
         def in_rows(theta: FloatArray, rows: IntArray) -> FloatArray:
-            return quantity(theta, traced.cuts.take(rows))
+            return quantity(theta, traced.knots.take(rows))
 
         return Estimate(*traced.regions.interval(at_edge, in_rows if exact else None))
 
     def answer(self, question: Question, level: float) -> Estimate:
-        def quantity(theta: FloatArray, cuts: Cuts) -> FloatArray:
-            return question(self.model.law(theta, cuts))
+        def quantity(theta: FloatArray, knots: Knots) -> FloatArray:
+            return question(self.model.law(theta, knots))
 
         # Each step of a search would cost a kernel a pass over the data.
         traced, exact = self.traced(level), self.exact and "kernel" not in self.model.spec.bulk
@@ -231,8 +233,8 @@ class ThresholdSearch(Uncertainty):
     @cached_property
     def covariance(self) -> FloatArray:
         """At the best thresholds. A searched one or an estimated endpoint has none."""
-        cuts, regions, *_ = self.traced(self.level)
-        gradients = self._gradients(regions.peaks[:1], regions.roots[:1], cuts.take([0]))
+        knots, regions, *_ = self.traced(self.level)
+        gradients = self._gradients(regions.peaks[:1], regions.roots[:1], knots.take([0]))
         rough = [
             name for name in gradients if "threshold" in name and not self.model.candidates.fixed
         ]
@@ -258,9 +260,9 @@ class _GivenBulk(FittedBulk):
 
     @cached_property
     def logliks(self) -> FloatArray:
-        return np.zeros(len(self.cuts.place))
+        return np.zeros(len(self.knots.place))
 
-    def law(self, theta: FloatArray, cuts: Cuts) -> Distribution:
+    def law(self, theta: FloatArray, knots: Knots) -> Distribution:
         return self.given
 
 
@@ -284,7 +286,7 @@ def _cautious(search: ThresholdSearch) -> ThresholdSearch | None:
         if high.fixed:
             bulk = partial(_GivenBulk, given=search.law)
             plain = SplicedModel(sample, spec, allowed(sample, spec, high), bulk=bulk)
-            if np.isfinite((peaks := plain.fit(plain.cuts)).value).all():
+            if np.isfinite((peaks := plain.fit(plain.knots)).value).all():
                 return ThresholdSearch(plain, peaks, search.level)
     return None
 
@@ -296,9 +298,9 @@ def search_thresholds(model: Mixture, level: float) -> tuple[ThresholdSearch, fl
     A likelihood that misfits the bulk has no right to rule out a higher threshold, and neither has
     one whose tail reaches far into the body. Their intervals span a cautious fit's too.
     """
-    peaks, loglik = model.fit(model.cuts), np.nan
+    peaks, loglik = model.fit(model.knots), np.nan
     if np.isfinite(peaks.value[best := int(peaks.value.argmax())]):
-        loglik = model.exact_log_likelihood(peaks.theta[[best]], model.cuts.take([best]))
+        loglik = model.exact_log_likelihood(peaks.theta[[best]], model.knots.take([best]))
     if not np.isfinite(loglik):
         raise InputError(
             "No parameters were found under which these data are possible "

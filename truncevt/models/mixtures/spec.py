@@ -18,8 +18,8 @@ HISTOGRAMS = ("lindsey", "step-density")
 # These follow the values, and cannot allow for incomplete ones.
 SMOOTHED = ("kernel", "boundary-kernel", *HISTOGRAMS)
 # These fix how bulk and tail meet, so they take none of the splicing options.
-WHOLE_MODELS = ("hybrid-pareto", "hybrid-pareto-continuous", "dynamic")
-BULKS = (*PARAMETRIC, *SMOOTHED, *WHOLE_MODELS)
+FIXED_FORMS = ("hybrid-pareto", "hybrid-pareto-continuous", "dynamic")
+BULKS = (*PARAMETRIC, *SMOOTHED, *FIXED_FORMS)
 POSITIVE = ("gamma", "weibull", "lognormal", "beta", "gamma-mixture", "erlang-mixture", "dynamic")
 MOST_COMPONENTS = 6
 # Options that some bulks alone have a use for.
@@ -69,7 +69,7 @@ class MixtureSpec:
                 served = " or ".join(map(repr, bulks))
                 raise InputError(f"{name} applies to bulk={served} only, not to {self.bulk!r}.")
         for name in "tails", "tail_fraction", "truncation", "family":
-            if self.bulk in WHOLE_MODELS and self._changed(name):
+            if self.bulk in FIXED_FORMS and self._changed(name):
                 raise InputError(
                     f"The {self.bulk} model fixes how bulk and tail meet, so it cannot take "
                     f"{name}={getattr(self, name)!r}. Use a spliced bulk, such as 'normal'."
@@ -143,7 +143,7 @@ class MixtureSpec:
 
     def describe(self) -> str:
         """The model in words."""
-        if self.bulk in WHOLE_MODELS:
+        if self.bulk in FIXED_FORMS:
             return f"{self.bulk} model"
         tail = FAMILIES[self.family]
         words = [f"{self.bulk} bulk", f"{tail} tail" if self.tails == 1 else f"two {tail} tails"]

@@ -27,9 +27,9 @@ from truncevt.models.mixtures.parts import (
     total_weight,
     typical_values,
 )
-from truncevt.models.mixtures.spec import WHOLE_MODELS, MixtureSpec
+from truncevt.models.mixtures.spec import FIXED_FORMS, MixtureSpec
 from truncevt.models.mixtures.tails import TAILS, TailShape
-from truncevt.models.mixtures.thresholds import Cuts, ThresholdGrid
+from truncevt.models.mixtures.thresholds import Knots, ThresholdGrid
 
 
 class Joined(NamedTuple):
@@ -61,7 +61,7 @@ class SplicedModel(Mixture):
     """θ is the bulk's, and then for each tail its family's and its log odds against the bulk.
 
     A fraction from the bulk drops the odds, and continuity drops the last coordinate that remains.
-    A further coordinate, if there is one, moves the endpoint out from that of the cuts: it is the
+    A further coordinate, if there is one, moves the endpoint out from that of the knots: it is the
     logit of the share that is cut off, of the parent's mass beyond there.
     """
 
@@ -75,7 +75,7 @@ class SplicedModel(Mixture):
         most_detail: float = np.inf,
         bulk: Callable[..., Bulk] | None = None,
     ) -> None:
-        self.hybrid, self.free = spec.bulk in WHOLE_MODELS, spec.tail_fraction == "free"
+        self.hybrid, self.free = spec.bulk in FIXED_FORMS, spec.tail_fraction == "free"
         # Where the bulk begins at the floor, so can the model, and the floor needs no term.
         floor = sample.floor if spec.tails == 1 and not self.hybrid else -np.inf
         super().__init__(sample, spec, candidates, floor)
@@ -84,34 +84,34 @@ class SplicedModel(Mixture):
         self.per_tail = self.family.size + self.free - spec.continuous
         self.tops = self.terms.largest, -self.terms.smallest
 
-        kind, terms = BULK_CLASSES[spec.bulk], condensed(self.terms, self.cuts)
+        kind, terms = BULK_CLASSES[spec.bulk], condensed(self.terms, self.knots)
         if spec.least > -np.inf:
             terms = terms.map(lambda x: np.maximum(x, spec.least))
         values, weights, _ = typical_values(terms)
-        inside = (values >= self.cuts.lower.max()) & (values <= self.cuts.upper.min())
+        inside = (values >= self.knots.lower.max()) & (values <= self.knots.upper.min())
         sd = moments(kind.axis(values[inside]), weights[inside])[1] if inside.sum() > 1 else 1
         unit = min(sd, 1 if kind.axis is not np.positive else sd) / min(kind.detail, most_detail)
         axis = Transform(lambda x, _: kind.axis(x) / unit, lambda t, _: kind.from_axis(t * unit))
-        self.parts = split(terms, self.cuts, axis, only_rounded=self.only_rounded)
+        self.parts = split(terms, self.knots, axis, only_rounded=self.only_rounded)
         self.counts = np.array(
             [total_weight(part) for part in (self.parts.bulk, *self.parts.tails)]
         )
         self.crossed = bool(self.parts.crossing.survival.weight.any()) or bool(
             self.parts.crossing.intervals.weight.any()
         )
-        self.bulk = (bulk or kind)(sample, spec, self.cuts, self.parts, floor)
+        self.bulk = (bulk or kind)(sample, spec, self.knots, self.parts, floor)
 
         def copies(count: int, bulk: Callable[..., Bulk]) -> SplicedModel:
-            middle = self.cuts.take([len(self.cuts.place) // 2])
+            middle = self.knots.take([len(self.knots.place) // 2])
             repeated = ThresholdGrid(middle.threshold.repeat(count), middle.lower_threshold)
             return SplicedModel(sample, spec, repeated, bulk=bulk)
 
         self.bulk.choose_structure(copies)
         self.size = self.bulk.size + spec.tails * self.per_tail
 
-    def _bulk_shares(self, theta: FloatArray, cuts: Cuts) -> tuple[Any, list[Any], list[Any]]:
+    def _bulk_shares(self, theta: FloatArray, knots: Knots) -> tuple[Any, list[Any], list[Any]]:
         """In logs: the bulk law's own mass between and beyond the thresholds, and its density."""
-        at = [self.bulk.at_threshold(theta, cuts, side) for side in range(self.spec.tails)]
+        at = [self.bulk.at_threshold(theta, knots, side) for side in range(self.spec.tails)]
         high, low = at[0][0], at[1][0] if self.spec.tails == 2 else 0.0
         between = log_between(low, high)
         # Past this the mass loses its digits to underflow, and the likelihood can rise by error.
@@ -119,7 +119,7 @@ class SplicedModel(Mixture):
         return between, [high, log1mexp(low)][: self.spec.tails], [density for _, density in at]
 
     def _continue(
-        self, shape: TailShape, cuts: Cuts, log_share: Any
+        self, shape: TailShape, knots: Knots, log_share: Any
     ) -> tuple[TailShape, FloatArray]:
         """Truncation raises the density at the threshold, so find the hazard rate that undoes it.
 
@@ -127,8 +127,8 @@ class SplicedModel(Mixture):
         """
 
         def log_density(log_hazard: FloatArray) -> FloatArray:
-            parent = self.family.law(shape.xi, log_hazard, cuts.upper)
-            return log_hazard - log1mexp(log_share + parent.logsf(cuts.endpoint))
+            parent = self.family.law(shape.xi, log_hazard, knots.upper)
+            return log_hazard - log1mexp(log_share + parent.logsf(knots.endpoint))
 
         log_hazard = shape.log_hazard
         for _ in range(10):
@@ -140,39 +140,39 @@ class SplicedModel(Mixture):
         return shape._replace(log_hazard=log_hazard), slope
 
     def _truncated(
-        self, parent: Distribution, cuts: Cuts, log_share: Any = None
+        self, parent: Distribution, knots: Knots, log_share: Any = None
     ) -> tuple[Distribution, Any]:
         if self.spec.truncation == "none":
             return parent, -np.inf
-        log_cut, endpoint = parent.logsf(cuts.endpoint), cuts.endpoint
+        log_cut, endpoint = parent.logsf(knots.endpoint), knots.endpoint
         if log_share is not None:
             log_cut = log_cut + log_share
             endpoint = np.maximum(parent.inverse_logsf(log_cut), endpoint)
         return Truncated(parent, np.where(log_cut < 0, endpoint, np.nan)), log_cut
 
     @np.errstate(all="ignore")
-    def join(self, theta: FloatArray, cuts: Cuts) -> Joined:
-        between, log_fractions, edges = self._bulk_shares(theta[..., : self.bulk.size], cuts)
+    def join(self, theta: FloatArray, knots: Knots) -> Joined:
+        between, log_fractions, edges = self._bulk_shares(theta[..., : self.bulk.size], knots)
         log_factor = -np.logaddexp(0, between) if self.hybrid else 0.0
         log_fractions = [log_factor] if self.hybrid else log_fractions
         log_share = -np.logaddexp(0, -theta[..., -1]) if theta.shape[-1] > self.size else None
         shapes, parents, tails, odds = [], [], [], []
         jump: Any = 0.0
         slope: Any = 1.0
-        for side, start in enumerate((cuts.upper, -cuts.lower)[: self.spec.tails]):
+        for side, start in enumerate((knots.upper, -knots.lower)[: self.spec.tails]):
             own = theta[..., self.bulk.size + side * self.per_tail :]
             if forced := self.spec.continuous and not self.free:
                 wanted = np.clip(log_factor + edges[side] - log_fractions[side], -300, 300)
                 shape = self.family.shape_given(own, wanted, start, self.tops[side])
                 if side == 0 and self.spec.truncation != "none":
                     shape, slope = self._continue(
-                        shape, cuts, 0 if log_share is None else log_share
+                        shape, knots, 0 if log_share is None else log_share
                     )
             else:
                 shape = self.family.shape(own, start, self.tops[side])
             tail = parent = self.family.law(shape.xi, shape.log_hazard, start)
             if side == 0:
-                tail, log_cut = self._truncated(parent, cuts, log_share)
+                tail, log_cut = self._truncated(parent, knots, log_share)
             if forced:
                 jump = jump + (tail.logpdf(start) - wanted) ** 2
             elif self.spec.continuous:
@@ -188,35 +188,35 @@ class SplicedModel(Mixture):
         found = log_factor, log_factor + between, log_fractions, shapes, parents, tails
         return Joined(*found, log_cut, jump, slope)
 
-    def _spliced(self, theta: FloatArray, cuts: Cuts, joined: Joined) -> Spliced:
-        bulk = above_floor(self.bulk.law(theta[..., : self.bulk.size], cuts), self.floor)
+    def _spliced(self, theta: FloatArray, knots: Knots, joined: Joined) -> Spliced:
+        bulk = above_floor(self.bulk.law(theta[..., : self.bulk.size], knots), self.floor)
         # Rounding must not take their sum past 1.
         tails, fractions = joined.tails, (1 - 1e-15) * np.exp(joined.log_fractions)
         if self.spec.tails == 1:
             return Spliced(bulk, tails[0], fractions[0])
         return Spliced(bulk, tails[0], fractions[0], tails[1], fractions[1])
 
-    def joined_log_likelihood(self, theta: FloatArray, cuts: Cuts) -> tuple[Joined, FloatArray]:
+    def joined_log_likelihood(self, theta: FloatArray, knots: Knots) -> tuple[Joined, FloatArray]:
         """`Terms.log_likelihood` of the spliced law, with each part's terms under its own law."""
-        places, theta, cuts = cuts.place, theta[..., None, :], cuts.take(np.s_[:, None])
-        joined, counts = self.join(theta, cuts), self.counts[:, places, None]
+        places, theta, knots = knots.place, theta[..., None, :], knots.take(np.s_[:, None])
+        joined, counts = self.join(theta, knots), self.counts[:, places, None]
         # Where no tail can meet the bulk, a steep slope leads back to where one can.
         shares = counts[0] * joined.log_factor - 1e6 * joined.jump
-        total = self.terms.constant + self.bulk.log_likelihood(theta[..., : self.bulk.size], cuts)
+        total = self.terms.constant + self.bulk.log_likelihood(theta[..., : self.bulk.size], knots)
         for side, part in enumerate(self.parts.tails):
             shares = shares + counts[side + 1] * joined.log_fractions[side]
             total = total + part.take(places).log_likelihood(joined.tails[side])
         if self.crossed:
-            whole = self._spliced(theta, cuts, joined)
-            total = total + self.parts.crossing.take(places).log_likelihood(whole)
+            spliced = self._spliced(theta, knots, joined)
+            total = total + self.parts.crossing.take(places).log_likelihood(spliced)
         return joined, total + shares[..., 0]
 
-    def log_likelihood(self, theta: FloatArray, cuts: Cuts) -> FloatArray:
-        return self.joined_log_likelihood(theta, cuts)[1]
+    def log_likelihood(self, theta: FloatArray, knots: Knots) -> FloatArray:
+        return self.joined_log_likelihood(theta, knots)[1]
 
-    def _fit_bulk(self, cuts: Cuts) -> Maximum:
+    def _fit_bulk(self, knots: Knots) -> Maximum:
         def objective(theta: FloatArray, rows: IntArray) -> FloatArray:
-            theta, column = theta[..., None, :], cuts.take(rows[:, None])
+            theta, column = theta[..., None, :], knots.take(rows[:, None])
             between, beyond, _ = self._bulk_shares(theta, column)
             inside, *outside = self.counts[:, column.place]
             shares = (
@@ -226,23 +226,26 @@ class SplicedModel(Mixture):
             )
             return self.bulk.log_likelihood(theta, column) + shares[..., 0]
 
-        starts = self.bulk.starts()[:, cuts.place]
+        starts = self.bulk.starts()[:, knots.place]
         if not self.bulk.size:
             return Maximum(starts[0], None, starts[0], True, True)
         if self.bulk.size == 1:
             starts = best_start(objective, starts)[None]
         return maximize_from_several(objective, starts)
 
-    def _fit_tail(self, cuts: Cuts, side: int) -> Maximum:
-        keys = np.stack([cuts.lower] if side else [cuts.upper, cuts.endpoint], axis=1)
+    def _fit_tail(self, knots: Knots, side: int) -> Maximum:
+        keys = np.stack([knots.lower] if side else [knots.upper, knots.endpoint], axis=1)
         _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        cuts, top = cuts.take(first), self.tops[side]
-        part, start = self.parts.tails[side].take(cuts.place), -cuts.lower if side else cuts.upper
+        knots, top = knots.take(first), self.tops[side]
+        part, start = (
+            self.parts.tails[side].take(knots.place),
+            -knots.lower if side else knots.upper,
+        )
 
         def objective(theta: FloatArray, rows: IntArray) -> FloatArray:
             shape = self.family.shape(theta[..., None, :], start[rows, None], top)
             law = self.family.law(shape.xi, shape.log_hazard, start[rows, None])
-            law = law if side else self._truncated(law, cuts.take(rows[:, None]))[0]
+            law = law if side else self._truncated(law, knots.take(rows[:, None]))[0]
             return part.take(rows).log_likelihood(law)
 
         typical = mean_excess(*typical_values(part)[:2], start) / (top - start)
@@ -250,15 +253,15 @@ class SplicedModel(Mixture):
         return maximize(objective, starts).take(place.ravel())
 
     @np.errstate(all="ignore")
-    def fit(self, cuts: Cuts) -> Maximum:
+    def fit(self, knots: Knots) -> Maximum:
         """The bulk and each tail are separate problems, unless continuity or a term joins them."""
-        bulk, counts = self._fit_bulk(cuts), self.counts[:, cuts.place].clip(0.5)
+        bulk, counts = self._fit_bulk(knots), self.counts[:, knots.place].clip(0.5)
         columns, settled = list(bulk.theta.T), bulk.settled
         for side in range(self.spec.tails):
-            tail = self._fit_tail(cuts, side)
+            tail = self._fit_tail(knots, side)
             columns += [*tail.theta.T, np.log(counts[side + 1] / counts[0])][: self.per_tail]
             settled = settled & tail.settled
-        theta, objective = np.array(columns).T, self.objective(cuts)
+        theta, objective = np.array(columns).T, self.objective(knots)
         if self.spec.continuous and self.per_tail:
             # The hazard rate that continuity sets may suit another ξ.
             moves = np.outer([0, -1, -0.3, 0.3, 1, 2], np.eye(self.size)[self.bulk.size])
@@ -268,20 +271,20 @@ class SplicedModel(Mixture):
         value = evaluate(objective, theta[None], np.arange(len(theta)))[0]
         return Maximum(theta, value, np.empty((len(theta), 0)), settled, settled)
 
-    def law(self, theta: FloatArray, cuts: Cuts) -> Distribution:
-        law = self._spliced(theta, cuts, self.join(theta, cuts))
+    def law(self, theta: FloatArray, knots: Knots) -> Distribution:
+        law = self._spliced(theta, knots, self.join(theta, knots))
         return law if self.floor == self.sample.floor else above_floor(law, self.sample.floor)
 
-    def parameters(self, theta: FloatArray, cuts: Cuts) -> dict[str, FloatArray]:
-        joined, found = self.join(theta, cuts), {}
+    def parameters(self, theta: FloatArray, knots: Knots) -> dict[str, FloatArray]:
+        joined, found = self.join(theta, knots), {}
         fractions = np.exp(joined.log_fractions)
         if self.floor != self.sample.floor:
-            law = self.law(theta, cuts)
-            fractions = np.array([law.sf(cuts.upper), law.cdf(cuts.lower)])
+            law = self.law(theta, knots)
+            fractions = np.array([law.sf(knots.upper), law.cdf(knots.lower)])
         for prefix, parent, fraction in zip(
             ("", "lower_"), joined.parents, fractions, strict=False
         ):
-            found[f"{prefix}threshold"] = getattr(cuts, f"{prefix}threshold")
+            found[f"{prefix}threshold"] = getattr(knots, f"{prefix}threshold")
             found |= {prefix + name: getattr(parent, name) for name in self.family.names}
             found[f"{prefix}tail_fraction"] = fraction
         found |= self.bulk.parameters(theta[..., : self.bulk.size])
@@ -289,13 +292,13 @@ class SplicedModel(Mixture):
             found["endpoint"] = np.maximum(joined.tails[0].isf(0.0), self.sample.values[0])
         return {name: value + np.zeros(theta.shape[:-1]) for name, value in found.items()}
 
-    def exact_log_likelihood(self, theta: FloatArray, cuts: Cuts) -> float:
-        if self.join(theta, cuts).jump > 1e-4:
+    def exact_log_likelihood(self, theta: FloatArray, knots: Knots) -> float:
+        if self.join(theta, knots).jump > 1e-4:
             return -np.inf
-        error = self.bulk.table_error(theta[..., : self.bulk.size], cuts)
+        error = self.bulk.table_error(theta[..., : self.bulk.size], knots)
         if error is None:
-            return super().exact_log_likelihood(theta, cuts)
-        return self.log_likelihood(theta, cuts).item() + error
+            return super().exact_log_likelihood(theta, knots)
+        return self.log_likelihood(theta, knots).item() + error
 
     @property
     def hidden_parameters(self) -> int:

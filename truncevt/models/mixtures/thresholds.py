@@ -16,7 +16,7 @@ from truncevt.models.mixtures.spec import SMOOTHED, MixtureSpec
 DISTINCT = 3
 
 
-class Cuts(NamedTuple):
+class Knots(NamedTuple):
     """The parameters in which the likelihood is not smooth, with an entry for each candidate.
 
     Attributes
@@ -35,9 +35,9 @@ class Cuts(NamedTuple):
     endpoint: FloatArray
     place: IntArray
 
-    def take(self, rows: Any) -> "Cuts":
+    def take(self, rows: Any) -> "Knots":
         columns: list[Any] = [column[rows] for column in self]
-        return Cuts(*columns)
+        return Knots(*columns)
 
 
 class Tally(NamedTuple):
@@ -63,15 +63,17 @@ class Tally(NamedTuple):
         Each lies midway between two distinct values. They are even in the square root of the
         count above, so they crowd toward the tail.
         """
-        cuts = (self.values[:-1] / 2 + self.values[1:] / 2)[DISTINCT - 1 : -DISTINCT]
+        midpoints = (self.values[:-1] / 2 + self.values[1:] / 2)[DISTINCT - 1 : -DISTINCT]
         above = (self.counts.sum() - np.cumsum(self.counts[:-1]))[DISTINCT - 1 : -DISTINCT]
-        cuts, above = cuts[above >= fewest], above[above >= fewest]
-        if not cuts.size:
-            return cuts
+        midpoints, above = midpoints[above >= fewest], above[above >= fewest]
+        if not midpoints.size:
+            return midpoints
         usable = above <= max(most, above[-1])
-        cuts, root = cuts[usable], -np.sqrt(above[usable])
+        midpoints, root = midpoints[usable], -np.sqrt(above[usable])
         wanted = np.linspace(root[0], root[-1], count) if count > 1 else root[[len(root) // 2]]
-        return cuts[np.unique(np.interp(wanted, root, np.arange(len(cuts))).round().astype(int))]
+        return midpoints[
+            np.unique(np.interp(wanted, root, np.arange(len(midpoints))).round().astype(int))
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +88,12 @@ class ThresholdGrid:
     def fixed(self) -> bool:
         return len(self.upper) == len(self.lower) == 1
 
-    def cuts(self, sample: Sample, endpoint: float) -> Cuts:
+    def knots(self, sample: Sample, endpoint: float) -> Knots:
         """Every pair, with the lower threshold changing fastest."""
         low, high = (grid.ravel() for grid in np.meshgrid(self.lower, self.upper))
         lower = sample.rounding.edge_below(low) if sample.rounding else low
         upper = tail_start(sample, self.upper).repeat(len(self.lower))
-        return Cuts(low, high, lower, upper, np.full(len(high), endpoint), np.arange(len(high)))
+        return Knots(low, high, lower, upper, np.full(len(high), endpoint), np.arange(len(high)))
 
 
 def candidates(

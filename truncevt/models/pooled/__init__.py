@@ -1,7 +1,7 @@
 """Tails of many groups at once, with shapes that come from a common law."""
 
 from truncevt.models.pooled.fitting import fit_pool
-from truncevt.models.pooled.groups import Series
+from truncevt.models.pooled.groups import Group
 from truncevt.models.pooled.result import Pool
 
-__all__ = ["Pool", "Series", "fit_pool"]
+__all__ = ["Group", "Pool", "fit_pool"]

@@ -10,7 +10,7 @@ from truncevt.arrays import FloatArray, IntArray
 from truncevt.data.dates import months_of
 from truncevt.data.timing import check_year_start
 from truncevt.errors import CodedWarning
-from truncevt.models.pooled.groups import Series
+from truncevt.models.pooled.groups import Group
 
 # A storm may take this many days to cross a region.
 STORM_DAYS = 3
@@ -42,7 +42,7 @@ class Dependence(NamedTuple):
         return [CodedWarning("dependent-groups", text)]
 
 
-def _surprises(series: Series, annual: bool) -> tuple[IntArray, FloatArray]:
+def _surprises(series: Group, annual: bool) -> tuple[IntArray, FloatArray]:
     """The periods in which a group has values, and how much larger than usual those were."""
     column = series.column
     assert column.days is not None
@@ -64,7 +64,7 @@ def _surprises(series: Series, annual: bool) -> tuple[IntArray, FloatArray]:
     return periods, sums / (np.linalg.norm(sums) or 1)
 
 
-def find_dependence(groups: Sequence[Series], *, annual: bool) -> Dependence | None:
+def find_dependence(groups: Sequence[Group], *, annual: bool) -> Dependence | None:
     """None unless two groups have dates. `annual` says that the values are yearly maxima."""
     dated = [
         series

@@ -14,7 +14,7 @@ from truncevt.errors import CodedWarning, InputError, check_count, check_number,
 from truncevt.models.exceedances import Exceedances
 from truncevt.models.extremes.blocks import TooFewBlocks
 from truncevt.models.pooled.dependence import find_dependence
-from truncevt.models.pooled.groups import Series, naming, some_of
+from truncevt.models.pooled.groups import Group, naming, some_of
 from truncevt.models.pooled.hierarchy import Hierarchy
 from truncevt.models.pooled.maxima import MaximaMember
 from truncevt.models.pooled.member import PoolMember
@@ -27,7 +27,7 @@ from truncevt.results.fit import Fit
 TRUNCATIONS = ("none", "unknown", "max")
 
 
-def _given_threshold(series: Series, sample: Sample) -> float | None:
+def _given_threshold(series: Group, sample: Sample) -> float | None:
     """On the models' scale. None if neither k nor a threshold was given."""
     if series.k is not None and series.threshold is not None:
         raise InputError("Give k or threshold, not both.")
@@ -38,7 +38,7 @@ def _given_threshold(series: Series, sample: Sample) -> float | None:
     return float(sample.scale.to_model(check_number("threshold", series.threshold)))
 
 
-def _tails(groups: Sequence[Series]) -> tuple[list[TailMember], float, ShareStability | None]:
+def _tails(groups: Sequence[Group]) -> tuple[list[TailMember], float, ShareStability | None]:
     """The members, the share of the values that their ratios refer to, and its evidence."""
     samples, given = [], []
     for series in groups:
@@ -65,7 +65,7 @@ def _tails(groups: Sequence[Series]) -> tuple[list[TailMember], float, ShareStab
     return members, share, stability
 
 
-def _maxima(groups: Sequence[Series], block: Any) -> list[MaximaMember]:
+def _maxima(groups: Sequence[Group], block: Any) -> list[MaximaMember]:
     """Of the groups that have a complete block."""
     members = []
     for series in groups:
@@ -118,7 +118,7 @@ def _gathered(fits: Mapping[str, Fit]) -> list[str]:
 
 
 def fit_pool(
-    groups: Sequence[Series],
+    groups: Sequence[Group],
     *,
     family: str,
     block: Any,

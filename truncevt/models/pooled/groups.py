@@ -20,7 +20,7 @@ NAMES_SHOWN = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class Group:
     """One group as the user gave it: its values, its data options, and its own model options."""
 
     name: str

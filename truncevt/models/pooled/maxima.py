@@ -14,7 +14,7 @@ from truncevt.models.extremes import blocks
 from truncevt.models.extremes.gev import GEVFit, fit_gev, maxima_warnings, with_annual_history
 from truncevt.models.extremes.gev_model import GEVModel, censor_pile_at_bottom
 from truncevt.models.likelihood import Terms
-from truncevt.models.pooled.groups import Series
+from truncevt.models.pooled.groups import Group
 from truncevt.models.pooled.member import (
     NO_ESTIMATE,
     GroupDraws,
@@ -46,7 +46,7 @@ class MaximaMember(PoolMember):
     locations = ("mu",)
 
     @classmethod
-    def of(cls, series: Series, block: Any) -> Self:
+    def of(cls, series: Group, block: Any) -> Self:
         if block is None:
             sample, size = with_annual_history(series.sample(maxima=True)), 1.0
         else:

@@ -110,9 +110,9 @@ class PoolMember(ABC):
 NO_ESTIMATE = Estimate(np.nan, np.nan, np.nan)
 
 
-def barrier(room: FloatArray) -> FloatArray:
-    """A smooth penalty that keeps a peak off the wall at which `room` is 0."""
-    return np.where(room > 0, -0.5 * np.log1p(1 / room), -np.inf)
+def barrier(distance: FloatArray) -> FloatArray:
+    """A smooth penalty that keeps a peak off the wall at which `distance` is 0."""
+    return np.where(distance > 0, -0.5 * np.log1p(1 / distance), -np.inf)
 
 
 def fewest_terms(terms: Terms, low: float, narrow: float, nodes: int) -> Terms:

@@ -13,13 +13,13 @@ from truncevt.models.tail.models import TailModel
 SUMMARIES = ("mean", "sd", "median", "mode", "lower", "upper")
 # For each refinement: points in ξ, points in z, and how far z's points reach.
 _REFINEMENTS = ((29, 15, 4.0), (57, 29, 5.0), (113, 57, 6.0), (449, 113, 7.5), (1793, 225, 9.0))
-_STRETCH = 0.7
+_SINH_RATE = 0.7
 _FINE = 8
 
 
 def _offset(t: FloatArray) -> FloatArray:
     """z's distance from the ridge in standard deviations: even nearby, ever wider far out."""
-    return np.sinh(_STRETCH * t) / _STRETCH
+    return np.sinh(_SINH_RATE * t) / _SINH_RATE
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class _Grid:
         if model.second is not None:
             t = np.linspace(-reach, reach, offsets)[:, None]
             values = evaluate(model, each, xi, centre + width * _offset(t))
-            values += np.log(width) + np.log(np.cosh(_STRETCH * t) * (t[1] - t[0]))
+            values += np.log(width) + np.log(np.cosh(_SINH_RATE * t) * (t[1] - t[0]))
         log_density = values.T.reshape(*x.shape, -1) + axis.log_slope(x)[..., None]
         return cls(axis, x, centre.reshape(x.shape), width.reshape(x.shape), reach, log_density)
 

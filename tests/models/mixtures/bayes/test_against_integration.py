@@ -23,7 +23,7 @@ def bayes(x, engine="stanli", **options):
 
 def lindsey_bulks(x, thresholds):
     model = SplicedModel(prepare(x), MixtureSpec("lindsey"), ThresholdGrid(np.array(thresholds)))
-    return model.bulk.law(None, model.cuts)
+    return model.bulk.law(None, model.knots)
 
 
 def gpd_loglik(excesses, xi, sigma):

@@ -65,7 +65,7 @@ def test_stan_has_the_log_density_of_numpy(engine, case):
     chains = engines.sample(spec.program, laplace.stan_data(), run, engine=engine, inits=start)
     with np.errstate(all="ignore"):
         expected = laplace.density.log_density(
-            laplace.theta(chains.flat("z")[:, None]), laplace.cuts
+            laplace.theta(chains.flat("z")[:, None]), laplace.knots
         )
     found = chains.flat("log_weight")
     # They differ by one constant, over all the draws and all the candidates that have any weight.

@@ -15,15 +15,15 @@ from truncevt.models.base import above_floor
 from truncevt.models.likelihood import Terms
 from truncevt.models.mixtures.parts import Parts
 from truncevt.models.mixtures.spec import SMOOTHED, MixtureSpec
-from truncevt.models.mixtures.thresholds import Cuts
+from truncevt.models.mixtures.thresholds import Knots
 
 
 @dataclass(eq=False)
 class Bulk(ABC):
-    """A law for the values between the thresholds, at each of the candidates `cuts`.
+    """A law for the values between the thresholds, at each of the candidates `knots`.
 
     Its coordinates θ are free of the data's units, and have normal priors of mean 0. Methods take
-    θ of shape (..., size) and cuts that broadcast against it. stan/mixture/bulks has the twins.
+    θ of shape (..., size) and knots that broadcast against it. stan/mixture/bulks has the twins.
 
     Attributes
     ----------
@@ -35,7 +35,7 @@ class Bulk(ABC):
 
     sample: Sample
     spec: MixtureSpec
-    cuts: Cuts
+    knots: Knots
     parts: Parts
     floor: float
 
@@ -52,13 +52,13 @@ class Bulk(ABC):
         """Of shape (starts, candidates, size)."""
 
     @abstractmethod
-    def law(self, theta: FloatArray, cuts: Cuts) -> Distribution: ...
+    def law(self, theta: FloatArray, knots: Knots) -> Distribution: ...
 
     @abstractmethod
     def parameters(self, theta: FloatArray) -> dict[str, FloatArray]: ...
 
     @abstractmethod
-    def stan_constants(self, cuts: Cuts, reach: FloatArray) -> FloatArray:
+    def stan_constants(self, knots: Knots, reach: FloatArray) -> FloatArray:
         """A column for each candidate. `reach` has the least and the greatest plausible θ."""
 
     @cached_property
@@ -73,23 +73,23 @@ class Bulk(ABC):
         """Settle what θ cannot move. `copies(count, bulk)` models one candidate many times."""
         return
 
-    def log_likelihood(self, theta: FloatArray, cuts: Cuts) -> FloatArray:
-        """Of its own terms. The cuts are a column, and θ has an axis of length 1 to match."""
-        law = above_floor(self.law(theta, cuts), self.floor)
-        return self.parts.bulk.take(cuts.place[:, 0]).log_likelihood(law)
+    def log_likelihood(self, theta: FloatArray, knots: Knots) -> FloatArray:
+        """Of its own terms. The knots are a column, and θ has an axis of length 1 to match."""
+        law = above_floor(self.law(theta, knots), self.floor)
+        return self.parts.bulk.take(knots.place[:, 0]).log_likelihood(law)
 
-    def at_threshold(self, theta: FloatArray, cuts: Cuts, side: int) -> tuple[Any, Any]:
+    def at_threshold(self, theta: FloatArray, knots: Knots, side: int) -> tuple[Any, Any]:
         """The log survival and the log density at the upper threshold (side 0) or the lower."""
-        law, u = above_floor(self.law(theta, cuts), self.floor), (cuts.upper, cuts.lower)[side]
+        law, u = above_floor(self.law(theta, knots), self.floor), (knots.upper, knots.lower)[side]
         return law.logsf(u), law.logpdf(u) if self.spec.continuous else 0.0
 
-    def stan_terms(self, cuts: Cuts) -> Terms:
+    def stan_terms(self, knots: Knots) -> Terms:
         """Those that Stan sums. A table holds their sum already, and gives it as one term."""
         if self.spec.bulk not in SMOOTHED:
-            return self.parts.bulk.take(cuts.place)
-        return Terms.stack([Terms.of(Observations.of(np.array([u]))) for u in cuts.upper])
+            return self.parts.bulk.take(knots.place)
+        return Terms.stack([Terms.of(Observations.of(np.array([u]))) for u in knots.upper])
 
-    def table_error(self, theta: FloatArray, cuts: Cuts) -> float | None:
+    def table_error(self, theta: FloatArray, knots: Knots) -> float | None:
         """What one row's `log_likelihood` lacks, if it is not that of `law`."""
         return None
 
@@ -113,7 +113,7 @@ class FittedBulk(Bulk):
     @cached_property
     def lows(self) -> FloatArray:
         """Where each candidate's bulk begins: at its lower threshold, or where the data do."""
-        return np.maximum(self.cuts.lower, self.sample.observations.lower[-1])
+        return np.maximum(self.knots.lower, self.sample.observations.lower[-1])
 
     @cached_property
     def _ascending(self) -> FloatArray:
@@ -128,24 +128,27 @@ class FittedBulk(Bulk):
     @cached_property
     def _table(self) -> FloatArray:
         """Of shape (sides, 2, candidates): what `at_threshold` gives."""
-        law, ends = self.law(np.empty(0), self.cuts), np.array([self.cuts.upper, self.cuts.lower])
+        law, ends = (
+            self.law(np.empty(0), self.knots),
+            np.array([self.knots.upper, self.knots.lower]),
+        )
         return np.stack([law.logsf(ends), law.logpdf(ends)], axis=1)[: self.spec.tails]
 
     def starts(self) -> FloatArray:
-        return np.empty((1, len(self.cuts.place), 0))
+        return np.empty((1, len(self.knots.place), 0))
 
     def parameters(self, theta: FloatArray) -> dict[str, FloatArray]:
         return {}
 
-    def log_likelihood(self, theta: FloatArray, cuts: Cuts) -> FloatArray:
-        return self.logliks[cuts.place[:, 0]] + np.zeros(theta.shape[:-2])
+    def log_likelihood(self, theta: FloatArray, knots: Knots) -> FloatArray:
+        return self.logliks[knots.place[:, 0]] + np.zeros(theta.shape[:-2])
 
-    def at_threshold(self, theta: FloatArray, cuts: Cuts, side: int) -> tuple[Any, Any]:
-        return tuple(self._table[side][:, cuts.place])
+    def at_threshold(self, theta: FloatArray, knots: Knots, side: int) -> tuple[Any, Any]:
+        return tuple(self._table[side][:, knots.place])
 
-    def stan_constants(self, cuts: Cuts, reach: FloatArray) -> FloatArray:
-        log_sf, log_pdf = self._table[..., cuts.place].clip(-700).swapaxes(0, 1)
-        return np.vstack([log_pdf, self.logliks[cuts.place], log_sf])
+    def stan_constants(self, knots: Knots, reach: FloatArray) -> FloatArray:
+        log_sf, log_pdf = self._table[..., knots.place].clip(-700).swapaxes(0, 1)
+        return np.vstack([log_pdf, self.logliks[knots.place], log_sf])
 
 
 def tie_gap(sample: Sample) -> float:
@@ -160,12 +163,12 @@ def tie_gap(sample: Sample) -> float:
     return float(np.median(np.repeat(np.minimum(gaps[:-1], gaps[1:]), counts - 1)))
 
 
-def log_widths(sample: Sample, cuts: Cuts) -> FloatArray:
+def log_widths(sample: Sample, knots: Knots) -> FloatArray:
     """What turns the bulk's densities into the chances of its rounding intervals."""
     if sample.rounding is None:
-        return np.zeros(len(cuts.place))
+        return np.zeros(len(knots.place))
     ascending = sample.values[::-1]
     lower, upper = sample.rounding.cells(ascending)
     running = np.append(0, np.cumsum(np.log(np.where(upper > lower, upper - lower, 1))))
-    first, stop = np.searchsorted(ascending, [cuts.lower, cuts.upper])
+    first, stop = np.searchsorted(ascending, [knots.lower, knots.upper])
     return running[stop] - running[first]

@@ -14,7 +14,7 @@ from truncevt.models.mixtures.bulks.gamma_mixture import component_parameters, s
 from truncevt.models.mixtures.bulks.parametric import GammaBulk, moments
 from truncevt.models.mixtures.parts import typical_values
 from truncevt.models.mixtures.spec import MOST_COMPONENTS
-from truncevt.models.mixtures.thresholds import Cuts
+from truncevt.models.mixtures.thresholds import Knots
 
 LARGEST_SHAPE = 1000
 
@@ -52,13 +52,13 @@ class ErlangMixtureBulk(GammaBulk):
 
     def _climb(self, copies: Callable[..., Any], count: int) -> tuple[float, FloatArray]:
         """The best log likelihood with `count` components, and their shapes."""
-        values, weights, _ = typical_values(self.parts.bulk.take(len(self.cuts.place) // 2))
+        values, weights, _ = typical_values(self.parts.bulk.take(len(self.knots.place) // 2))
         means = moments(values, slices(values, weights, count, 1))[0]
         sizes = np.geomspace(count, 300, 4 * count + 4)
         trials = _whole_and_rising(np.outer(sizes, means / means[-1]))
         model = copies(len(trials), partial(ErlangMixtureBulk, shapes=trials))
         height, shapes = -np.inf, trials[0]
-        while (heights := model.fit(model.cuts).value).max() > height + 1e-3:
+        while (heights := model.fit(model.knots).value).max() > height + 1e-3:
             height, shapes = heights.max(), model.bulk.shapes[heights.argmax()]
             model.bulk.shapes = _neighbours(shapes)
         return height, shapes
@@ -74,20 +74,20 @@ class ErlangMixtureBulk(GammaBulk):
             reached, found = self._climb(copies, count)
             if reached - 2 * count > height or count == 1:
                 height, shapes = reached - 2 * count, found
-        self.shapes = np.tile(shapes, (len(self.cuts.place), 1))
+        self.shapes = np.tile(shapes, (len(self.knots.place), 1))
 
     def starts(self) -> FloatArray:
         return np.pad(super().starts()[..., :1], ((0, 0), (0, 0), (0, self.size - 1)))
 
-    def law(self, theta: FloatArray, cuts: Cuts) -> GammaMixture:
-        (origin, unit), shapes = self._origin_and_unit, self.shapes[cuts.place]
+    def law(self, theta: FloatArray, knots: Knots) -> GammaMixture:
+        (origin, unit), shapes = self._origin_and_unit, self.shapes[knots.place]
         weights = softmax(np.insert(theta[..., 1:].clip(-30, 30), 0, 0, axis=-1), axis=-1)
         scale = np.exp(origin + (unit * theta[..., 0]).clip(-200, 200)) / np.vecdot(weights, shapes)
         return GammaMixture(*np.broadcast_arrays(shapes, scale[..., None], weights))
 
     def parameters(self, theta: FloatArray) -> dict[str, FloatArray]:
-        named = component_parameters(law := self.law(theta, self.cuts.take(0)))
+        named = component_parameters(law := self.law(theta, self.knots.take(0)))
         return {"scale": law.scales[..., 0]} | {k: v for k, v in named.items() if "scale" not in k}
 
-    def stan_constants(self, cuts: Cuts, reach: FloatArray) -> FloatArray:
-        return np.vstack([super().stan_constants(cuts, reach), self.shapes[cuts.place].T])
+    def stan_constants(self, knots: Knots, reach: FloatArray) -> FloatArray:
+        return np.vstack([super().stan_constants(knots, reach), self.shapes[knots.place].T])

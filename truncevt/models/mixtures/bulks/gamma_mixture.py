@@ -10,7 +10,7 @@ from truncevt.distributions import GammaMixture
 from truncevt.models.mixtures.bulks.base import tie_gap
 from truncevt.models.mixtures.bulks.parametric import GammaBulk, moments
 from truncevt.models.mixtures.parts import typical_values
-from truncevt.models.mixtures.thresholds import Cuts
+from truncevt.models.mixtures.thresholds import Knots
 
 # With no least spread, a component could shrink onto one value and the likelihood diverge.
 LEAST_SPREAD = 0.02
@@ -62,7 +62,7 @@ class GammaMixtureBulk(GammaBulk):
             starts.append(np.hstack([self._coordinates(np.log(mean), variance**0.5 / mean), later]))
         return np.array(starts)
 
-    def law(self, theta: FloatArray, cuts: Cuts) -> GammaMixture:
+    def law(self, theta: FloatArray, knots: Knots) -> GammaMixture:
         location, spread = (v[..., None] for v in self._location_and_spread(theta))
         unit, count = self._origin_and_unit[1], self.spec.components
         later = theta[..., 2:].reshape(*theta.shape[:-1], count - 1, 3).clip(-30, 30)
@@ -77,8 +77,8 @@ class GammaMixtureBulk(GammaBulk):
         return GammaMixture(1 / variation, means * variation, weights)
 
     def parameters(self, theta: FloatArray) -> dict[str, FloatArray]:
-        return component_parameters(self.law(theta, self.cuts))
+        return component_parameters(self.law(theta, self.knots))
 
-    def stan_constants(self, cuts: Cuts, reach: FloatArray) -> FloatArray:
+    def stan_constants(self, knots: Knots, reach: FloatArray) -> FloatArray:
         own = [self._least_sd] + [LEAST_SPREAD * self._origin_and_unit[1]] * self.spec.components
-        return np.vstack([super().stan_constants(cuts, reach), np.outer(own, 1 + 0 * cuts.place)])
+        return np.vstack([super().stan_constants(knots, reach), np.outer(own, 1 + 0 * knots.place)])

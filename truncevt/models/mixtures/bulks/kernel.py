@@ -16,7 +16,7 @@ from truncevt.distributions.kernel import smoother
 from truncevt.distributions.kernel_sums import COMPACT, KernelSums
 from truncevt.errors import coded
 from truncevt.models.mixtures.bulks.base import Bulk, log_widths, tie_gap
-from truncevt.models.mixtures.thresholds import Cuts
+from truncevt.models.mixtures.thresholds import Knots
 
 GRID_STEP = 0.2
 SERIES_TERMS = 20
@@ -35,7 +35,7 @@ class KernelBulk(Bulk):
 
     @cached_property
     def _marks(self) -> FloatArray:
-        return np.unique([self.cuts.lower, self.cuts.upper])
+        return np.unique([self.knots.lower, self.knots.upper])
 
     @cached_property
     def _bandwidths(self) -> tuple[float, float, bool]:
@@ -66,7 +66,7 @@ class KernelBulk(Bulk):
 
     def _sums(self, position: float, marks: FloatArray, **options: Any) -> KernelSums:
         bandwidth, ascending = self._bandwidths[0] * np.exp(position), self.sample.values[::-1]
-        return KernelSums(ascending, bandwidth, self.spec.kernel, cuts=marks, **options)
+        return KernelSums(ascending, bandwidth, self.spec.kernel, knots=marks, **options)
 
     def _measure(self, sums: KernelSums, marks: FloatArray) -> FloatArray:
         """Four rows with a column for each threshold.
@@ -77,7 +77,7 @@ class KernelBulk(Bulk):
         estimate = smoother(sums, self._boundary)
         # A value equal to a threshold is in the bulk, whichever threshold that is.
         below, up_to = (np.searchsorted(sums.nodes, marks, side) for side in ("left", "right"))
-        ends = np.where(marks <= self.cuts.lower.max(), below, up_to)
+        ends = np.where(marks <= self.knots.lower.max(), below, up_to)
         nodes = np.arange(ends[0], ends[-1])
         left_out, floor = estimate.left_out(nodes), -np.log(20 * sums.n * sums.bandwidth)
         stranded = ~np.isfinite(left_out)
@@ -95,7 +95,7 @@ class KernelBulk(Bulk):
         each = (self._sums(t, self._marks, rough=True, finer=finest) for t in self._grid)
         table = np.array([self._measure(sums, self._marks) for sums in each])
         spline = CubicSpline(self._grid, table[:, 1:])
-        return table[:, 0], spline.c, log_widths(self.sample, self.cuts)
+        return table[:, 0], spline.c, log_widths(self.sample, self.knots)
 
     def _look_up(self, position: FloatArray, threshold: FloatArray) -> FloatArray:
         """The last three rows of `_measure`."""
@@ -104,33 +104,33 @@ class KernelBulk(Bulk):
         powers = (position - self._grid[piece])[..., None] ** np.arange(3, -1, -1)
         return np.einsum("...pq,...p->q...", terms, powers)
 
-    def _held_out(self, position: FloatArray, cuts: Cuts) -> FloatArray:
-        return self._look_up(position, cuts.upper)[0] - self._look_up(position, cuts.lower)[0]
+    def _held_out(self, position: FloatArray, knots: Knots) -> FloatArray:
+        return self._look_up(position, knots.upper)[0] - self._look_up(position, knots.lower)[0]
 
-    def log_likelihood(self, theta: FloatArray, cuts: Cuts) -> FloatArray:
+    def log_likelihood(self, theta: FloatArray, knots: Knots) -> FloatArray:
         position, (stranded, _, widths) = self._position(theta), self._table
         # The margin covers the difference between the rough table and the exact estimate.
         piece = (np.fmax(position - 0.01, 0) // GRID_STEP).astype(int)
         low, high = (
-            stranded[piece, np.searchsorted(self._marks, u)] for u in (cuts.lower, cuts.upper)
+            stranded[piece, np.searchsorted(self._marks, u)] for u in (knots.lower, knots.upper)
         )
-        total = self._held_out(position, cuts) + widths[cuts.place]
+        total = self._held_out(position, knots) + widths[knots.place]
         return np.where(high > low, -np.inf, total)[..., 0]
 
-    def at_threshold(self, theta: FloatArray, cuts: Cuts, side: int) -> tuple[Any, Any]:
-        _, log_sf, log_pdf = self._look_up(self._position(theta), (cuts.upper, cuts.lower)[side])
+    def at_threshold(self, theta: FloatArray, knots: Knots, side: int) -> tuple[Any, Any]:
+        _, log_sf, log_pdf = self._look_up(self._position(theta), (knots.upper, knots.lower)[side])
         return np.minimum(log_sf, 0), log_pdf
 
-    def table_error(self, theta: FloatArray, cuts: Cuts) -> float:
-        position, marks = self._position(theta), np.append(cuts.lower, cuts.upper)
+    def table_error(self, theta: FloatArray, knots: Knots) -> float:
+        position, marks = self._position(theta), np.append(knots.lower, knots.upper)
         exact = self._measure(self._sums(position.item(), marks), marks)[1, 1]
-        return float(exact - self._held_out(position, cuts).item())
+        return float(exact - self._held_out(position, knots).item())
 
     def starts(self) -> FloatArray:
         theta = ndtri((self._grid[:-1] + 0.02) / self._grid[-1])
-        return theta[:, None, None] + np.zeros((len(self.cuts.place), 1))
+        return theta[:, None, None] + np.zeros((len(self.knots.place), 1))
 
-    def law(self, theta: FloatArray, cuts: Cuts) -> KernelDensity:
+    def law(self, theta: FloatArray, knots: Knots) -> KernelDensity:
         # Each distinct bandwidth costs a pass over the data, so all but the first are rounded.
         position = self._position(theta)
         position = position.flat[0] + np.round((position - position.flat[0]) / 0.1) * 0.1
@@ -140,13 +140,13 @@ class KernelBulk(Bulk):
     def parameters(self, theta: FloatArray) -> dict[str, FloatArray]:
         return {"bandwidth": self._bandwidths[0] * np.exp(self._position(theta))}
 
-    def stan_constants(self, cuts: Cuts, reach: FloatArray) -> FloatArray:
+    def stan_constants(self, knots: Knots, reach: FloatArray) -> FloatArray:
         """Stan cannot look up a spline's piece, so it gets polynomials over the `reach`."""
         (low, high), points = self._position(reach), chebyshev.chebpts1(SERIES_TERMS)
         position = low + (high - low) * (points[:, None] + 1) / 2
-        ends = (cuts.upper, cuts.lower)[: self.spec.tails]
+        ends = (knots.upper, knots.lower)[: self.spec.tails]
         _, log_sf, log_pdf = np.stack([self._look_up(position, u) for u in ends], axis=1)
-        total = self._held_out(position, cuts) + self._table[2][cuts.place]
+        total = self._held_out(position, knots) + self._table[2][knots.place]
         rows = np.array([*log_pdf, total, *log_sf])
         series = np.linalg.solve(np.vander(points), rows).swapaxes(0, 1)
         return np.vstack([*series, low / self._grid[-1], high / self._grid[-1]])

@@ -12,7 +12,7 @@ from truncevt.distributions.solve import invert
 from truncevt.errors import InputError
 from truncevt.inference.optimize import maximize
 from truncevt.models.mixtures.bulks.base import FittedBulk
-from truncevt.models.mixtures.thresholds import Cuts
+from truncevt.models.mixtures.thresholds import Knots
 
 CELLS = 512
 MOST_BINS = 5000
@@ -118,7 +118,7 @@ class LindseyBulk(FittedBulk):
 
     @cached_property
     def _series(self) -> FloatArray:
-        series = np.array(list(map(self._fit, self.lows, self.cuts.upper)))
+        series = np.array(list(map(self._fit, self.lows, self.knots.upper)))
         if np.isnan(series).all():
             raise InputError(
                 f"The bulk's values fill too few bins to fit a polynomial of degree "
@@ -126,10 +126,12 @@ class LindseyBulk(FittedBulk):
             )
         return series
 
-    def law(self, theta: FloatArray, cuts: Cuts) -> Lindsey:
-        return Lindsey(np.nan_to_num(self._series[cuts.place]), self.lows[cuts.place], cuts.upper)
+    def law(self, theta: FloatArray, knots: Knots) -> Lindsey:
+        return Lindsey(
+            np.nan_to_num(self._series[knots.place]), self.lows[knots.place], knots.upper
+        )
 
     @cached_property
     def logliks(self) -> FloatArray:
-        law = self.law(np.empty(0), self.cuts.take(np.s_[:, None]))
+        law = self.law(np.empty(0), self.knots.take(np.s_[:, None]))
         return np.where(np.isnan(self._series[:, 0]), -np.inf, self.parts.bulk.log_likelihood(law))

@@ -10,7 +10,7 @@ from truncevt.arrays import FloatArray
 from truncevt.distributions import Beta, Distribution, Gamma, LogNormal, Normal, Weibull
 from truncevt.models.mixtures.bulks.base import Bulk
 from truncevt.models.mixtures.parts import typical_values
-from truncevt.models.mixtures.thresholds import Cuts
+from truncevt.models.mixtures.thresholds import Knots
 
 
 def moments(points: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -37,7 +37,7 @@ class ParametricBulk(Bulk):
 
     @cached_property
     def _origin_and_unit(self) -> tuple[float, float]:
-        narrowest = int(np.lexsort([-self.cuts.lower, self.cuts.upper])[0])
+        narrowest = int(np.lexsort([-self.knots.lower, self.knots.upper])[0])
         values, weights, _ = typical_values(self.parts.bulk.take(narrowest))
         origin, unit = moments(self.axis(values), weights)
         return float(origin), float(unit)
@@ -61,14 +61,14 @@ class ParametricBulk(Bulk):
     def starts(self) -> FloatArray:
         return self._coordinates(*self._estimates(*typical_values(self.parts.bulk)[:2]))[None]
 
-    def law(self, theta: FloatArray, cuts: Cuts) -> Distribution:
+    def law(self, theta: FloatArray, knots: Knots) -> Distribution:
         return self._law(*self._location_and_spread(theta))
 
     def parameters(self, theta: FloatArray) -> dict[str, FloatArray]:
-        return dict(vars(self.law(theta, self.cuts)))
+        return dict(vars(self.law(theta, self.knots)))
 
-    def stan_constants(self, cuts: Cuts, reach: FloatArray) -> FloatArray:
-        return np.outer([*self._origin_and_unit, self._power], np.ones(len(cuts.place)))
+    def stan_constants(self, knots: Knots, reach: FloatArray) -> FloatArray:
+        return np.outer([*self._origin_and_unit, self._power], np.ones(len(knots.place)))
 
 
 class NormalBulk(ParametricBulk):

@@ -8,7 +8,7 @@ import numpy as np
 from truncevt.arrays import FloatArray
 from truncevt.distributions import Distribution
 from truncevt.models.mixtures.bulks.base import FittedBulk, log_widths
-from truncevt.models.mixtures.thresholds import Cuts
+from truncevt.models.mixtures.thresholds import Knots
 
 STEP_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 
@@ -43,7 +43,7 @@ class StepBulk(FittedBulk):
 
     def _histogram(self, place: int, count: int) -> tuple[FloatArray, FloatArray, float]:
         """The edges, the masses and the sum of the log density."""
-        low, high, rounding = self.lows[place], self.cuts.upper[place], self.sample.rounding
+        low, high, rounding = self.lows[place], self.knots.upper[place], self.sample.rounding
         values = self.values(low, high)
         last = values[np.arange(1, count) * len(values) // count - 1]
         following = np.append(values, high)[np.searchsorted(values, last, side="right")]
@@ -57,21 +57,21 @@ class StepBulk(FittedBulk):
 
     @cached_property
     def _histograms(self) -> list[FloatArray]:
-        middle = len(self.cuts.place) // 2
-        n = len(self.values(self.lows[middle], self.cuts.upper[middle]))
+        middle = len(self.knots.place) // 2
+        n = len(self.values(self.lows[middle], self.knots.upper[middle]))
         counts = [count for count in STEP_COUNTS if count <= max(n / 10, 1)]
         count = max(counts, key=lambda count: self._histogram(middle, count)[2] - count)
-        each = (self._histogram(place, count) for place in self.cuts.place)
+        each = (self._histogram(place, count) for place in self.knots.place)
         return [np.array(column) for column in zip(*each, strict=True)]
 
     @property
     def degrees_of_freedom(self) -> int:
         return self._histograms[1].shape[1] - 1
 
-    def law(self, theta: FloatArray, cuts: Cuts) -> StepDensity:
+    def law(self, theta: FloatArray, knots: Knots) -> StepDensity:
         edges, masses, _ = self._histograms
-        return StepDensity(edges[cuts.place], masses[cuts.place])
+        return StepDensity(edges[knots.place], masses[knots.place])
 
     @cached_property
     def logliks(self) -> FloatArray:
-        return self._histograms[2] + log_widths(self.sample, self.cuts)
+        return self._histograms[2] + log_widths(self.sample, self.knots)
