@@ -60,7 +60,7 @@ class KernelSums:
         points, weights = (finer.nodes, finer.weights) if finer else (ascending, None)
         labels = points if exact else np.floor(points * (blocks / bandwidth))
         breaks = labels[1:] != labels[:-1]
-        self.nodes, self.weights = compress(points, breaks, knots, weights=weights)
+        self.nodes, self.weights = compress(points, breaks, knots, weights)
         self._before = np.append(0, np.cumsum(self.weights))
 
     def _gap(self, x: FloatArray, without: IntArray | None = None) -> FloatArray:

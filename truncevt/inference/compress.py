@@ -7,7 +7,7 @@ below 2m exactly. It sums any function exactly if there are at most m distinct v
 import numpy as np
 from numpy.typing import ArrayLike
 
-from truncevt.arrays import BoolArray, FloatArray, IntArray, run_starts
+from truncevt.arrays import BoolArray, FloatArray, IntArray, Real, run_starts
 
 
 def gauss_rule(
@@ -39,15 +39,19 @@ def gauss_rule(
     return nodes, total[:, None] * vectors[:, 0] ** 2
 
 
+def gauss_order(span: Real, count: Real) -> int:
+    """The nodes that a rule needs for `count` values that spread over `span`.
+
+    For terms that are analytic in a unit strip around the axis, the error falls like
+    exp(−2π nodes/span), and it is multiplied by the number of values.
+    """
+    return int(np.max(span * np.log(20 * count + 2) / 10)) + 3
+
+
 def compress(
-    ascending: FloatArray,
-    breaks: BoolArray,
-    knots: ArrayLike = (),
-    *,
-    weights: FloatArray | None = None,
-    order: int = 2,
+    ascending: FloatArray, breaks: BoolArray, knots: ArrayLike, weights: FloatArray | None
 ) -> tuple[FloatArray, FloatArray]:
-    """Ascending nodes and their weights, with at most `order` for each block of values.
+    """Ascending nodes and their weights, with at most two for each block of values.
 
     `breaks` marks the gaps between neighbours at which a new block starts. One starts on either
     side of each of the `knots` too.
@@ -55,7 +59,7 @@ def compress(
     at_knots = [np.searchsorted(ascending, knots, side) for side in ("left", "right")]
     starts = np.unique(np.concatenate([[0], 1 + np.flatnonzero(breaks), *at_knots]))
     weights = np.ones(len(ascending)) if weights is None else weights
-    nodes, masses = gauss_rule(ascending, weights, starts[starts < len(ascending)], order)
+    nodes, masses = gauss_rule(ascending, weights, starts[starts < len(ascending)], 2)
     return nodes[masses > 0], masses[masses > 0]
 
 

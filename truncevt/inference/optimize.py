@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, IntArray
+from truncevt.arrays import BoolArray, FloatArray, IntArray
 
 # From parameters of shape (trials, rows, size), and the rows' numbers, to shape (trials, rows).
 Objective = Callable[[FloatArray, IntArray], FloatArray]
@@ -47,12 +47,20 @@ class Maximum(NamedTuple):
     def take(self, rows: int | IntArray) -> "Maximum":
         return Maximum(*(field[rows] for field in self))
 
-    def covariance_root(self, least: float = 1e-12) -> FloatArray:
-        """The lower Cholesky factor of the inverse information, with no curvature under `least`."""
-        curvatures, axes = np.linalg.eigh(self.information)
-        root = axes / np.sqrt(np.maximum(np.abs(curvatures), least))[..., None, :]
-        upper = np.linalg.qr(root.mT).R
-        return upper.mT * np.sign(np.diagonal(upper, axis1=-2, axis2=-1))[..., None, :]
+    def highest(self, among: BoolArray) -> "Maximum":
+        """The best of some rows."""
+        return self.take(int(np.where(among, self.value, -np.inf).argmax()))
+
+    def covariance_root(self) -> FloatArray:
+        return covariance_root(self.information)
+
+
+def covariance_root(information: FloatArray, least: float = 1e-12) -> FloatArray:
+    """The lower Cholesky factor of the inverse information, with no curvature under `least`."""
+    curvatures, axes = np.linalg.eigh(information)
+    root = axes / np.sqrt(np.maximum(np.abs(curvatures), least))[..., None, :]
+    upper = np.linalg.qr(root.mT).R
+    return upper.mT * np.sign(np.diagonal(upper, axis1=-2, axis2=-1))[..., None, :]
 
 
 def evaluate(
@@ -196,25 +204,20 @@ def maximize(
         if not live.size:
             break
         here = theta[live], rows[live]
-        gradient, information[live] = (
-            derivatives(*here)
-            if derivatives
-            else finite_differences(objective, *here, value[live], h[live])
-        )
-        slopes = gradient, information[live]
         if derivatives is None:
-            step = _guarded_step(objective, *here, *slopes, None)
+            gradient, information[live] = finite_differences(objective, *here, value[live], h[live])
+            step = _guarded_step(objective, *here, gradient, information[live], None)
         else:
+            gradient, information[live] = derivatives(*here)
             # An objective with derivatives of its own is costly, so it is spared needless trials.
             take = _plain_step_first if count >= MANY_ROWS else _guarded_step
-            step = take(objective, *here, *slopes, value[live] - tolerance)
-        best, reached, promised, concave = step
-        gain = reached - value[live]
-        theta[live[gain > 0]], value[live[gain > 0]] = best[gain > 0], reached[gain > 0]
+            step = take(objective, *here, gradient, information[live], value[live] - tolerance)
+        gain = step.value - value[live]
+        theta[live[gain > 0]], value[live[gain > 0]] = step.theta[gain > 0], step.value[gain > 0]
         stalled, settled[live] = gain < tolerance, gain < 100 * TOLERANCE
-        regular[live] = (promised < 10 * max(tolerance, TOLERANCE)) & concave
+        regular[live] = (step.promised < 10 * max(tolerance, TOLERANCE)) & step.concave
         # A step that promised much and gave nothing means that the differences were too wide.
-        retry = stalled & (promised > 10 * TOLERANCE) & (h[live] > 2e-5) & (derivatives is None)
+        retry = stalled & (step.promised > 10 * TOLERANCE) & (h[live] > 2e-5) & (not derivatives)
         h[live[retry]] /= 10
         live = live[~stalled | retry]
     return Maximum(theta, value, information, settled, regular)

@@ -200,7 +200,7 @@ class Region:
                 best = max(best, self._search(f, start, fence), key=height)
         return best
 
-    def extreme(self, quantity: Quantity, side: int) -> FloatArray:
+    def _extreme(self, quantity: Quantity, side: int) -> FloatArray:
         """The θ at which the quantity is least (side −1) or greatest (side 1)."""
         if self.drop <= 0:
             return self.peak
@@ -213,7 +213,7 @@ class Region:
 
     def interval(self, quantity: Quantity) -> tuple[float, float, float]:
         """The quantity at the peak, and its two limits."""
-        points = self.peak, self.extreme(quantity, -1), self.extreme(quantity, 1)
+        points = self.peak, self._extreme(quantity, -1), self._extreme(quantity, 1)
         with np.errstate(all="ignore"):
             value, lower, upper = (float(quantity(theta)) for theta in points)
         return value, lower, upper
@@ -276,18 +276,16 @@ class Regions:
         low, last, last_radius = np.zeros((3, *rays.shape[:2]))
         high, t = low + np.inf, low + goal
         for _ in range(16):
-            if not (live := (high > low).any(axis=1)).any():
+            unsettled = high > low
+            if not (live := unsettled.any(axis=1)).any():
                 break
             theta, radius = self._theta(t[live, :, None] * rays[live]), last_radius.copy()
-            radius[live] = np.sqrt(
-                2 * (heights - evaluate(self.log_likelihood, theta, rows)).clip(0)
-            )
+            drop = heights - evaluate(self.log_likelihood, theta, rows)
+            radius[live] = np.sqrt(2 * drop.clip(0))
             found = np.abs(radius - goal) <= 0.003 * goal + 1e-6
             found |= (radius < goal) & (t >= _LONGEST_RAY)
-            low, high = (
-                np.where((high > low) & (found | (radius < goal)), t, low),
-                np.where((high > low) & (found | (radius > goal)), t, high),
-            )
+            low = np.where(unsettled & (found | (radius < goal)), t, low)
+            high = np.where(unsettled & (found | (radius > goal)), t, high)
             secant = t + (goal - radius) * (t - last) / (radius - last_radius)
             fallback = np.where(np.isinf(high), 2 * t, (low + high) / 2)
             last, last_radius = t, radius
@@ -309,13 +307,11 @@ class Regions:
 
         Given the `quantity` itself, a search within the best region makes each limit exact.
         """
-        places = np.nanargmin(at_edge), np.nanargmax(at_edge)
-        lower, upper = (
-            self._searched(quantity, side, int(place), at_edge[place])
-            if quantity
-            else at_edge[place]
-            for side, place in zip((-1, 1), places, strict=True)
-        )
+        least, greatest = int(np.nanargmin(at_edge)), int(np.nanargmax(at_edge))
+        lower, upper = at_edge[least], at_edge[greatest]
+        if quantity:
+            lower = self._searched(quantity, -1, least, lower)
+            upper = self._searched(quantity, 1, greatest, upper)
         return float(at_edge[0]), float(min(lower, at_edge[0])), float(max(upper, at_edge[0]))
 
     def _searched(self, quantity: Objective, side: int, place: int, value: float) -> float:

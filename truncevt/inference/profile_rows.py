@@ -64,10 +64,8 @@ class _Spring:
     def derivatives(self, theta: FloatArray, rows: IntArray) -> tuple[FloatArray, FloatArray]:
         gradient, information = self.likelihood_derivatives(theta, rows)
         pulled = _slopes(self.quantity, theta, rows)
-        force, outer = (
-            self.force(pulled.value, rows),
-            np.einsum("ri,rj->rij", *[pulled.gradient] * 2),
-        )
+        force = self.force(pulled.value, rows)
+        outer = np.einsum("ri,rj->rij", pulled.gradient, pulled.gradient)
         information += self.stiffness[rows, None, None] * outer
         information += force[:, None, None] * pulled.information
         return gradient + force[:, None] * pulled.gradient, information

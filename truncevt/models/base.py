@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from truncevt.arrays import FloatArray
+from truncevt.arrays import FloatArray, IntArray
 from truncevt.distributions import Distribution
 from truncevt.distributions.truncated import LeftTruncated
-from truncevt.inference.optimize import Maximum
+from truncevt.inference.optimize import Maximum, maximize
 from truncevt.inference.profile import Quantity, Region
 
 
@@ -39,6 +39,14 @@ class Model(ABC):
     def landmarks(self) -> Sequence[Quantity]:
         """See `Region`."""
         return ()
+
+    def objective(self, theta: FloatArray, rows: IntArray) -> FloatArray:
+        """The log likelihood as the optimiser takes it, with a row for each start."""
+        return self.log_likelihood(theta)
+
+    def climb(self, starts: FloatArray) -> Maximum:
+        """To full precision from each start."""
+        return maximize(self.objective, starts, tolerance=1e-8, difference=1e-4)
 
     def region(self, maximum: Maximum, drop: float) -> Region:
         """The coordinates whose log likelihood is within `drop` of the maximum."""

@@ -146,6 +146,11 @@ class Exceedances:
         return found
 
 
+def is_incomplete(sample: Sample) -> bool:
+    """Whether rows can be censored, banded or absent short of a cap, or there is a history."""
+    return bool({*sample.row_options} - {"weights"})
+
+
 def has_intervals(sample: Sample) -> bool:
     """Whether a row may be an interval other than its rounding cell."""
     return bool({*sample.row_options} & {"at_most", sample.ceiling_option})

@@ -59,6 +59,11 @@ class Intervals(NamedTuple):
     weight: FloatArray
     row: IntArray | None = None
 
+    @classmethod
+    def up_to(cls, ends: Points) -> "Intervals":
+        """Those with no lower end, which differ in one number as points do."""
+        return cls(np.full(len(ends.at), -np.inf), ends.at, ends.weight)
+
     def where(self, kept: BoolArray) -> "Intervals":
         return Intervals(self.lower[kept], self.upper[kept], self.weight[kept])
 
@@ -107,24 +112,20 @@ class Terms:
     @classmethod
     def stack(cls, each: Sequence["Terms"]) -> "Terms":
         """With a leading axis that lists them. The shorter are padded with terms of no weight."""
-        return cls(
-            _stacked([terms.exact for terms in each]),
-            _stacked([terms.survival for terms in each]),
-            _stacked([terms.intervals for terms in each]),
-            np.array([terms.constant for terms in each]),
-        )
+        exact, survival, cells = map(_stacked, zip(*(terms.kinds for terms in each), strict=True))
+        return cls(exact, survival, cells, np.array([terms.constant for terms in each]))
 
     @property
-    def _kinds(self) -> tuple[Points, Points, Intervals]:
+    def kinds(self) -> tuple[Points, Points, Intervals]:
         return self.exact, self.survival, self.intervals
 
     def take(self, places: IntArray | int) -> "Terms":
         """Some of a stack, or one."""
-        exact, survival, cells = (_taken(kind, places) for kind in self._kinds)
+        exact, survival, cells = (_taken(kind, places) for kind in self.kinds)
         return Terms(exact, survival, cells, self.constant[places])
 
     def __add__(self, other: "Terms") -> "Terms":
-        exact, survival, cells = map(_joined, self._kinds, other._kinds)
+        exact, survival, cells = map(concatenate, self.kinds, other.kinds)
         return Terms(exact, survival, cells, self.constant + other.constant)
 
     def log_likelihood(self, law: Law) -> FloatArray:
@@ -142,11 +143,11 @@ class Terms:
     @property
     def rows(self) -> IntArray:
         """The observation behind each term, through the three sums, if none were merged."""
-        return np.concatenate([np.asarray(kind.row) for kind in self._kinds])
+        return np.concatenate([np.asarray(kind.row) for kind in self.kinds])
 
     def each(self, law_of: Callable[[slice], Law]) -> FloatArray:
         """The weighted terms, in the order of `rows`, where each has a law of its own."""
-        (exact, survival, cells), parts = self._kinds, []
+        (exact, survival, cells), parts = self.kinds, []
         first, second = len(exact.at), len(exact.at) + len(survival.at)
         if first:
             parts.append(exact.weight * law_of(slice(first)).logpdf(exact.at))
@@ -171,7 +172,7 @@ class Terms:
 
     def map(self, change: Callable[[FloatArray], FloatArray]) -> "Terms":
         """With every level on another rising axis. The densities are then those on that axis."""
-        exact, survival, cells = self._kinds
+        exact, survival, cells = self.kinds
         return replace(
             self,
             exact=exact._replace(at=change(exact.at)),
@@ -209,7 +210,7 @@ class Terms:
         width, middle = cells.upper - cells.lower, cells.lower / 2 + cells.upper / 2
         # Such a cell's mass is its width times the density, and a difference would lose digits.
         thin = (cells.weight > 0) & (width <= narrow * np.minimum(middle - edges[0], top - middle))
-        exact = _joined(self.exact, Points(middle[thin], cells.weight[thin]))
+        exact = concatenate(self.exact, Points(middle[thin], cells.weight[thin]))
         return Terms(
             _fewer_points(exact, edges, top, rule),
             _fewer_points(self.survival, edges, top, rule),
@@ -239,26 +240,31 @@ def _weighted_sum(terms: FloatArray, weights: FloatArray) -> FloatArray:
         return np.vecdot(terms if weights.all() else np.where(weights != 0, terms, 0), weights)
 
 
-def _joined(*kinds: Any) -> Any:
-    return type(kinds[0])(*map(np.concatenate, zip(*(kind[:-1] for kind in kinds), strict=True)))
+def columns_of(kind: Points | Intervals) -> tuple[FloatArray, ...]:
+    """The levels, and last the weights."""
+    return kind[:-1]
+
+
+def concatenate(*kinds: Any) -> Any:
+    """Several `Points` as one, or several `Intervals`."""
+    return type(kinds[0])(*map(np.concatenate, zip(*map(columns_of, kinds), strict=True)))
 
 
 def _stacked(kinds: Sequence[Any]) -> Any:
     table = np.zeros((len(kinds[0]) - 1, len(kinds), max(len(kind.weight) for kind in kinds)))
     for place, kind in enumerate(kinds):
-        table[:, place, : len(kind.weight)] = kind[:-1]
+        table[:, place, : len(kind.weight)] = columns_of(kind)
     return type(kinds[0])(*table)
 
 
 def _taken(kind: Any, places: IntArray | int) -> Any:
-    return type(kind)(*(column[places] for column in kind[:-1]))
+    return type(kind)(*(column[places] for column in columns_of(kind)))
 
 
 def _merged(cells: Intervals) -> Intervals:
     starts = run_starts(cells.lower, cells.upper, cells.weight > 0)
-    return Intervals(
-        cells.lower[starts], cells.upper[starts], np.add.reduceat(cells.weight, starts)
-    )
+    weight = np.add.reduceat(cells.weight, starts)
+    return Intervals(cells.lower[starts], cells.upper[starts], weight)
 
 
 def _ascending(at: FloatArray) -> IntArray:
@@ -276,7 +282,7 @@ def _fewer_points(points: Points, edges: FloatArray, top: float, rule: dict[str,
         order = slice(None, None, -1) if (at[1:] <= at[:-1]).all() else _ascending(at)
         nodes, masses = compress_excesses(at[order], sign * weight[order], edges, top, **rule)
         parts.append(Points(nodes, sign * masses))
-    return _joined(*parts)
+    return concatenate(*parts)
 
 
 def _fewer_intervals(cells: Intervals, start: float, top: float, narrow: float) -> Intervals:
@@ -287,11 +293,8 @@ def _fewer_intervals(cells: Intervals, start: float, top: float, narrow: float) 
     inside = ~open_below & (cells.lower < top)
     start = min(start, cells.lower[inside].min(initial=start))
     ends = Points(cells.upper[open_below], cells.weight[open_below])
-    upper, weight, _ = _fewer_points(ends, np.array([start]), ends.at.max(initial=top), {})
-    parts = [
-        cells.where(cells.lower >= top),
-        Intervals(np.full(len(upper), -np.inf), upper, weight),
-    ]
+    ends = _fewer_points(ends, np.array([start]), ends.at.max(initial=top), {})
+    parts = [cells.where(cells.lower >= top), Intervals.up_to(ends)]
     for sign in 1, -1:
         lower, upper, weight, _ = cells.where(inside & (sign * cells.weight > 0))
         if len(weight):
@@ -301,4 +304,4 @@ def _fewer_intervals(cells: Intervals, start: float, top: float, narrow: float) 
             (place, log_width), weight = compress_pairs(pairs, sign * weight, 3 * narrow**0.4)
             lower = start + (top - start) / (1 + np.exp(-place))
             parts.append(Intervals(lower, lower + np.exp(log_width), sign * weight))
-    return _joined(*parts)
+    return concatenate(*parts)

@@ -21,7 +21,7 @@ from truncevt.paths.rows import (
 )
 from truncevt.results import Options, Paths
 from truncevt.results.estimate import normal_multiplier
-from truncevt.results.paths import Notes
+from truncevt.results.paths import Notes, blank_notes
 
 NOT_POSITIVE = "the threshold is not positive"
 ALL_TIED = "the values above the threshold are tied"
@@ -85,8 +85,7 @@ class PathBuilder:
         self.bands = {name: np.full((3, len(k)), np.nan) for name in names}
         self.estimable = np.ones(len(k), dtype=bool)
         self.warnings = rounding_warnings(sample)
-        self._row_notes = np.empty(len(k), dtype=object)
-        self._row_notes.fill("")
+        self._row_notes = blank_notes(len(k))
         self._quantity_notes: list[tuple[str, BoolArray, str]] = []
         censored_rows = CENSORING in sample.row_options
         self.uses_product_limit = censored_rows or lowest_threshold(sample) > sample.values[-1]
@@ -188,8 +187,5 @@ class PathBuilder:
             if name in self.exceedance_levels:
                 band[:, ~(band[0] <= 1)] = np.nan
         notes = {name: self._notes(name, band[0]) for name, band in self.bands.items()}
-        bands = {name: tuple(band) for name, band in self.bands.items()}
-        paths = Paths.build(
-            self.sample, self.k, bands, level=self.level, note=self._row_notes, notes=notes
-        )
+        paths = Paths.build(self.sample, self.k, self.bands, level=self.level, notes=notes)
         return replace(paths, warnings=self.warnings)

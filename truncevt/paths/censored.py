@@ -72,14 +72,8 @@ def _gpd_ml_estimates(builder: PathBuilder) -> Estimates:
 def _divided_by_exact_share(
     estimator: Callable[[PathBuilder], Estimates], sample: Sample, k: IntArray, options: Options
 ) -> Paths:
-    builder = PathBuilder(
-        sample,
-        k,
-        options,
-        moments.GPD_PARAMETERS,
-        positive=estimator is not _gpd_ml_estimates,
-        censoring=True,
-    )
+    names, positive = moments.GPD_PARAMETERS, estimator is not _gpd_ml_estimates
+    builder = PathBuilder(sample, k, options, names, positive=positive, censoring=True)
     builder.uses_product_limit = True
     _check_assumptions(builder)
     recorded, share = estimator(builder), exact_count(sample, k) / k

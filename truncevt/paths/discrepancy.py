@@ -7,9 +7,8 @@ excesses. Too low a threshold raises it by misfit, and too high a one by noise.
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray, expm1_over
-from truncevt.paths.gpd import gpd_profile, gpd_tau
+from truncevt.paths.gpd import gpd_estimates, gpd_profile
 from truncevt.paths.nodes import ExcessNodes
-from truncevt.paths.profile import highest_peak
 
 PROBABILITIES = np.arange(1, 501) / 501
 _GROUPS = 250
@@ -40,11 +39,7 @@ def _fitted_quantiles(values: FloatArray, counts: IntArray) -> FloatArray:
     scaled = np.minimum(values / largest[:, None], 1)
     none_censored = ExcessNodes(scaled[:, :0], scaled[:, :0])
     profile = gpd_profile(ExcessNodes(scaled, counts.astype(float)), none_censored, scaled[:, 0])
-    grid, logliks = profile.scan()
-    index, found = highest_peak(logliks, at_bound=False)
-    best = profile.at(profile.refine(grid, index))
-    xi = gpd_tau(best.theta) / best.rate
-    sigma = np.where(found & (xi > -1), largest / best.rate, np.nan)
+    xi, sigma, _ = gpd_estimates(profile, largest)
     return sigma[:, None] * expm1_over(xi[:, None], -np.log1p(-PROBABILITIES))
 
 

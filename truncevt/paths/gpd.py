@@ -28,6 +28,16 @@ def gpd_profile(
     return ShapeProfile(sums, exact.excess.shape[1], exact.weight.sum(axis=1), highest, truncated)
 
 
+def gpd_estimates(profile: ShapeProfile, largest: FloatArray) -> tuple[FloatArray, ...]:
+    """ξ, σ and the log likelihood at each row's highest peak; NaN if none has ξ above −1."""
+    grid, logliks = profile.scan()
+    index, found = highest_peak(logliks, at_bound=False)
+    best = profile.at(profile.refine(grid, index))
+    xi = gpd_tau(best.theta) / best.rate
+    fitted = xi, largest / best.rate, best.loglik - profile.count * np.log(largest)
+    return tuple(np.where(found & (xi > -1), value, np.nan) for value in fitted)
+
+
 @np.errstate(all="ignore")
 def fit_gpd_rows(excesses: FloatArray, censored: int = 0) -> tuple[FloatArray, ...]:
     """ξ, σ and the log likelihood for each row of positive excesses.
@@ -41,9 +51,4 @@ def fit_gpd_rows(excesses: FloatArray, censored: int = 0) -> tuple[FloatArray, .
     ones = np.ones_like(scaled)
     at_maximum = ExcessNodes(ones[:, :1], censored * ones[:, :1])
     profile = gpd_profile(ExcessNodes(scaled, ones), at_maximum, scaled[:, count // 2])
-    grid, logliks = profile.scan()
-    index, found = highest_peak(logliks, at_bound=False)
-    best = profile.at(profile.refine(grid, index))
-    xi = gpd_tau(best.theta) / best.rate
-    fitted = xi, largest / best.rate, best.loglik - count * np.log(largest)
-    return tuple(np.where(found & (xi > -1), value, np.nan) for value in fitted)
+    return gpd_estimates(profile, largest)

@@ -10,6 +10,7 @@ import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import Sample
+from truncevt.distributions import TaperedPareto
 from truncevt.paths.builder import TIES, TIES_LEFT_OUT, PathBuilder
 from truncevt.paths.exponential import FLAT, truncated_decay
 from truncevt.paths.gpd import gpd_profile, gpd_tau
@@ -22,8 +23,8 @@ from truncevt.paths.region import (
     SlicedRegion,
     TailFraction,
     epd_hazard,
+    extended_hazard,
     gpd_hazard,
-    tapered_hazard,
 )
 from truncevt.paths.rows import exact_count
 from truncevt.results import Options, Paths
@@ -84,8 +85,9 @@ def _start(
     sample: Sample, k: IntArray, options: Options, names: list[str], truncated: bool, positive: bool
 ) -> tuple[PathBuilder, IntArray]:
     """The builder, and the number of values that are strictly above each threshold."""
+    least = 4 if truncated else 3
     builder = PathBuilder(
-        sample, k, options, names, least=3 + truncated, positive=positive, censoring=not truncated
+        sample, k, options, names, least=least, positive=positive, censoring=not truncated
     )
     above = sample.strictly_above(k)
     densities = above - 1 if truncated else exact_count(sample, above)
@@ -105,10 +107,7 @@ def _gpd(sample: Sample, k: IntArray, options: Options, truncated: bool) -> Path
         largest = builder.maximum - threshold
         middle = (above[rows] + (1 if truncated else sample.censored)) // 2
         median = (sample.values[middle] - threshold) / largest
-        exact, censored = (
-            ExcessNodes(np.minimum(excess / largest[:, None], 1), weight)
-            for excess, weight in nodes
-        )
+        exact, censored = (ExcessNodes(np.minimum(y / largest[:, None], 1), w) for y, w in nodes)
         profile = gpd_profile(exact, censored, median, truncated=truncated)
 
         def tail_at(theta: FloatArray, rate: FloatArray) -> ScaledHazard:
@@ -231,8 +230,8 @@ def tapered_ml(sample: Sample, k: IntArray, options: Options) -> Paths:
         def tail_at(theta: FloatArray, rate: FloatArray) -> ScaledHazard:
             reach = largest * np.where(theta < -_AT_LIMIT, np.inf, np.exp(-theta))
             xi = np.where(theta > _AT_LIMIT, np.inf, 1 / rate)
-            parameters = {"xi": xi, "corner": reach / rate}
-            return ScaledHazard(tapered_hazard(threshold, reach), rate, parameters)
+            hazard = extended_hazard(TaperedPareto(1.0, reach, threshold), threshold)
+            return ScaledHazard(hazard, rate, {"xi": xi, "corner": reach / rate})
 
         def find_peak(logliks: FloatArray) -> IntArray:
             return logliks.argmax(axis=0)

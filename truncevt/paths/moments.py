@@ -81,9 +81,8 @@ def generalized_hill_estimates(builder: PathBuilder) -> Callable[[slice], Normal
     sample, k = builder.sample, builder.k
     builder.refuse(k == sample.n - 1, "this estimator needs two values below the k largest")
     builder.refuse(k + 1 >= sample.n_positive, "the value below the threshold is not positive")
-    builder.refuse(
-        np.full(len(k), sample.values[1] == builder.maximum), "the two largest values are tied"
-    )
+    if sample.values[1] == builder.maximum:
+        builder.refuse(np.arange(len(k)), "the two largest values are tied")
     last = min(k[-1] + 1, sample.n - 1)
     path = hill_path(sample, last)
     logs = np.log(path * (sample.values[1 : last + 1] / builder.maximum))
@@ -168,9 +167,8 @@ def epd_linear(sample: Sample, k: IntArray, options: Options) -> Paths:
     delta_score, radius = normal_slices(builder.z)
 
     def region(rows: slice) -> SlicedRegion:
-        deltas = np.where(
-            valid[rows], np.maximum(delta[rows] + delta_score * se_delta[rows], bound[rows]), np.nan
-        )
+        moved = np.maximum(delta[rows] + delta_score * se_delta[rows], bound[rows])
+        deltas = np.where(valid[rows], moved, np.nan)
         threshold = np.where(valid[rows], builder.threshold[rows], np.nan)
         hazard = epd_hazard(threshold, deltas, tau[rows])
 

@@ -113,12 +113,8 @@ def _published_exceedance(
         return
     xi, tail_fraction = builder.bands["xi"][0], builder.tail_fraction(slice(None)).value
     hazard = pareto_hazard(builder.threshold).at(level)
-    value[:] = (
-        tail_fraction
-        * np.exp(-hazard / xi)
-        * np.expm1((hazard - log_range) / xi)
-        / np.expm1(-log_range / xi)
-    )
-    np.maximum(value, 0, out=value)
+    untruncated = tail_fraction * np.exp(-hazard / xi)
+    published = untruncated * np.expm1((hazard - log_range) / xi) / np.expm1(-log_range / xi)
+    np.maximum(published, 0, out=value)
     np.minimum(lower, value, out=lower)
     np.maximum(upper, np.minimum(value, 1), out=upper)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray, Real, expm1_over, log1p_over
-from truncevt.distributions import EPD, TaperedPareto
+from truncevt.distributions import EPD, Distribution
 from truncevt.paths.exponential import FLAT, gamma_ratio
 
 Band = tuple[FloatArray, FloatArray, FloatArray]
@@ -47,22 +47,17 @@ def gpd_hazard(threshold: FloatArray, scale: FloatArray, shape: FloatArray) -> C
     return CumulativeHazard(at, lambda z: threshold + scale * expm1_over(shape, z))
 
 
+def extended_hazard(law: Distribution, threshold: FloatArray) -> CumulativeHazard:
+    """That of a law with ξ = 1, which goes on below its threshold as a Pareto law."""
+    pareto = pareto_hazard(threshold)
+    return CumulativeHazard(
+        lambda x: np.where(x < threshold, pareto.at(x), -law.logsf(x)),
+        lambda z: np.where((z > 0) & (z < np.inf), law.inverse_logsf(-abs(z)), pareto.inverse(z)),
+    )
+
+
 def epd_hazard(threshold: FloatArray, delta: FloatArray, tau: FloatArray) -> CumulativeHazard:
-    """Below the threshold, where the EPD is not defined, it goes on as a Pareto law."""
-    epd, pareto = EPD(1.0, delta, tau, threshold), pareto_hazard(threshold)
-    return CumulativeHazard(
-        lambda x: np.where(x < threshold, pareto.at(x), -epd.logsf(x)),
-        lambda z: np.where((z > 0) & (z < np.inf), epd.inverse_logsf(-abs(z)), pareto.inverse(z)),
-    )
-
-
-def tapered_hazard(threshold: FloatArray, corner: FloatArray) -> CumulativeHazard:
-    """Below the threshold it goes on as a Pareto law."""
-    tapered, pareto = TaperedPareto(1.0, corner, threshold), pareto_hazard(threshold)
-    return CumulativeHazard(
-        lambda x: np.where(x < threshold, pareto.at(x), -tapered.logsf(x)),
-        lambda z: np.where(z > 0, tapered.inverse_logsf(-abs(z)), pareto.inverse(z)),
-    )
+    return extended_hazard(EPD(1.0, delta, tau, threshold), threshold)
 
 
 class ScaledHazard(NamedTuple):

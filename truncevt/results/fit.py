@@ -1,7 +1,8 @@
 """The one result: a model, its data and their uncertainty."""
 
 import math
-from collections.abc import Callable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -25,10 +26,69 @@ if TYPE_CHECKING:
 
 # Parameters that are points on the data's axis, and so are shown on the user's scale.
 LOCATIONS = ("threshold", "lower_threshold", "endpoint")
+NO_DRAWS = "A likelihood fit has no draws. Use method='bayes'."
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Fit:
+class FitFacts(ABC):
+    """What was fitted, and how: the part of a `Fit` that a regression has without covariates."""
+
+    sample: Sample
+    level: float
+    description: str
+    warnings: list[str] = field(default_factory=list)
+    loglik: float | None = None
+    degrees_of_freedom: int | None = None
+
+    @property
+    @abstractmethod
+    def method(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def _chains(self) -> Chains | None: ...
+
+    def _checked_level(self, level: float | None) -> float:
+        return self.level if level is None else check_probability("level", level)
+
+    def _to_user(self, estimate: Iterable[float]) -> Estimate:
+        return Estimate(*map(float, self.sample.scale.interval_to_user(*estimate)))
+
+    @property
+    def n(self) -> int:
+        """The number of values, each counted as often as its weight says."""
+        return round(self.sample.size)
+
+    @property
+    def per_year(self) -> float | None:
+        """The values a year by which return periods are counted; None without a time scale."""
+        return self.sample.per_year
+
+    @property
+    def record_years(self) -> float | None:
+        """The years for which the record was kept; None without a time scale."""
+        return self.sample.record_years
+
+    @property
+    def engine(self) -> str | None:
+        """ "cmdstan", "stanli" or "quadrature"; None for a fit by likelihood."""
+        return self._chains.engine if self._chains else {"bayes": "quadrature"}.get(self.method)
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        """Stan's worst `r_hat`, `ess` and `tail_ess`, and its `divergences`; else empty."""
+        return self._chains.diagnostics(self._chains.draws) if self._chains else {}
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's criterion, for fits by likelihood to the same rows; None for a posterior."""
+        if self.loglik is None or self.degrees_of_freedom is None:
+            return None
+        return 2 * (self.degrees_of_freedom - self.loglik)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Fit(FitFacts):
     """What every fit answers, however it was fitted.
 
     Each question takes a number or an array, and a `level` for its interval; the default is the
@@ -46,17 +106,19 @@ class Fit:
         The number of parameters that `loglik` was maximised over; None for a posterior.
     """
 
-    sample: Sample
     uncertainty: Uncertainty
-    level: float
-    description: str
-    warnings: list[str] = field(default_factory=list)
-    loglik: float | None = None
-    degrees_of_freedom: int | None = None
+
+    @property
+    def _chains(self) -> Chains | None:
+        return self.uncertainty.chains if isinstance(self.uncertainty, Draws) else None
 
     # The questions on the models' scale, for a subclass to guard or to widen.
 
+    def _check_chance(self, p: float) -> None:
+        """Refuse, or warn of, a question about the level that is passed with this chance."""
+
     def _isf(self, p: float, level: float) -> Estimate:
+        self._check_chance(p)
         return self.uncertainty.answer(lambda law: law.isf(p), level)
 
     def _sf(self, y: float, level: float) -> Estimate:
@@ -64,6 +126,7 @@ class Fit:
 
     def _tail_mean(self, p: float, level: float) -> Estimate:
         """This one is on the user's scale already, since a mean does not carry over."""
+        self._check_chance(p)
         to_user = self.sample.scale.to_user
         return self.uncertainty.answer(lambda law: law.tail_mean(p, to_user), level)
 
@@ -96,12 +159,6 @@ class Fit:
             )
         return self._values_a_year(per_year)
 
-    def _to_user(self, estimate: Estimate) -> Estimate:
-        return Estimate(*map(float, self.sample.scale.interval_to_user(*estimate)))
-
-    def _checked_level(self, level: float | None) -> float:
-        return self.level if level is None else check_probability("level", level)
-
     def _at_each(
         self, points: ArrayLike, level: float | None, answer: Callable[[Any, float], Estimate]
     ) -> Estimate:
@@ -132,7 +189,8 @@ class Fit:
         def answer(q: Any, level: float) -> Estimate:
             p = self.sample.scale.tail_probability(q)
             self._isf(p, level)  # It refuses, or warns of, a level that is out of the fit's reach.
-            return self._to_user(Estimate(*[self.posterior.predictive_isf(p)] * 3))
+            y = self.posterior.predictive_isf(p)
+            return self._to_user(Estimate(y, y, y))
 
         return self._at_each(q, None, answer).value
 
@@ -233,9 +291,9 @@ class Fit:
         annual_deductible, annual_limit
             So much is taken off the year's total, and of the rest at most so much is paid.
         """
-        terms = dispersion, annual_deductible, annual_limit
+        level = self._checked_level(level)
         year = AnnualLoss.of(
-            self, layer, per_year, counts, *terms, level=self._checked_level(level)
+            self, layer, per_year, counts, dispersion, annual_deductible, annual_limit, level=level
         )
         warn(year.warnings)
         year.check_mean()
@@ -260,45 +318,9 @@ class Fit:
         return self._to_user(self._endpoint(self.level))
 
     @property
-    def n(self) -> int:
-        """The number of values, each counted as often as its weight says."""
-        return round(self.sample.size)
-
-    @property
-    def per_year(self) -> float | None:
-        """The values a year by which return periods are counted; None without a time scale."""
-        return self.sample.per_year
-
-    @property
-    def record_years(self) -> float | None:
-        """The years for which the record was kept; None without a time scale."""
-        return self.sample.record_years
-
-    @property
     def method(self) -> str:
         """ "ml" or "bayes"."""
         return "bayes" if isinstance(self.uncertainty, Draws) else "ml"
-
-    @property
-    def _chains(self) -> Chains | None:
-        return self.uncertainty.chains if isinstance(self.uncertainty, Draws) else None
-
-    @property
-    def engine(self) -> str | None:
-        """ "cmdstan", "stanli" or "quadrature"; None for a fit by likelihood."""
-        return self._chains.engine if self._chains else {"bayes": "quadrature"}.get(self.method)
-
-    @property
-    def diagnostics(self) -> dict[str, float]:
-        """Stan's worst `r_hat`, `ess` and `tail_ess`, and its `divergences`; else empty."""
-        return self._chains.diagnostics(self._chains.draws) if self._chains else {}
-
-    @property
-    def aic(self) -> float | None:
-        """Akaike's criterion, for fits by likelihood to the same rows; None for a posterior."""
-        if self.loglik is None or self.degrees_of_freedom is None:
-            return None
-        return 2 * (self.degrees_of_freedom - self.loglik)
 
     @property
     def covariance(self) -> "pd.DataFrame":
@@ -317,7 +339,7 @@ class Fit:
     @property
     def posterior(self) -> Draws:
         if not isinstance(self.uncertainty, Draws):
-            raise InputError("A likelihood fit has no draws. Use method='bayes'.")
+            raise InputError(NO_DRAWS)
         return self.uncertainty
 
     def _user_draws(self) -> dict[str, FloatArray]:

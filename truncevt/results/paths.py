@@ -22,7 +22,10 @@ COLUMNS = ("estimator", "k", "threshold", "quantity", "estimate", "lower", "uppe
 
 
 def blank_notes(count: int) -> Notes:
-    return np.full(count, "", dtype=object)
+    # `np.full` would convert the text anew for each entry.
+    notes = np.empty(count, dtype=object)
+    notes.fill("")
+    return notes
 
 
 def is_level(quantity: str) -> bool:
@@ -57,7 +60,7 @@ class Paths:
         cls,
         sample: Sample,
         k: IntArray,
-        quantities: Mapping[str, Sequence[FloatArray]],
+        quantities: Mapping[str, Sequence[FloatArray] | FloatArray],
         *,
         level: float,
         note: Notes | None = None,

@@ -1,10 +1,9 @@
-"""Summaries of a parameter's draws."""
+"""The mode of a parameter's draws."""
 
 import numpy as np
 
 from truncevt.arrays import FloatArray
 from truncevt.inference import grids
-from truncevt.results.estimate import Estimate
 
 
 def mode(draws: FloatArray) -> float:
@@ -26,16 +25,3 @@ def mode(draws: FloatArray) -> float:
     log_density[density < 0.05 * density.max()] = -1e300
     peak = x[0] + grids.peak(log_density[None])[0] * (x[-1] - x[0])
     return float(np.exp(peak) if positive else peak)
-
-
-def summarise(draws: FloatArray, level: float) -> dict[str, float]:
-    median, lower, upper = Estimate.from_draws(draws, level)
-    finite = np.isfinite(draws).all()
-    return {
-        "mean": float(draws.mean()),
-        "sd": float(draws.std()) if finite else np.inf,
-        "median": median,
-        "mode": mode(draws),
-        "lower": lower,
-        "upper": upper,
-    }

@@ -15,7 +15,7 @@ from truncevt.engines.diagnostics import ess, r_hat
 from truncevt.inference.optimize import Maximum
 from truncevt.inference.profile import Quantity, Region, value_and_gradient
 from truncevt.results.estimate import Estimate, normal_multiplier
-from truncevt.results.summaries import summarise
+from truncevt.results.summaries import mode
 
 if TYPE_CHECKING:
     from truncevt.models.base import Model
@@ -25,12 +25,20 @@ Question = Callable[[Any], FloatArray]
 
 
 class Uncertainty(ABC):
-    """Answers any question with an interval, on the models' scale."""
+    """Answers any question with an interval, on the models' scale.
+
+    Attributes
+    ----------
+    estimates
+        The parameters by name, without the search for their intervals.
+    """
+
+    estimates: Any
 
     @property
-    @abstractmethod
     def names(self) -> list[str]:
         """Those of the parameters."""
+        return list(self.estimates)
 
     @abstractmethod
     def answer(self, question: Question, level: float) -> Estimate: ...
@@ -56,10 +64,6 @@ class ProfileLikelihood(Uncertainty):
     @cached_property
     def estimates(self) -> dict[str, float]:
         return {name: float(v) for name, v in self.model.parameters(self.maximum.theta).items()}
-
-    @property
-    def names(self) -> list[str]:
-        return list(self.estimates)
 
     def region(self, level: float) -> Region:
         if level not in self._regions:
@@ -107,6 +111,10 @@ class Draws(Uncertainty):
     parameters: dict[str, FloatArray]
     chains: Chains | None = None
 
+    @cached_property
+    def estimates(self) -> dict[str, float]:
+        return {name: self.parameter(name, 0.5).value for name in self.parameters}
+
     @property
     def names(self) -> list[str]:
         return list(self.parameters)
@@ -151,7 +159,10 @@ class Draws(Uncertainty):
 
     def describe(self, name: str, draws: FloatArray, level: float) -> dict[str, float]:
         """A parameter's row of the summary, from its draws on the user's scale."""
-        row = summarise(draws, level)
+        median, lower, upper = Estimate.from_draws(draws, level)
+        sd = float(draws.std()) if np.isfinite(draws).all() else np.inf
+        row = {"mean": float(draws.mean()), "sd": sd, "median": median, "mode": mode(draws)}
+        row |= {"lower": lower, "upper": upper}
         if self.chains is not None:
             with np.errstate(invalid="ignore"):
                 row |= {"ess": ess(self.by_chain(draws)), "r_hat": r_hat(self.by_chain(draws))}

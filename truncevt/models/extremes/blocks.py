@@ -147,10 +147,8 @@ def block_maxima(
             f"A GEV needs at least {least} complete blocks; block={block!r} gives {kept.sum()}. "
             "Use shorter blocks, or fit_gpd."
         )
-    maxima, tops = (
-        column.rows_of(timing.line).maxima(blocks.first[:-1][sizes > 0]),
-        np.full(len(kept), -np.inf),
-    )
+    maxima = column.rows_of(timing.line).maxima(blocks.first[:-1][sizes > 0])
+    tops = np.full(len(kept), -np.inf)
     tops[sizes > 0] = maxima.value
     of_maxima = column.with_rows(maxima[kept[sizes > 0]])
     ascending, rows = sort_column(of_maxima, least) if least > 1 else of_maxima.ascending()

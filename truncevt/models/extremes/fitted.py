@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from truncevt.distributions import Distribution
-from truncevt.errors import CodedWarning
+from truncevt.errors import coded
 from truncevt.models.extremes.lmoments import Bootstrap
 from truncevt.models.shape import shape_warnings
 from truncevt.results import Estimate
@@ -45,18 +45,13 @@ class ExtremesFit(Fit, ABC):
     def sigma(self) -> Estimate:
         return self.estimate("sigma")
 
-    def _point(self, name: str) -> float:
-        """An estimate, without the search for its interval."""
-        if isinstance(self.uncertainty, ProfileLikelihood | Bootstrap):
-            return self.uncertainty.estimates[name]
-        return self.estimate(name).value
-
     def _parameter(self, name: str, level: float) -> Estimate:
         if name != "xi" or not isinstance(self.uncertainty, ProfileLikelihood):
             return super()._parameter(name, level)
         region = self.uncertainty.region(level)
         if region.bounds is None:
-            return Estimate(*[self._point("xi")] * 3)
+            fixed = self.uncertainty.estimates["xi"]
+            return Estimate(fixed, fixed, fixed)
         value, lower, upper = region.first_interval()
         lowest, highest = region.bounds
         lower = lowest if lower < lowest + 1e-4 else lower
@@ -70,17 +65,15 @@ class ExtremesFit(Fit, ABC):
 
     def likelihood_warnings(self, count: float, what: str) -> list[str]:
         """For a fit by likelihood to `count` of `what`."""
-        found = shape_warnings(self.xi)
+        texts = {}
         if count < FEW:
-            text = (
+            texts["few-values"] = (
                 f"With only {count:g} {what}, the intervals cover the truth less often than their "
                 "level says."
             )
-            found.append(CodedWarning("few-values", text))
         if self.sample.censored:
-            text = "The values in the pile enter this fit as censored."
-            found.append(CodedWarning("censored", text))
-        return found
+            texts["censored"] = "The values in the pile enter this fit as censored."
+        return shape_warnings(self.xi) + coded(texts)
 
     def plot(self, **options: Any) -> "Figure":
         """PP, QQ, return-level and density plots; see `truncevt.plots.plot_diagnostics`."""

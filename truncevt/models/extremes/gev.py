@@ -8,7 +8,7 @@ import numpy as np
 from truncevt.arrays import FloatArray
 from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
 from truncevt.data.options import OptionsButStep
-from truncevt.distributions import GEV, Distribution
+from truncevt.distributions import Distribution
 from truncevt.engines import Sampling
 from truncevt.errors import (
     CodedWarning,
@@ -25,6 +25,7 @@ from truncevt.models.extremes.gev_model import (
     FixedShape,
     GEVModel,
     censor_pile_at_bottom,
+    gev_of,
     gev_prior,
     prior_warnings,
 )
@@ -64,8 +65,7 @@ class GEVFit(ExtremesFit):
 
     @property
     def distribution(self) -> Distribution:
-        law = GEV(self._point("xi"), self._point("sigma"), self._point("mu"))
-        return above_floor(law, self.sample.floor)
+        return above_floor(gev_of(self.uncertainty.estimates), self.sample.floor)
 
     def _values_a_year(self, per_year: float | None) -> float:
         if per_year is None:

@@ -13,14 +13,18 @@ from truncevt.arrays import FloatArray, expm1_over
 from truncevt.data import Observations, Sample
 from truncevt.distributions import GEV, Distribution
 from truncevt.errors import CodedWarning, InputError, coded
-from truncevt.inference.optimize import Maximum, maximize
+from truncevt.inference.optimize import Maximum
 from truncevt.models.base import Model, above_floor
 from truncevt.models.extremes.model import LARGEST_XI, ExtremeValueModel
 from truncevt.models.likelihood import Terms
-from truncevt.models.tail.priors import KINDS, PRESETS, Prior, resolve_prior
+from truncevt.models.tail.priors import PRESETS, Prior, resolve_prior
 from truncevt.results.uncertainty import Draws
 
 DEFAULT_PRIOR = Prior.normal(0, 1)
+
+
+def gev_of(parameters: dict[str, Any]) -> GEV:
+    return GEV(parameters["xi"], parameters["sigma"], parameters["mu"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,21 +68,15 @@ class GEVModel(ExtremeValueModel):
         return self._in_data_units(law.xi, law.sigma, law.loc)
 
     def law_of(self, parameters: dict[str, Any]) -> Distribution:
-        return above_floor(GEV(parameters["xi"], parameters["sigma"], parameters["mu"]), self.floor)
+        return above_floor(gev_of(parameters), self.floor)
 
     def law(self, theta: FloatArray) -> Distribution:
         return self.law_of(self.parameters(theta))
 
     def stan_data(self, prior: Prior, xi: float | None) -> dict[str, Any]:
-        return self.unit_terms.stan_data() | {
-            "n_free": int(xi is None),
-            "xi_fixed": xi or 0.0,
-            "xi_prior": KINDS.index(prior.kind) + 1,
-            "xi_a": prior.a,
-            "xi_b": prior.b,
-            "xi_lower": max(prior.lower, -1.0),
-            "xi_upper": self.bounds[1],
-        }
+        bounded = replace(prior, lower=max(prior.lower, -1.0), upper=self.bounds[1])
+        fixed = {"n_free": int(xi is None), "xi_fixed": xi or 0.0}
+        return self.unit_terms.stan_data() | bounded.stan_data() | fixed
 
     def posterior(
         self, sampling: engines.Sampling, engine: str, prior: Prior, xi: float | None
@@ -119,13 +117,10 @@ class FixedShape(Model):
         return self.free.log_likelihood(self._with_xi(theta))
 
     def maximum(self, remedy: str) -> Maximum:
-        starts = self.free.starts()[:, 1:]
-        found = maximize(
-            lambda theta, _: self.log_likelihood(theta), starts, tolerance=1e-8, difference=1e-4
-        )
+        found = self.climb(self.free.starts()[:, 1:])
         if not found.regular.any():
             raise InputError(f"The likelihood has no maximum with xi = {self.xi:g}. {remedy}")
-        return found.take(int(np.where(found.regular, found.value, -np.inf).argmax()))
+        return found.highest(found.regular)
 
     def warnings(self) -> list[str]:
         """Whether a likelihood-ratio test rejects this ξ."""

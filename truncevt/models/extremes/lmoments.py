@@ -15,10 +15,11 @@ from scipy.special import gammaln
 
 from truncevt.arrays import FloatArray, expm1_over
 from truncevt.data import Observations, Sample
-from truncevt.distributions import GEV, GPD, Distribution
+from truncevt.distributions import GPD, Distribution
 from truncevt.distributions.gev import gumbel_inverse_logsf
 from truncevt.errors import InputError, check_count, coded
 from truncevt.models.exceedances import Exceedances
+from truncevt.models.extremes.gev_model import gev_of
 from truncevt.models.extremes.peaks_model import extended
 from truncevt.results import Estimate
 from truncevt.results.uncertainty import Question, Uncertainty
@@ -38,10 +39,6 @@ class Bootstrap(Uncertainty):
     law_of: Callable[[Parameters], Distribution]
     estimates: Parameters
     replicates: Parameters
-
-    @property
-    def names(self) -> list[str]:
-        return list(self.estimates)
 
     def _estimate(self, value: Any, replicates: FloatArray, level: float) -> Estimate:
         _, lower, upper = Estimate.from_draws(replicates, level)
@@ -122,10 +119,6 @@ def _generator(seed: int | None) -> np.random.Generator:
     return np.random.default_rng(0 if seed is None else check_count("seed", seed, least=0))
 
 
-def _gev(parameters: Parameters) -> GEV:
-    return GEV(parameters["xi"], parameters["sigma"], parameters["mu"])
-
-
 def _gev_estimates(moments: FloatArray, xi: float | None) -> Parameters:
     def skewness(xi: FloatArray) -> FloatArray:
         return 2 * expm1_over(xi, np.log(3)) / expm1_over(xi, np.log(2)) - 3
@@ -140,7 +133,7 @@ def _gev_estimates(moments: FloatArray, xi: float | None) -> Parameters:
 def bootstrap_gev(sample: Sample, xi: float | None, seed: int | None) -> Bootstrap:
     if xi is not None and xi >= 1:
         raise InputError(f"With xi = {xi:g} the GEV has no L-moments. Use method='ml'.")
-    moments = _observed(sample.observations, lambda moments: _gev(_gev_estimates(moments, xi)))
+    moments = _observed(sample.observations, lambda moments: gev_of(_gev_estimates(moments, xi)))
     log_survivals, weights = _simulated(sample.n, _generator(seed))
     gumbel = gumbel_inverse_logsf(log_survivals)
 
@@ -156,7 +149,7 @@ def bootstrap_gev(sample: Sample, xi: float | None, seed: int | None) -> Bootstr
     mean, spread, _ = standard(shapes)
     sigma = moments[1] / spread
     replicates = {"xi": shapes, "sigma": sigma, "mu": moments[0] - sigma * mean}
-    return Bootstrap(_gev, _gev_estimates(moments, xi), replicates)
+    return Bootstrap(gev_of, _gev_estimates(moments, xi), replicates)
 
 
 def _peaks(start: float, parameters: Parameters) -> GPD:

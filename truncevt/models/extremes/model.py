@@ -16,9 +16,9 @@ from itertools import product
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, IntArray, expm1_over
+from truncevt.arrays import FloatArray, expm1_over
 from truncevt.errors import InputError
-from truncevt.inference.optimize import Maximum, evaluate, maximize
+from truncevt.inference.optimize import Maximum, evaluate
 from truncevt.inference.profile import Quantity
 from truncevt.models.base import Model
 from truncevt.models.likelihood import Terms
@@ -84,15 +84,12 @@ class ExtremeValueModel(Model):
             total = self._unit_log_likelihood(theta[..., None, :])
         return np.where((xi >= lowest) & (xi <= highest), total, -np.inf)
 
-    def _objective(self, theta: FloatArray, rows: IntArray) -> FloatArray:
-        return self.log_likelihood(theta)
-
     def starts(self) -> FloatArray:
         """A start for each of several ξ, the best first and the three that differ most next."""
         rise, rest = self._typical()
         grid = [[xi, np.log(rise * factor), *rest] for factor, xi in product(_RISES, _SHAPES)]
         theta, each = np.reshape(grid, (len(_RISES), len(_SHAPES), -1)), np.arange(len(_SHAPES))
-        values = evaluate(self._objective, theta, each)
+        values = evaluate(self.objective, theta, each)
         order = dict.fromkeys([values.max(axis=0).argmax(), 0, 1, 2])
         return theta[values.argmax(axis=0), each][list(order)]
 
@@ -100,9 +97,9 @@ class ExtremeValueModel(Model):
         """The highest peak with ξ above −1. There is no bound beyond, so none is global."""
         starts = self.starts()
         for tried in (starts[:1], starts) if self.count >= SEVERAL_PEAKS else (starts,):
-            found = maximize(self._objective, tried, tolerance=1e-8, difference=1e-4)
+            found = self.climb(tried)
             if (peaks := found.regular & (found.theta[:, 0] > -1 + 1e-4)).any():
-                return found.take(int(np.where(peaks, found.value, -np.inf).argmax()))
+                return found.highest(peaks)
         cause = (
             "The likelihood has no maximum with xi above -1, and is unbounded beyond it: the "
             "values are too few, or stop as sharply as at a limit."

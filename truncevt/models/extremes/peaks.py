@@ -55,11 +55,12 @@ class GPDFit(ExtremesFit):
     @property
     def distribution(self) -> GPD:
         """The law of a value that passes the threshold, on the models' scale."""
-        return GPD(self._point("xi"), self._point("sigma"), self.exceedances.start)
+        estimates = self.uncertainty.estimates
+        return GPD(estimates["xi"], estimates["sigma"], self.exceedances.start)
 
     @property
     def _reach(self) -> float:
-        return self._point("rate")
+        return self.uncertainty.estimates["rate"]
 
     def _plot_options(self) -> dict[str, Any]:
         return {"k": len(self.exceedances.rows)}
@@ -70,20 +71,13 @@ class GPDFit(ExtremesFit):
             f"nothing. {remedy}, or use a larger k."
         )
 
-    def _within_reach(self, p: float) -> float:
+    def _check_chance(self, p: float) -> None:
         if p > self._reach * (1 + 1e-5):
             q = self._reach if self.sample.scale.lower else 1 - self._reach
             period = 1 / self._reach / (self.sample.per_year or 1)
             raise self._short_of_threshold(
                 f"Ask beyond the quantile {q:.6g} or the return period {period:.4g}"
             )
-        return p
-
-    def _isf(self, p: float, level: float) -> Estimate:
-        return super()._isf(self._within_reach(p), level)
-
-    def _tail_mean(self, p: float, level: float) -> Estimate:
-        return super()._tail_mean(self._within_reach(p), level)
 
     def _sf(self, y: float, level: float) -> Estimate:
         if y < min(self.exceedances.start, self.exceedances.threshold):

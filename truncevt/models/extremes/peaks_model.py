@@ -135,8 +135,5 @@ class PointProcessModel(PeaksModel):
 
     def parameters(self, theta: FloatArray) -> dict[str, FloatArray]:
         yearly = extended(self.law(theta), np.log(self.per_year))
-        return {
-            "xi": theta[..., 0],
-            "sigma": np.asarray(yearly.sigma),
-            "mu": np.asarray(yearly.loc),
-        }
+        sigma, mu = np.asarray(yearly.sigma), np.asarray(yearly.loc)
+        return {"xi": theta[..., 0], "sigma": sigma, "mu": mu}

@@ -8,10 +8,10 @@ from scipy.special import chdtrc, ndtri, xlogy
 
 from truncevt.arrays import BoolArray, FloatArray
 from truncevt.errors import (
-    CodedWarning,
     InputError,
     check_count,
     check_probability,
+    coded,
     held_warnings,
     warn,
 )
@@ -140,9 +140,8 @@ def roll(
     q, refit = check_probability("A quantile's probability", q), check_count("refit", refit)
     values, window = series.values, check_count("window", window, least=LEAST)
     if window >= len(values) - 1:
-        shorter = f"a shorter window, such as {max(len(values) // 2, LEAST)}, or " * (
-            len(values) > LEAST + 1
-        )
+        half = max(len(values) // 2, LEAST)
+        shorter = f"a shorter window, such as {half}, or " if len(values) > LEAST + 1 else ""
         raise InputError(
             f"The series has {len(values):,} values, too few for a window of {window:,} and days "
             f"to test after it. Give {shorter}a longer series."
@@ -160,9 +159,8 @@ def roll(
             if fresh[0].converged or not fitted_to:
                 (first, levels), fitted_to = fresh, start
         days = min(refit, len(values) - start)
-        mean, volatility = np.array(first.forecasts(values[fitted_to : start + days - 1]))[
-            :, -days:
-        ]
+        ahead = first.forecasts(values[fitted_to : start + days - 1])
+        mean, volatility = ahead.mean[-days:], ahead.volatility[-days:]
         block = {method: mean + volatility * level for method, level in levels.items()}
         if compare:
             block[UNFILTERED] = np.full(days, levels[UNFILTERED])
@@ -175,17 +173,15 @@ def roll(
 
 
 def _backtest_warnings(expected: float, failed: int, fits: int) -> list[str]:
-    found: list[str] = []
+    texts = {}
     if failed:
-        text = (
+        texts["not-converged"] = (
             f"In {failed} of the {fits} windows a fit failed or did not converge, so the one "
             "before, if any, was kept. A longer window may help."
         )
-        found.append(CodedWarning("not-converged", text))
     if expected < FEW_EXPECTED:
-        text = (
+        texts["few-exceedances"] = (
             f"Only {expected:.2g} exceedances are expected, so the tests can tell little and their "
             "p-values are rough. Test a less extreme quantile, or use a shorter window."
         )
-        found.append(CodedWarning("few-exceedances", text))
-    return found
+    return coded(texts)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from truncevt.arrays import FloatArray
-from truncevt.errors import CodedWarning, InputError, need
+from truncevt.errors import InputError, coded, need
 
 MEANS = {"ar": ["mu", "phi"], "constant": ["mu"], "zero": []}
 VOLATILITIES = {"garch": ["omega", "alpha", "beta"], "gjr": ["omega", "alpha", "gamma", "beta"]}
@@ -115,20 +115,18 @@ class Filter:
 
     @property
     def warnings(self) -> list[str]:
-        found: list[str] = []
+        texts = {}
         if not self.converged:
-            text = (
+            texts["not-converged"] = (
                 "The volatility model's optimiser stopped short of a maximum. Look for errors and "
                 "runs of equal values in the data, or try mean='constant'."
             )
-            found.append(CodedWarning("not-converged", text))
         if _clustered(self.forecasts().residuals(self.values) ** 2):
-            text = (
+            texts["clustered-residuals"] = (
                 "Large residuals still come in clusters (Ljung-Box p below 0.001), so the filter "
                 "misses some changes in volatility. Try volatility='gjr' or a shorter series."
             )
-            found.append(CodedWarning("clustered-residuals", text))
-        return found
+        return coded(texts)
 
 
 def _clustered(values: FloatArray) -> bool:

@@ -126,7 +126,8 @@ def fit_garch(
             "may be too narrow. About 1000 are usual."
         )
         warnings.append(CodedWarning("few-values", text))
-    name = "AR(1)-" * (mean == "ar") + "GJR-" * (volatility == "gjr") + "GARCH(1, 1)"
+    name = "GJR-GARCH(1, 1)" if volatility == "gjr" else "GARCH(1, 1)"
+    name = f"AR(1)-{name}" if mean == "ar" else name
     warn(warnings)
     return GarchFit(
         sample=sample,

@@ -125,7 +125,7 @@ def fit_grid(
         x,
         thresholds,
         input_core_dims=[[dim], []],
-        output_core_dims=[[PERIOD] * name.startswith("return_level") for name in kinds],
+        output_core_dims=[[PERIOD] if name.startswith("return_level") else [] for name in kinds],
         dask="parallelized",
         output_dtypes=list(kinds.values()),
         dask_gufunc_kwargs={"output_sizes": {PERIOD: len(plan.periods)} if periods else {}},

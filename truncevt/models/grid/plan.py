@@ -10,7 +10,7 @@ from truncevt.data import Sample, prepare
 from truncevt.data.column import Column
 from truncevt.data.timing import Timing
 from truncevt.data.values import counted
-from truncevt.errors import CodedWarning, InputError, check_count, check_number, code_of
+from truncevt.errors import InputError, check_count, check_number, code_of, coded
 from truncevt.models.extremes.blocks import LEAST, block_maxima
 from truncevt.models.extremes.gev import maxima_warnings
 from truncevt.results import periods as return_periods
@@ -149,4 +149,4 @@ class Plan:
                 "come in runs, the intervals are too narrow: give decluster, such as '3d', or 0 if "
                 "they do not."
             )
-        return found + [CodedWarning(code, text) for code, text in texts.items()]
+        return found + coded(texts)

@@ -62,8 +62,9 @@ def approximate(sample: Sample, spec: MixtureSpec, found: ThresholdGrid, prior: 
         laplace = MixtureDensity(model, prior).approximate().pruned(NEGLIGIBLE)
         if not found.default:
             break
-        upper = _closer(tally, found.upper, laplace.knots.threshold)
-        lower = -_closer(tally.mirrored(), -found.lower[::-1], -laplace.knots.lower_threshold)[::-1]
+        kept = laplace.knots
+        upper = _closer(tally, found.upper, kept.threshold)
+        lower = -_closer(tally.mirrored(), -found.lower[::-1], -kept.lower_threshold)[::-1]
         if np.array_equal(upper, found.upper) and np.array_equal(lower, found.lower):
             break
         found = allowed(sample, spec, replace(found, upper=upper, lower=lower))
@@ -118,6 +119,7 @@ def fit_bayes(
     with np.errstate(all="ignore"):
         loglik = float(np.nanmax(model.log_likelihood(theta, drawn.knots)))
     lower = profile(model.candidates.lower, knots.lower_threshold) if spec.tails == 2 else None
+    p_truncated = float(probability @ np.isfinite(knots.endpoint))
     return MixturePosterior(
         sample=sample,
         uncertainty=draws,
@@ -129,7 +131,5 @@ def fit_bayes(
         profile=profile(model.candidates.upper, knots.threshold),
         lower_profile=lower,
         prior=str(prior),
-        p_truncated=float(probability @ np.isfinite(knots.endpoint))
-        if spec.truncation == "auto"
-        else None,
+        p_truncated=p_truncated if spec.truncation == "auto" else None,
     )

@@ -40,7 +40,7 @@ def fit_warnings(fit: MixtureFit) -> list[str]:
         cautious = getattr(fit.uncertainty, "cautious", None) is not None
         if cautious or len(fit.profile.thresholds) > 1:
             harm = "The threshold then moves to cover for the bulk, which can bias xi."
-            harm += " The intervals also span a fit at a high threshold." * cautious
+            harm += " The intervals also span a fit at a high threshold." if cautious else ""
         elif fit.spec.tail_fraction == "bulk" or fit.spec.continuous:
             harm = "The tail depends on the bulk unless its fraction is free and continuous=False."
         else:
@@ -54,7 +54,7 @@ def fit_warnings(fit: MixtureFit) -> list[str]:
         texts["few-values"] = (
             f"Only {beyond.count:.0f} values lie beyond the threshold: too few to fit a tail to."
         )
-    return [*beyond.warnings[: bool(sample.rounding)], *coded(texts)]
+    return ([sample.rounding.warning] if sample.rounding else []) + coded(texts)
 
 
 def likelihood_warnings(fit: MixtureFit, *, settled: bool) -> list[str]:
@@ -71,7 +71,7 @@ def likelihood_warnings(fit: MixtureFit, *, settled: bool) -> list[str]:
             f"The best threshold, {fit.threshold.value:.6g}, is the candidate with the {end} "
             "tail, and the likelihood may rise beyond it. To look there, give thresholds."
         )
-    names = ("xi", "lower_xi")[: fit.spec.tails]
+    names = fit.spec.for_each_tail("xi")
     return coded(texts) + [w for name in names for w in shape_warnings(fit.estimate(name), name)]
 
 
@@ -81,10 +81,8 @@ def posterior_warnings(fit: MixtureFit, asked: ThresholdGrid, xi_lower: float) -
     if slow and fit.spec.bulk == "gamma-mixture" and fit.spec.components > 1:
         text = "A component that the data do not need slows Stan. Try fewer components."
         found.append(CodedWarning("spare-component", text))
-    for inward, profile, way in (
-        (asked.upper, fit.profile, 1),
-        (asked.lower[::-1], fit.lower_profile, -1),
-    ):
+    sides = (asked.upper, fit.profile, 1), (asked.lower[::-1], fit.lower_profile, -1)
+    for inward, profile, way in sides:
         if profile is None or len(inward) < 5:
             continue
         chance = profile.values[way * profile.thresholds <= way * inward[len(inward) // 20]].sum()
@@ -96,7 +94,7 @@ def posterior_warnings(fit: MixtureFit, asked: ThresholdGrid, xi_lower: float) -
                 "bulks, or give thresholds that reach further."
             )
             found.append(CodedWarning("threshold-at-end", text))
-    for name in ("xi", "lower_xi")[: fit.spec.tails]:
+    for name in fit.spec.for_each_tail("xi"):
         if np.mean(fit.parameters[name] < xi_lower + 0.02) > 0.2:
             remedy = (
                 "The data end abruptly: try truncation='unknown', or one tail."

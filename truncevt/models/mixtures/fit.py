@@ -49,9 +49,9 @@ def _fit_likelihood(
     search, loglik = search_thresholds(model, level)
     best, loglik = search.peaks.take(int(search.peaks.value.argmax())), loglik + model.log_jacobian
     surface = (search.peaks.value - best.value + loglik).reshape(-1, len(found.lower))
-    upper = (
-        found.upper if spec.bulk != "hybrid-pareto" else np.array([search.estimates["threshold"]])
-    )
+    upper, lower = found.upper, ThresholdProfile(found.lower, surface.max(axis=0), "loglik")
+    if spec.bulk == "hybrid-pareto":
+        upper = np.array([search.estimates["threshold"]])
     searched = (len(found.upper) > 1) + (len(found.lower) > 1)
     searched += spec.truncation in ("max", "unknown", "auto")
     fit = MixtureFit(
@@ -64,9 +64,7 @@ def _fit_likelihood(
         degrees_of_freedom=len(best.theta) + model.hidden_parameters + searched,
         spec=spec,
         profile=ThresholdProfile(upper, surface.max(axis=1), "loglik"),
-        lower_profile=ThresholdProfile(found.lower, surface.max(axis=0), "loglik")
-        if spec.tails == 2
-        else None,
+        lower_profile=lower if spec.tails == 2 else None,
     )
     fit.warnings += checks.likelihood_warnings(fit, settled=best.settled)
     return fit
@@ -170,11 +168,7 @@ def fit_mixture(
         )
         fit.warnings += checks.posterior_warnings(fit, found, max(xi_prior.lower, -1))
     of_data = [*sample.warnings, *checks.pile_warnings(sample)]
-    fit.warnings = [
-        *of_data,
-        *checks.fit_warnings(fit),
-        *fit.warnings,
-        *choose_method(method, engine)[1],
-    ]
+    _, engine_unused = choose_method(method, engine)
+    fit.warnings = [*of_data, *checks.fit_warnings(fit), *fit.warnings, *engine_unused]
     warn(fit.warnings)
     return fit

@@ -29,9 +29,7 @@ class Mixture(ABC):
         self.sample, self.spec, self.candidates, self.floor = sample, spec, candidates, floor
         self.knots = candidates.knots(sample, spec.endpoint(sample))
         self.terms = sample_terms(sample, self.knots, floor)
-        self.only_rounded = not {"at_most", "history", "recorded_above", "recorded_below"} & {
-            *sample.row_options
-        }
+        self.only_rounded = {*sample.row_options} <= {"limit or censored", "weights"}
 
     @abstractmethod
     def fit(self, knots: Knots) -> Maximum:

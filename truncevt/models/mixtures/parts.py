@@ -8,8 +8,8 @@ from scipy.special import expit
 
 from truncevt.arrays import BoolArray, FloatArray, IntArray, run_starts
 from truncevt.data import Sample
-from truncevt.inference.compress import compress, gauss_rule
-from truncevt.models.likelihood import Intervals, Points, Terms
+from truncevt.inference.compress import compress, gauss_order, gauss_rule
+from truncevt.models.likelihood import Intervals, Points, Terms, columns_of, concatenate
 from truncevt.models.mixtures.thresholds import Knots
 
 # One Gauss rule spans at most this much of an axis on which the terms have a unit scale.
@@ -43,16 +43,13 @@ class Transform(NamedTuple):
 
 def total_weight(terms: Terms) -> FloatArray:
     """How many times the part's share of the whole enters the likelihood."""
-    kinds = terms.exact, terms.survival, terms.intervals
-    return np.sum([kind.weight.sum(axis=-1) for kind in kinds], axis=0)
+    return np.sum([kind.weight.sum(axis=-1) for kind in terms.kinds], axis=0)
 
 
 def typical_values(terms: Terms) -> Points:
     """The exact values and the middles of the intervals: enough for starting values."""
     lower, upper, weight, _ = terms.intervals
-    middles = np.where(
-        np.isinf(lower), upper, np.where(np.isinf(upper), lower, (lower + upper) / 2)
-    )
+    middles = np.select([np.isinf(lower), np.isinf(upper)], [upper, lower], (lower + upper) / 2)
     weights = np.concatenate([terms.exact.weight, weight.clip(0)], axis=-1)
     return Points(np.concatenate([terms.exact.at, middles], axis=-1), weights)
 
@@ -86,18 +83,16 @@ def condensed(terms: Terms, knots: Knots, blocks: int = 60) -> Terms:
         if at[0] > 0:
             breaks |= np.diff(np.floor(4 * np.log(at / at[0]))) > 0
         marks = np.unique([knots.lower, knots.upper])
-        nodes, masses = compress(at, breaks, marks, weights=sign * weight[order])
+        nodes, masses = compress(at, breaks, marks, sign * weight[order])
         return Points(nodes, sign * masses)
 
-    survival = np.hstack([fewer(terms.survival, sign)[:2] for sign in (1, -1)])
-    # Intervals with no lower end differ in one number, as points do.
-    cells = terms.intervals.where(finite := terms.intervals.lower > -np.inf)
-    columns, ends = [cells[:3]], Points(terms.intervals.upper, terms.intervals.weight * ~finite)
-    for upper, weight, _ in fewer(ends, 1), fewer(ends, -1):
-        columns.append((np.full(len(upper), -np.inf), upper, weight))
-    return Terms(
-        fewer(terms.exact, 1), Points(*survival), Intervals(*np.hstack(columns)), terms.constant
-    )
+    def fewer_of_both_signs(points: Points) -> Points:
+        return concatenate(fewer(points, 1), fewer(points, -1))
+
+    cells, bounded = terms.intervals, terms.intervals.lower > -np.inf
+    ends = fewer_of_both_signs(Points(cells.upper, cells.weight).where(~bounded))
+    cells = concatenate(cells.where(bounded), Intervals.up_to(ends))
+    return Terms(fewer(terms.exact, 1), fewer_of_both_signs(terms.survival), cells, terms.constant)
 
 
 def _table(rows: IntArray, columns: list[FloatArray], fill: FloatArray) -> FloatArray:
@@ -117,7 +112,7 @@ def _gauss_nodes(
 ) -> FloatArray:
     """A table of the terms `inside` each row. Those of one sign and width share a Gauss rule."""
     rows, term = np.nonzero(inside)
-    *levels, weight = (column[term] for column in kind[:-1])
+    *levels, weight = (column[term] for column in columns_of(kind))
     if not len(rows):
         return _table(rows, [*levels, weight], fill)
     place, width = axis.forward(levels[0], rows), levels[-1] - levels[0]
@@ -128,8 +123,7 @@ def _gauss_nodes(
     keys = np.array([block, np.log(width).round(7), weight > 0, rows])
     order = np.lexsort(keys)
     sizes = np.diff(run_starts(*keys[:, order]), append=len(order))
-    # The error falls like exp(−2π nodes/span), and is multiplied by the number of values.
-    nodes = int(min(span, BLOCK) * np.log(20 * np.abs(kind.weight).sum() + 2) / 10) + 3
+    nodes = gauss_order(min(float(span), BLOCK), np.abs(kind.weight).sum())
     many = (sizes > nodes).repeat(sizes)
     kept, merged, sizes = order[~many], order[many], sizes[sizes > nodes]
     columns = [column[kept] for column in (*levels, weight)]
@@ -139,15 +133,15 @@ def _gauss_nodes(
     at, masses = gauss_rule(place[merged], np.abs(weight[merged]), starts, nodes)
     first = merged[starts].repeat(nodes)
     at = axis.back(at.ravel(), rows[first])
-    more = [*[at, at + width[first]][: len(levels)], masses.ravel() * np.sign(weight[first])]
+    levels = [at] if isinstance(kind, Points) else [at, at + width[first]]
+    more = [*levels, masses.ravel() * np.sign(weight[first])]
     return _table(np.append(rows[kept], rows[first]), list(map(np.append, columns, more)), fill)
 
 
 def _tail_axis(terms: Terms, starts: FloatArray) -> Transform:
     """A tail's terms are analytic in a strip around the real axis of log((x − u)/(top − x))."""
-    top, (values, weights, _) = terms.largest, typical_values(terms)
     # They are flat just above u, so a shift spares the nodes that would go there.
-    origin = starts - mean_excess(values, weights, starts) / 8
+    origin, top = starts - mean_excess(typical_values(terms), starts) / 8, terms.largest
 
     def forward(x: FloatArray, rows: IntArray) -> FloatArray:
         return np.log((x - origin[rows]) / (top - x))
@@ -155,10 +149,10 @@ def _tail_axis(terms: Terms, starts: FloatArray) -> Transform:
     return Transform(forward, lambda t, rows: origin[rows] + (top - origin[rows]) * expit(t))
 
 
-def mean_excess(values: FloatArray, weights: FloatArray, starts: FloatArray) -> FloatArray:
+def mean_excess(values: Points, starts: FloatArray) -> FloatArray:
     """The geometric mean of the excesses over each start."""
-    excess = values - starts[:, None]
-    weights = np.where(excess > 0, weights, 0)
+    excess = values.at - starts[:, None]
+    weights = np.where(excess > 0, values.weight, 0)
     return np.exp(np.vecdot(np.log(np.where(excess > 0, excess, 1)), weights) / weights.sum(axis=1))
 
 
@@ -169,9 +163,8 @@ def _stack(exact: FloatArray, survival: FloatArray, cells: FloatArray) -> Terms:
 def _mirrored(terms: Terms) -> Terms:
     """For the law of −x, without the survival terms."""
     (at, weight, _), cells = terms.exact, terms.intervals
-    return Terms(
-        Points(-at, weight), _NO_POINTS, Intervals(-cells.upper, -cells.lower, cells.weight)
-    )
+    cells = Intervals(-cells.upper, -cells.lower, cells.weight)
+    return Terms(Points(-at, weight), _NO_POINTS, cells)
 
 
 def split(terms: Terms, knots: Knots, bulk_axis: Transform, *, only_rounded: bool) -> Parts:
@@ -199,7 +192,7 @@ def split(terms: Terms, knots: Knots, bulk_axis: Transform, *, only_rounded: boo
 
     def as_they_are(kind: Points | Intervals, inside: BoolArray) -> FloatArray:
         rows, term = np.nonzero(inside)
-        return _table(rows, [column[term] for column in kind[:-1]], knots.upper)
+        return _table(rows, [column[term] for column in columns_of(kind)], knots.upper)
 
     tails = [tail(terms, knots.upper, above)]
     if np.isfinite(knots.lower).all():
@@ -208,9 +201,7 @@ def split(terms: Terms, knots: Knots, bulk_axis: Transform, *, only_rounded: boo
     nothing = np.empty((2, len(upper), 0))
     own = in_bulk(terms.exact, (exact >= lower) & (exact <= upper))
     bulk = _stack(own, nothing, in_bulk(cells, within)).map(lambda x: np.clip(x, lower, upper))
-    survival = (
-        in_bulk(terms.survival, (reached >= lower) & (reached < upper)),
-        as_they_are(terms.survival, reached < lower),
-    )
+    between = in_bulk(terms.survival, (reached >= lower) & (reached < upper))
+    survival = np.concatenate([between, as_they_are(terms.survival, reached < lower)], axis=2)
     across = as_they_are(cells, ~(above | below | within))
-    return Parts(bulk, tails, _stack(nothing, np.concatenate(survival, axis=2), across))
+    return Parts(bulk, tails, _stack(nothing, survival, across))

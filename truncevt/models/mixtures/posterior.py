@@ -13,6 +13,7 @@ from truncevt.inference.optimize import (
     Maximum,
     Objective,
     best_start,
+    covariance_root,
     evaluate,
     finite_differences,
     maximize,
@@ -20,7 +21,7 @@ from truncevt.inference.optimize import (
 from truncevt.models.likelihood import Terms
 from truncevt.models.mixtures.spliced import Joined, SplicedModel
 from truncevt.models.mixtures.thresholds import Knots
-from truncevt.models.tail.priors import KINDS, Prior
+from truncevt.models.tail.priors import Prior
 
 # No coordinate's spread about a mode is taken as wider than this.
 WIDEST = 3.0
@@ -97,28 +98,11 @@ class MixtureDensity:
                 "Try another bulk, or leave out the options that restrict it."
             )
         knots, modes = knots.take(rows), modes.take(rows)
-        found = Laplace(
-            self,
-            knots,
-            modes.theta,
-            modes.covariance_root(WIDEST**-2),
-            modes.value,
-            0 * modes.value,
-        )
-        # Curvature over a standard deviation suits a skewed posterior better than that at its mode.
-        for _ in range(2):
-            at = 0 * modes.theta, np.arange(len(rows)), modes.value, np.full(len(rows), 0.7)
-            information, inverse = (
-                finite_differences(found.objective, *at)[1],
-                np.linalg.inv(found.root),
-            )
-            curvatures, axes = np.linalg.eigh(information)
-            information = (axes * np.abs(curvatures).clip(0.02, 1e6)[:, None]) @ axes.mT
-            wider = modes._replace(information=inverse.mT @ information @ inverse)
-            found = replace(found, root=wider.covariance_root(WIDEST**-2))
-        return replace(
-            found, log_volume=log_widths.ravel()[knots.place] + np.linalg.slogdet(found.root)[1]
-        )
+        root = covariance_root(modes.information, WIDEST**-2)
+        found = Laplace(self, knots, modes.theta, root, modes.value, np.zeros(len(rows)))
+        found = found.rescaled().rescaled()
+        log_volume = log_widths.ravel()[knots.place] + np.linalg.slogdet(found.root).logabsdet
+        return replace(found, log_volume=log_volume)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +131,15 @@ class Laplace:
         some = self.take(rows)
         return self.density.log_density(some.theta(z), some.knots)
 
+    def rescaled(self) -> "Laplace":
+        """Curvature over a standard deviation suits a skewed posterior better than the mode's."""
+        z, rows = np.zeros_like(self.mode), np.arange(len(self.mode))
+        steps, inverse = np.full(len(rows), 0.7), np.linalg.inv(self.root)
+        _, information = finite_differences(self.objective, z, rows, self.height, steps)
+        curvatures, axes = np.linalg.eigh(information)
+        information = (axes * np.abs(curvatures).clip(0.02, 1e6)[:, None]) @ axes.mT
+        return replace(self, root=covariance_root(inverse.mT @ information @ inverse, WIDEST**-2))
+
     def pruned(self, negligible: float) -> "Laplace":
         """Without the candidates that have only a `negligible` probability in all."""
         probability = softmax(self.height + self.log_volume)
@@ -164,7 +157,7 @@ class Laplace:
         model, prior, knots = self.density.model, self.density.prior, self.knots
         spec, size, place = model.spec, self.mode.shape[1], knots.place
         crossing, crossing_weight = _bounds(model.parts.crossing.take(place))
-        starts = np.array([knots.upper, -knots.lower][: spec.tails])
+        starts = np.array(model.tail_starts(knots))
         longest = np.array(model.tops[: spec.tails])[:, None] - starts
         cut = np.isfinite(knots.endpoint)
         reach = np.where(cut, knots.endpoint - knots.upper, longest[0])
@@ -178,12 +171,10 @@ class Laplace:
         bounds, bound_weight = map(by_side, _bounds(sides))
         bulk = model.bulk.stan_terms(knots)
         lowest = np.maximum(knots.lower, max(model.floor, spec.least + 1e-290, -1e100))
-        edges = [knots.upper, lowest][: 1 + (spec.tails == 2 or model.floor > spec.least)]
+        bounded_below = spec.tails == 2 or model.floor > spec.least
+        edges = [knots.upper, lowest] if bounded_below else [knots.upper]
         cells, cell_weight = _bounds(bulk)
-        across = [
-            (sign * crossing - start).clip(0, 1e100)
-            for sign, start in zip((1, -1), starts, strict=False)
-        ]
+        across = (np.array([crossing, -crossing][: spec.tails]) - starts[:, None]).clip(0, 1e100)
         arrays = {
             "mode": self.mode.T,
             "root": self.root.reshape(-1, size),
@@ -206,8 +197,8 @@ class Laplace:
             "reach": reach[None],
             "cut": cut.astype(float),
         }
-        counted = "bulk_constants", "bulk_exact", "bulk_bounds", "bulk_bound_weight", "tail_exact"
-        counted += "tail_bounds", "tail_bound_weight", "crossing_weight"  # type: ignore[assignment]
+        counted = ["bulk_constants", "bulk_exact", "bulk_bounds", "bulk_bound_weight"]
+        counted += ["tail_exact", "tail_bounds", "tail_bound_weight", "crossing_weight"]
         return {
             **{name: np.ascontiguousarray(array) for name, array in arrays.items()},
             **{f"n_{name}": arrays[name].shape[-2] for name in counted},
@@ -217,10 +208,7 @@ class Laplace:
             "free": int(model.free),
             "continuous": int(spec.continuous),
             "truncation": (spec.truncation != "none") + self.density.unknown_endpoint,
-            "xi_prior": KINDS.index(prior.kind) + 1,
-            "xi_a": prior.a,
-            "xi_b": prior.b,
-            "xi_lower": model.family.lowest,
+            **replace(prior, lower=model.family.lowest).stan_data(),
             "n": float(model.sample.size),
             "C": len(place),
             "D": size,

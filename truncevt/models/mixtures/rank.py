@@ -32,7 +32,7 @@ _USUAL += ["boundary-kernel"]
 def _suitable(sample: Sample) -> list[str]:
     """The usual bulks whose support holds the data, and that can allow for what is known."""
     bulks = []
-    for bulk in _USUAL + ["beta"] * bool(sample.values[0] <= 1):
+    for bulk in [*_USUAL, "beta"] if sample.values[0] <= 1 else _USUAL:
         with suppress(InputError):
             MixtureSpec(bulk).check(sample.repeated() if bulk in SMOOTHED else sample)
             bulks.append(bulk)

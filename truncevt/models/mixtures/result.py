@@ -160,8 +160,8 @@ class MixtureFit(Fit):
         return ModelledPart(law, start=self._joint[0], error=self._joint[1])
 
     def _default_quantiles(self) -> list[float]:
-        far = [0.01, 0.001, 0.0001], [0.99, 0.999, 0.9999]
-        return far[0] + far[1] if self.spec.tails == 2 else far[not self.sample.scale.lower]
+        low, high = [0.01, 0.001, 0.0001], [0.99, 0.999, 0.9999]
+        return low + high if self.spec.tails == 2 else low if self.sample.scale.lower else high
 
     def _quantile_questions(self) -> list[str]:
         """The mean beyond a quantile of the other tail is no measure of risk."""
@@ -185,18 +185,13 @@ class MixtureFit(Fit):
         if (profile := self.lower_profile if lower else self.profile) is None:
             raise InputError("This fit has one threshold. For a lower one, fit with tails=2.")
         sample, noise = self.sample, NOISE * np.abs(profile.thresholds)
-        levels = (
-            np.nextafter(profile.thresholds - noise, -np.inf)
-            if lower
-            else profile.thresholds + noise
-        )
-        k: Any = np.array([sample.count_above(level) for level in levels])
-        if sample.recorded.weighted:
-            k = np.append(0, np.cumsum(sample.recorded.weight))[k]
-        columns = sample.scale.to_user(profile.thresholds), sample.size - k if lower else k
-        return pd.DataFrame(
-            {"threshold": columns[0], "k": columns[1], profile.kind: profile.values}
-        )
+        levels = profile.thresholds + noise
+        if lower:
+            levels = np.nextafter(profile.thresholds - noise, -np.inf)
+        above = sample.weight_of(np.array([sample.count_above(level) for level in levels]))
+        k = sample.size - above if lower else above
+        thresholds = sample.scale.to_user(profile.thresholds)
+        return pd.DataFrame({"threshold": thresholds, "k": k, profile.kind: profile.values})
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | asdict(self.spec) | {"threshold": self.threshold.to_dict()}

@@ -10,7 +10,13 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.distributions import Distribution
 from truncevt.errors import InputError
-from truncevt.inference.optimize import DIFFERENCE, Maximum, finite_differences, maximize
+from truncevt.inference.optimize import (
+    DIFFERENCE,
+    Maximum,
+    covariance_root,
+    finite_differences,
+    maximize,
+)
 from truncevt.inference.profile import Regions
 from truncevt.models.mixtures.bands import misfits
 from truncevt.models.mixtures.bulks.base import FittedBulk
@@ -46,7 +52,8 @@ def _plausible(knots: Knots, peaks: Maximum, level: float) -> Plausible:
     slack = threshold_drop(level) - (peaks.value.max() - peaks.value)
     inside = np.flatnonzero(slack >= 0)
     best = np.argsort(-slack, kind="stable")[: min(len(inside), MOST_REGIONS)]
-    ends = [inside[pick(side[inside])] for side in knots[:2] for pick in (np.argmin, np.argmax)]
+    sides = knots.lower_threshold[inside], knots.threshold[inside]
+    ends = [inside[pick(side)] for side in sides for pick in (np.argmin, np.argmax)]
     even = inside[np.linspace(0, len(inside) - 1, MOST_REGIONS // 2).round().astype(int)]
     rows = np.array(list(dict.fromkeys([best[0], *ends, *even, *best]))[:MOST_REGIONS])
     drop = np.minimum(slack[rows], normal_multiplier(level) ** 2 / 2)
@@ -141,10 +148,9 @@ class ThresholdSearch(Uncertainty):
                 found = _with_endpoints(model, found, level, self.level)
             knots, theta, value, drop = _with_inner_points(model, found)
             objective, steps = model.objective(knots), np.full(len(theta), DIFFERENCE)
-            information = finite_differences(objective, theta, np.arange(len(theta)), value, steps)[
-                1
-            ]
-            roots = Maximum(theta, value, information, True, True).covariance_root(least=1.0)
+            rows = np.arange(len(theta))
+            _, information = finite_differences(objective, theta, rows, value, steps)
+            roots = covariance_root(information, least=1.0)
             groups = self._groups(self._gradients(theta, roots, knots))
             regions = Regions(objective, theta, roots, drop, groups)
             edge = regions.edge[0], knots.take(regions.edge[1])
@@ -182,13 +188,8 @@ class ThresholdSearch(Uncertainty):
     def estimates(self) -> dict[str, float]:
         return {name: float(v[0]) for name, v in self.traced(self.level).parameters.items()}
 
-    @property
-    def names(self) -> list[str]:
-        return list(self.estimates)
-
-    def _interval(
-        self, traced: Traced, at_edge: FloatArray, quantity: Any, exact: bool
-    ) -> Estimate:
+    @staticmethod
+    def _interval(traced: Traced, at_edge: FloatArray, quantity: Any, exact: bool) -> Estimate:
         def in_rows(theta: FloatArray, rows: IntArray) -> FloatArray:
             return quantity(theta, traced.knots.take(rows))
 
@@ -219,9 +220,8 @@ class ThresholdSearch(Uncertainty):
             # Out to the plausible candidates' neighbours, since the truth lies between them.
             side = candidates.upper if name == "threshold" else candidates.lower
             first, last = np.searchsorted(side, [values.min(), values.max()])
-            return Estimate(
-                *map(float, (values[0], side[max(first - 1, 0)], side[last : last + 2][-1]))
-            )
+            lower, upper = side[np.clip([first - 1, last + 1], 0, len(side) - 1)].tolist()
+            return Estimate(float(values[0]), lower, upper)
         value, lower, upper = self._interval(
             traced, values, lambda *at: self.model.parameters(*at)[name], self.exact
         )
@@ -235,10 +235,9 @@ class ThresholdSearch(Uncertainty):
         """At the best thresholds. A searched one or an estimated endpoint has none."""
         knots, regions, *_ = self.traced(self.level)
         gradients = self._gradients(regions.peaks[:1], regions.roots[:1], knots.take([0]))
-        rough = [
-            name for name in gradients if "threshold" in name and not self.model.candidates.fixed
-        ]
-        rough += ["endpoint"] * (self.model.spec.truncation in ("unknown", "auto"))
+        rough = [] if self.model.candidates.fixed else ["threshold", "lower_threshold"]
+        if self.model.spec.truncation in ("unknown", "auto"):
+            rough.append("endpoint")
         stacked = np.vstack([g * (np.nan if name in rough else 1) for name, g in gradients.items()])
         with np.errstate(all="ignore"):
             return stacked @ stacked.T
@@ -268,20 +267,14 @@ class _GivenBulk(FittedBulk):
 
 def _cautious(search: ThresholdSearch) -> ThresholdSearch | None:
     """The fitted law, with tails of its own for the 3√n most extreme values."""
-    model, chosen = search.model, search.estimates
-    tally, sample = Tally.of(model.sample), model.sample
+    sample, own, chosen = search.model.sample, search.model.spec, search.estimates
+    tally = Tally.of(sample)
     k = max(min(round(3 * sample.size**0.5), sample.size // 4), 10)
     high = ThresholdGrid(np.maximum(tally.spread(1, k, k), chosen["threshold"]))
-    if model.spec.tails == 2:
+    if own.tails == 2:
         lower = np.minimum(-tally.mirrored().spread(1, k, k), chosen["lower_threshold"])
         high = replace(high, lower=lower)
-    spec = MixtureSpec(
-        "normal",
-        model.spec.tails,
-        "free",
-        truncation=model.spec.truncation,
-        family=model.spec.family,
-    )
+    spec = MixtureSpec("normal", own.tails, "free", truncation=own.truncation, family=own.family)
     with suppress(InputError):
         if high.fixed:
             bulk = partial(_GivenBulk, given=search.law)

@@ -95,11 +95,14 @@ class MixtureSpec:
     @property
     def program(self) -> str:
         """The name of its Stan program, for `engines.sample`."""
-        bulk = "tabulated" if self.bulk in SMOOTHED else self.bulk.replace("-", "_")
-        swaps = [f"mixture/bulks/{bulk}"] * (bulk != "tabulated")
-        return "+".join(
-            ["mixture", *swaps, *[f"mixture/tails/{self.family}"] * self._changed("family")]
-        )
+        bulk = self.bulk.replace("-", "_")
+        bulk_file = "" if self.bulk in SMOOTHED else f"+mixture/bulks/{bulk}"
+        tail_file = "" if self.family == "gpd" else f"+mixture/tails/{self.family}"
+        return f"mixture{bulk_file}{tail_file}"
+
+    def for_each_tail(self, name: str) -> list[str]:
+        """A parameter's name in the upper tail, and in the lower one if there is one."""
+        return [name, f"lower_{name}"] if self.tails == 2 else [name]
 
     def endpoint(self, sample: Sample) -> float:
         """On the models' scale. Where it is unknown, this is the least that it can be."""

@@ -31,6 +31,9 @@ from truncevt.models.mixtures.spec import FIXED_FORMS, MixtureSpec
 from truncevt.models.mixtures.tails import TAILS, TailShape
 from truncevt.models.mixtures.thresholds import Knots, ThresholdGrid
 
+# Of the parameters' names, in the upper tail and in the lower one.
+PREFIXES = ("", "lower_")
+
 
 class Joined(NamedTuple):
     """What θ implies. The lists have the upper tail, then the mirrored lower one.
@@ -93,12 +96,9 @@ class SplicedModel(Mixture):
         unit = min(sd, 1 if kind.axis is not np.positive else sd) / min(kind.detail, most_detail)
         axis = Transform(lambda x, _: kind.axis(x) / unit, lambda t, _: kind.from_axis(t * unit))
         self.parts = split(terms, self.knots, axis, only_rounded=self.only_rounded)
-        self.counts = np.array(
-            [total_weight(part) for part in (self.parts.bulk, *self.parts.tails)]
-        )
-        self.crossed = bool(self.parts.crossing.survival.weight.any()) or bool(
-            self.parts.crossing.intervals.weight.any()
-        )
+        bulk_terms, tail_terms, crossing = self.parts
+        self.counts = np.array([total_weight(part) for part in (bulk_terms, *tail_terms)])
+        self.crossed = any(part.weight.any() for part in crossing.kinds)
         self.bulk = (bulk or kind)(sample, spec, self.knots, self.parts, floor)
 
         def copies(count: int, bulk: Callable[..., Bulk]) -> SplicedModel:
@@ -109,22 +109,28 @@ class SplicedModel(Mixture):
         self.bulk.choose_structure(copies)
         self.size = self.bulk.size + spec.tails * self.per_tail
 
+    def tail_starts(self, knots: Knots) -> list[FloatArray]:
+        """That of the upper tail (side 0), and of any lower one (side 1), which is mirrored."""
+        return [knots.upper, -knots.lower] if self.spec.tails == 2 else [knots.upper]
+
     def _bulk_shares(self, theta: FloatArray, knots: Knots) -> tuple[Any, list[Any], list[Any]]:
         """In logs: the bulk law's own mass between and beyond the thresholds, and its density."""
-        at = [self.bulk.at_threshold(theta, knots, side) for side in range(self.spec.tails)]
-        high, low = at[0][0], at[1][0] if self.spec.tails == 2 else 0.0
+        high, density = self.bulk.at_threshold(theta, knots, 0)
+        low, beyond, densities = 0.0, [high], [density]
+        if self.spec.tails == 2:
+            low, lower_density = self.bulk.at_threshold(theta, knots, 1)
+            beyond, densities = [high, log1mexp(low)], [density, lower_density]
         between = log_between(low, high)
         # Past this the mass loses its digits to underflow, and the likelihood can rise by error.
-        between = np.where(between > -600, between, np.nan)
-        return between, [high, log1mexp(low)][: self.spec.tails], [density for _, density in at]
+        return np.where(between > -600, between, np.nan), beyond, densities
 
-    def _continue(
-        self, shape: TailShape, knots: Knots, log_share: Any
-    ) -> tuple[TailShape, FloatArray]:
+    def _continue(self, shape: TailShape, knots: Knots, log_share: Any) -> tuple[TailShape, Any]:
         """Truncation raises the density at the threshold, so find the hazard rate that undoes it.
 
         Newton's method takes short steps here, and as many as Stan does.
         """
+
+        log_share = 0 if log_share is None else log_share
 
         def log_density(log_hazard: FloatArray) -> FloatArray:
             parent = self.family.law(shape.xi, log_hazard, knots.upper)
@@ -152,31 +158,31 @@ class SplicedModel(Mixture):
 
     @np.errstate(all="ignore")
     def join(self, theta: FloatArray, knots: Knots) -> Joined:
-        between, log_fractions, edges = self._bulk_shares(theta[..., : self.bulk.size], knots)
+        between, log_fractions, densities = self._bulk_shares(theta[..., : self.bulk.size], knots)
         log_factor = -np.logaddexp(0, between) if self.hybrid else 0.0
         log_fractions = [log_factor] if self.hybrid else log_fractions
+        # Continuity sets a tail's fraction if that is free, and otherwise its hazard rate.
+        hazard_is_set = self.spec.continuous and not self.free
         log_share = -np.logaddexp(0, -theta[..., -1]) if theta.shape[-1] > self.size else None
         shapes, parents, tails, odds = [], [], [], []
         jump: Any = 0.0
         slope: Any = 1.0
-        for side, start in enumerate((knots.upper, -knots.lower)[: self.spec.tails]):
+        for side, start in enumerate(self.tail_starts(knots)):
             own = theta[..., self.bulk.size + side * self.per_tail :]
-            if forced := self.spec.continuous and not self.free:
-                wanted = np.clip(log_factor + edges[side] - log_fractions[side], -300, 300)
+            if hazard_is_set:
+                wanted = np.clip(log_factor + densities[side] - log_fractions[side], -300, 300)
                 shape = self.family.shape_given(own, wanted, start, self.tops[side])
                 if side == 0 and self.spec.truncation != "none":
-                    shape, slope = self._continue(
-                        shape, knots, 0 if log_share is None else log_share
-                    )
+                    shape, slope = self._continue(shape, knots, log_share)
             else:
                 shape = self.family.shape(own, start, self.tops[side])
             tail = parent = self.family.law(shape.xi, shape.log_hazard, start)
             if side == 0:
                 tail, log_cut = self._truncated(parent, knots, log_share)
-            if forced:
+            if hazard_is_set:
                 jump = jump + (tail.logpdf(start) - wanted) ** 2
             elif self.spec.continuous:
-                odds.append(edges[side] - between - tail.logpdf(start))
+                odds.append(densities[side] - between - tail.logpdf(start))
             elif self.free:
                 odds.append(own[..., self.family.size])
             shapes.append(shape)
@@ -219,11 +225,10 @@ class SplicedModel(Mixture):
             theta, column = theta[..., None, :], knots.take(rows[:, None])
             between, beyond, _ = self._bulk_shares(theta, column)
             inside, *outside = self.counts[:, column.place]
-            shares = (
-                -inside * between
-                if self.free
-                else sum(map(np.multiply, outside, beyond), 0 * inside)
-            )
+            if self.free:
+                shares = -inside * between
+            else:
+                shares = sum(map(np.multiply, outside, beyond), 0 * inside)
             return self.bulk.log_likelihood(theta, column) + shares[..., 0]
 
         starts = self.bulk.starts()[:, knots.place]
@@ -237,10 +242,7 @@ class SplicedModel(Mixture):
         keys = np.stack([knots.lower] if side else [knots.upper, knots.endpoint], axis=1)
         _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         knots, top = knots.take(first), self.tops[side]
-        part, start = (
-            self.parts.tails[side].take(knots.place),
-            -knots.lower if side else knots.upper,
-        )
+        part, start = self.parts.tails[side].take(knots.place), self.tail_starts(knots)[side]
 
         def objective(theta: FloatArray, rows: IntArray) -> FloatArray:
             shape = self.family.shape(theta[..., None, :], start[rows, None], top)
@@ -248,7 +250,7 @@ class SplicedModel(Mixture):
             law = law if side else self._truncated(law, knots.take(rows[:, None]))[0]
             return part.take(rows).log_likelihood(law)
 
-        typical = mean_excess(*typical_values(part)[:2], start) / (top - start)
+        typical = mean_excess(typical_values(part), start) / (top - start)
         starts = best_start(objective, self.family.starts(typical))
         return maximize(objective, starts).take(place.ravel())
 
@@ -281,9 +283,7 @@ class SplicedModel(Mixture):
         if self.floor != self.sample.floor:
             law = self.law(theta, knots)
             fractions = np.array([law.sf(knots.upper), law.cdf(knots.lower)])
-        for prefix, parent, fraction in zip(
-            ("", "lower_"), joined.parents, fractions, strict=False
-        ):
+        for parent, fraction, prefix in zip(joined.parents, fractions, PREFIXES, strict=False):
             found[f"{prefix}threshold"] = getattr(knots, f"{prefix}threshold")
             found |= {prefix + name: getattr(parent, name) for name in self.family.names}
             found[f"{prefix}tail_fraction"] = fraction

@@ -53,11 +53,9 @@ class TailFamily(ABC):
 
     def starts(self, typical: FloatArray) -> FloatArray:
         """Of shape (starts, rows, size), for excesses that are `typical` shares of the longest."""
-        return np.zeros((3, len(typical), self.size)) + np.eye(self.size)[0] * [
-            [[-2]],
-            [[-1]],
-            [[0]],
-        ]
+        starts = np.zeros((3, len(typical), self.size))
+        starts[..., 0] = [[-2], [-1], [0]]
+        return starts
 
 
 class GPDTail(TailFamily):

@@ -17,7 +17,9 @@ DISTINCT = 3
 
 
 class Knots(NamedTuple):
-    """The parameters in which the likelihood is not smooth, with an entry for each candidate.
+    """Where the law's pieces join and end, with an entry for each candidate.
+
+    These are the parameters in which the likelihood is not smooth.
 
     Attributes
     ----------
@@ -128,7 +130,7 @@ def candidates(
 def _default(sample: Sample, tally: Tally, spec: MixtureSpec, count: int) -> ThresholdGrid:
     # The largest pile of ties counts once, so that it cannot be most of the bulk.
     n = tally.counts.sum() - tally.counts.max() + 1
-    share = 0.95 if spec.bulk == "hybrid-pareto-continuous" else (0.52, 1 / 3)[spec.tails - 1]
+    share = 0.95 if spec.bulk == "hybrid-pareto-continuous" else {1: 0.52, 2: 1 / 3}[spec.tails]
     wanted = count, max(10, round(n**0.5)), int(share * n)
     found = ThresholdGrid(tally.spread(*wanted))
     if spec.tails == 2:
@@ -153,13 +155,11 @@ def _highest_start(sample: Sample, spec: MixtureSpec) -> float:
 def allowed(sample: Sample, spec: MixtureSpec, found: ThresholdGrid) -> ThresholdGrid:
     """Those of the default candidates that the model can take, or else one for it to refuse."""
     upper, lower = np.unique(tail_start(sample, found.upper)), found.lower
-    usable = upper <= _highest_start(sample, spec), np.full(len(lower), True)
+    usable = upper <= _highest_start(sample, spec)
     if spec.family != "gpd":
-        usable = usable[0] & (upper > 0), lower < 0
-    upper, lower = (
-        u[ok] if ok.any() else u[:1] for u, ok in zip((upper, lower), usable, strict=True)
-    )
-    return replace(found, upper=upper, lower=lower)
+        usable &= upper > 0
+        lower = lower[lower < 0] if lower[0] < 0 else lower[:1]
+    return replace(found, upper=upper[usable] if usable.any() else upper[:1], lower=lower)
 
 
 def _given(sample: Sample, spec: MixtureSpec, given: Any) -> ThresholdGrid:

@@ -100,7 +100,7 @@ def _own_warnings(member: PoolMember, p_apart: float) -> list[str]:
         "This group does not belong with the others: its xi, or its scale against its level, lies "
         "far from theirs. So it borrows little from them. Check its data, or fit it alone."
     )
-    return [CodedWarning("group-apart", text)] * (p_apart > APART)
+    return [CodedWarning("group-apart", text)] if p_apart > APART else []
 
 
 def _gathered(fits: Mapping[str, Fit]) -> list[str]:
@@ -132,7 +132,8 @@ def fit_pool(
     present = []
     for series in groups:
         with naming(series.name):
-            present += [series] * (series.count > 0)
+            if series.count:
+                present.append(series)
     _require_two([s.name for s in present], "values", "For one series, use analyze or fit_gev.")
     members: Sequence[PoolMember]
     if family == "gev":

@@ -175,7 +175,7 @@ class Pool(Mapping[str, Fit]):
                 for at in as_list(points):
                     answer = getattr(fit, question)(at)
                     row |= _columns(f"{question}_{at:.12g}", answer)
-            apart = "does not belong" * (name in outliers)
+            apart = "does not belong" if name in outliers else ""
             rows.append(row | {"note": "common tail" if member.few else apart})
         return pd.DataFrame(rows)
 

@@ -1,15 +1,14 @@
 """What a fitted regression says at given values of the covariates."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from truncevt.data import Sample
-from truncevt.errors import InputError, as_list, check_probability, held_warnings, warn
+from truncevt.engines import Chains
+from truncevt.errors import InputError, as_list, held_warnings, warn
 from truncevt.models.regression.checks import about_point
 from truncevt.models.regression.covariates import Point, encode_point, encode_points
 from truncevt.models.regression.links import inverse
@@ -20,30 +19,42 @@ from truncevt.models.regression.specification import Coefficients, Specification
 from truncevt.models.regression.thresholds import Threshold
 from truncevt.models.regression.transects import Transect, typical_point
 from truncevt.results import Estimate
+from truncevt.results.fit import FitFacts
 from truncevt.results.options import label
 from truncevt.results.payments import Layer
 
 _NO_THRESHOLD = "A regression of maxima has no threshold. Use family='gpd' for one."
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ConditionalAnswers:
+class ConditionalAnswers(FitFacts):
     """Each method takes `at`, a value for every covariate that its answer depends on.
 
     They ask the `Fit` that `at()` gives, so they take arrays and a `level` as that does.
     """
 
-    _spec: Specification
-    _fitted: Coefficients
-    _rate: RateModel | None
-    _posterior: CoefficientDraws | None
-    level: float
-    description: str
-    warnings: list[str]
+    def __init__(
+        self,
+        spec: Specification,
+        fitted: Coefficients,
+        rate: RateModel | None,
+        posterior: CoefficientDraws | None,
+        level: float,
+        description: str,
+        warnings: list[str],
+    ) -> None:
+        self._spec, self._fitted, self._rate, self._posterior = spec, fitted, rate, posterior
+        self.sample, self.level, self.description = fitted.data.sample, level, description
+        self.warnings, self.loglik = warnings, fitted.loglik
+        self.degrees_of_freedom = None if posterior else len(fitted.maximum.theta)
 
     @property
-    def sample(self) -> Sample:
-        return self._fitted.data.sample
+    def method(self) -> str:
+        """ "ml" or "bayes"."""
+        return "bayes" if self._posterior else "ml"
+
+    @property
+    def _chains(self) -> Chains | None:
+        return self._posterior.chains if self._posterior else None
 
     @property
     def _threshold(self) -> Threshold:
@@ -53,18 +64,18 @@ class ConditionalAnswers:
 
     def _fit_at(self, point: Point) -> PointFit:
         """Covariates that the point lacks are held at typical values."""
-        fitted, posterior = self._fitted, self._posterior
+        fitted = self._fitted
         if len(point) < len(fitted.data.covariates):
             point = typical_point(fitted) | point
         return PointFit.of(
             PointModel(fitted, self._rate, point),
-            posterior,
+            self._posterior,
             sample=self.sample,
             level=self.level,
             description=f"{self.description}; at {fitted.data.describe(point)}",
             warnings=list(self.warnings),
-            loglik=fitted.loglik,
-            degrees_of_freedom=None if posterior else len(fitted.maximum.theta),
+            loglik=self.loglik,
+            degrees_of_freedom=self.degrees_of_freedom,
         )
 
     def _checked_fit(self, point: Point, part: str | None = None) -> PointFit:
@@ -110,11 +121,7 @@ class ConditionalAnswers:
         row = threshold.family.design(fit.model.point)[0]
         value, se = row @ threshold.coefficients, np.sqrt(max(row @ threshold.covariance @ row, 0))
         found = np.array(Estimate.from_normal(value, se, self._checked_level(level)))
-        ends = self.sample.scale.interval_to_user(*inverse(threshold.family.link, found))
-        return Estimate(*map(float, ends))
-
-    def _checked_level(self, level: float | None) -> float:
-        return self.level if level is None else check_probability("level", level)
+        return self._to_user(inverse(threshold.family.link, found))
 
     def rate(self, at: Any, *, level: float | None = None) -> Estimate:
         """The probability of exceeding the fitted threshold."""

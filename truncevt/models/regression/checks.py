@@ -47,18 +47,16 @@ def about_threshold(rate: RateModel, asked_k: int | None) -> list[str]:
     chances = odds(rate.matrices(data.select(threshold.above)), rate.maximum.theta)
     chances *= rate.outcomes.recordable[:, threshold.above]
     # A row whose deductible is near the threshold is sure to pass it, and does no harm.
-    common = (chances[-1] > chances[:-1].sum(axis=0)) & (data.rows.floor <= data.sample.floor)[
-        threshold.above
-    ]
+    from_ground_up = (data.rows.floor <= data.sample.floor)[threshold.above]
+    common = (chances[-1] > chances[:-1].sum(axis=0)) & from_ground_up
     if (share := np.mean(common)) > 0.15:
         other = "the quantile threshold" if family.kind != "quantile" else "more covariates"
         texts["low-threshold"] = (
             f"{share:.0%} of the exceedances come from covariate values at which most rows exceed "
             f"the threshold. They are no tail there, and can bias ξ badly. Lower k, or try {other}."
         )
-    if (
-        share := threshold.exceedances.weight[threshold.share[threshold.above] < 1].sum() / k
-    ) > 0.1:
+    divided = threshold.share[threshold.above] < 1
+    if (share := threshold.exceedances.weight[divided].sum() / k) > 0.1:
         texts["wide-intervals"] = (
             f"{share:.0%} of the exceedances are shares of rows whose interval holds the "
             "threshold, divided without regard to the covariates. Use a constant threshold at an "
@@ -113,9 +111,8 @@ def _p_for_squares(fitted: Coefficients) -> float:
     varied = [column for column in columns if len(np.unique(column)) > 2]
     if not varied or not fitted.maximum.regular:
         return 1.0
-    wider = replace(
-        likelihood, matrices=likelihood.matrices | {"scale": np.c_[x, np.square(varied).T]}
-    )
+    matrices = likelihood.matrices | {"scale": np.c_[x, np.square(varied).T]}
+    wider = replace(likelihood, matrices=matrices)
     start = np.pad(fitted.maximum.theta, (0, len(varied)))
     score, information = wider.derivatives(start)
     # The score test spares the fit where it finds nothing.

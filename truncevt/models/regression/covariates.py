@@ -60,9 +60,9 @@ class Covariate:
     def decode(self, number: float) -> Any:
         if self.kind == "categorical":
             return self.levels[int(number)]
-        return (
-            pd.Timestamp(to_dates(np.array(number))[()]) if self.kind == "date" else float(number)
-        )
+        if self.kind == "date":
+            return pd.Timestamp(to_dates(np.array(number))[()])
+        return float(number)
 
     def describe(self, number: float) -> str:
         value = self.decode(number)

@@ -116,10 +116,10 @@ class DesignMatrix:
         if isinstance(self.encoder, FormulaEncoder):
             what = f"terms {', '.join(np.array(self.terms)[involved])}"
             remedy = "Leave one out, or give a cr or cc spline constraints='center'"
+        where, or_else = (" among the exceedances", " or raise k") if exceedances else ("", "")
         raise InputError(
-            f"The {what} are collinear{' among the exceedances' * exceedances}: one follows from "
-            f"the rest, so their effects cannot be told apart. {remedy}"
-            f"{' or raise k' * exceedances}."
+            f"The {what} are collinear{where}: one follows from the rest, so their effects cannot "
+            f"be told apart. {remedy}{or_else}."
         )
 
 

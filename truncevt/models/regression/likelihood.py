@@ -56,12 +56,11 @@ class RowLikelihood:
         return [x.T[:, self.terms.rows].T for x in self.matrices.values()]
 
     def split(self, coefficients: Any) -> dict[str, Any]:
-        parts = {}
+        """Views of each part's own."""
+        parts, first = {}, 0
         for part, x in self.matrices.items():
-            parts[part], coefficients = (
-                coefficients[..., : x.shape[1]],
-                coefficients[..., x.shape[1] :],
-            )
+            parts[part] = coefficients[..., first : first + x.shape[1]]
+            first += x.shape[1]
         return parts
 
     def _predictors(self, coefficients: FloatArray, matrices: Any) -> FloatArray:
@@ -80,10 +79,8 @@ class RowLikelihood:
     def __call__(self, coefficients: FloatArray) -> FloatArray:
         predictors = self._predictors(coefficients, self._term_matrices)
         total = self._each(predictors).sum(axis=-1) + self.terms.constant
-        xi, sigma = (
-            inverse(self.links[part], predictors[..., list(self.links).index(part)])
-            for part in ("shape", "scale")
-        )
+        by_part = {part: predictors[..., i] for i, part in enumerate(self.links)}
+        xi, sigma = (inverse(self.links[part], by_part[part]) for part in ("shape", "scale"))
         if self.barrier:
             total += self.barrier * np.log1p(self.law(coefficients).xi) @ self.rows.weight
         # Below ξ = −1 the likelihood has no maximum.
@@ -127,10 +124,8 @@ class RowLikelihood:
         parts, values, scale = self.split(start), self.rows.value, 1.0
         parts["shape"][0] = np.log(0.3) if self.links["shape"] == "log" else 0.3
         if "location" in parts:
-            x = self.matrices["location"]
-            parts["location"][:] = np.linalg.lstsq(x, np.minimum(values, np.quantile(values, 0.9)))[
-                0
-            ]
+            x, capped = self.matrices["location"], np.minimum(values, np.quantile(values, 0.9))
+            parts["location"][:] = np.linalg.lstsq(x, capped)[0]
             scale = max(0.7, 0.6 * (x @ parts["location"] - values).max())
         elif self.links["scale"] == "log":
             logs = np.log(np.maximum(values, 1e-3)) + 0.4
@@ -143,10 +138,7 @@ class RowLikelihood:
             score, information = self.derivatives(theta[0])
             return score[None], information[None]
 
-        def objective(theta: FloatArray, _: IntArray) -> FloatArray:
-            return self(theta)
-
-        return maximize(objective, start[None], derivatives=derivatives).take(0)
+        return maximize(lambda theta, _: self(theta), start[None], derivatives=derivatives).take(0)
 
     def fit(self, start: FloatArray | None = None) -> Maximum:
         start = self.start() if start is None else start

@@ -51,18 +51,24 @@ class PointModel(Model):
         return (np.inf, 0.0) if self.rate is None else self.rate.log_odds(self.point)
 
     @cached_property
-    def _ends(self) -> tuple[float, float]:
-        """Where the GPD has its origin, and where the tail starts."""
-        if (threshold := self.fitted.threshold) is None:
-            return self.fitted.centre, -np.inf
-        height = threshold(self.point)
-        return float(threshold.origin(height)[0]), float(threshold.start(height)[0])
+    def _origin(self) -> float:
+        """Where the GPD has its location, or from where the maxima are measured."""
+        threshold = self.fitted.threshold
+        return (
+            float(threshold.origin(threshold(self.point))[0]) if threshold else self.fitted.centre
+        )
+
+    @cached_property
+    def _start(self) -> float:
+        threshold = self.fitted.threshold
+        return float(threshold.start(threshold(self.point))[0]) if threshold else -np.inf
 
     def _parent(self, theta: FloatArray) -> Any:
-        return self.fitted.law(theta[..., :-1] @ self._loadings.T, self._ends[0])
+        return self.fitted.law(theta[..., :-1] @ self._loadings.T, self._origin)
 
     def _log_chance(self, theta: FloatArray) -> FloatArray:
-        return log_expit(self.log_odds[0] + self.log_odds[1] * theta[..., -1])
+        estimate, se = self.log_odds
+        return log_expit(estimate + se * theta[..., -1])
 
     def parameters(self, theta: FloatArray) -> dict[str, FloatArray]:
         law = self._parent(theta)
@@ -72,19 +78,17 @@ class PointModel(Model):
     @np.errstate(all="ignore")
     def law(self, theta: FloatArray) -> Distribution:
         """A GPD carries on below the threshold, since whether a quantile lies there is in doubt."""
-        parent, start, endpoint = self._parent(theta), self._ends[1], self.fitted.endpoint
+        parent, start, endpoint = self._parent(theta), self._start, self.fitted.endpoint
         if self.rate is None:
             return above_floor(parent, self.fitted.data.sample.floor)
         # The factor on the survival that, after any truncation, leaves this chance at the start.
         log_chance, beyond = self._log_chance(theta), parent.sf(endpoint)
-        law = extended(
-            parent, log_chance - np.log(parent.sf(start) + np.expm1(log_chance) * beyond)
-        )
+        log_factor = log_chance - np.log(parent.sf(start) + np.expm1(log_chance) * beyond)
+        law = extended(parent, log_factor)
         if endpoint == np.inf:
             return law
-        return Truncated(
-            GPD(law.xi, np.minimum(law.sigma, 1e100), np.fmin(law.loc, start)), endpoint
-        )
+        law = GPD(law.xi, np.minimum(law.sigma, 1e100), np.fmin(law.loc, start))
+        return Truncated(law, endpoint)
 
     def check_scale(self, theta: FloatArray) -> None:
         if self.fitted.links["scale"] == "identity" and self.predictor("scale")(theta) <= 0:
@@ -94,7 +98,7 @@ class PointModel(Model):
     def check_law(self, theta: FloatArray) -> None:
         """Refuse a point at which it does not exist."""
         self.check_scale(theta)
-        if self._ends[1] >= self.fitted.endpoint:
+        if self._start >= self.fitted.endpoint:
             where = self.fitted.data.describe(self.point)
             raise InputError(f"The threshold is past the endpoint at {where}. Raise k.")
 
@@ -166,25 +170,24 @@ class PointFit(Fit):
         if not isinstance(self.uncertainty, ProfileLikelihood):
             return super()._parameter(name, level)
         region = replace(self.uncertainty.region(level), landmarks=())
-        found = inverse(
-            fitted.links[PARTS[name]], np.array(region.interval(model.predictor(PARTS[name])))
-        )
-        if name != "xi":
-            found = (
-                fitted.unit * found + fitted.centre if name == "mu" else fitted.unit * found.clip(0)
-            )
+        part = PARTS[name]
+        found = inverse(fitted.links[part], np.array(region.interval(model.predictor(part))))
+        if name == "sigma":
+            found = fitted.unit * found.clip(0)
+        elif name == "mu":
+            found = fitted.unit * found + fitted.centre
         return Estimate(*found.tolist())
 
     @property
     def _reach(self) -> float:
         return float(expit(self.model.log_odds[0]))
 
-    def _in_tail(self, p: float) -> float:
+    def _check_chance(self, p: float) -> None:
         """Refuse a question about the bulk, and warn of one that is just under the threshold."""
         fitted, point = self.model.fitted, self.model.point
         self.model.check_law(self.centre)
         if fitted.threshold is None or p <= self._reach * (1 + 1e-9):
-            return p
+            return
         where = (
             f"At {fitted.data.describe(point)} the threshold is "
             f"{self.sample.scale.to_user(fitted.threshold(point)[0]):.4g}, exceeded with "
@@ -194,21 +197,14 @@ class PointFit(Fit):
             raise InputError(f"{where} The model holds above it: ask further out, or raise k.")
         text = f"{where} An answer below it is extrapolation and may be far off. Raise k."
         warn([CodedWarning("below-threshold", text)])
-        return p
-
-    def _isf(self, p: float, level: float) -> Estimate:
-        return super()._isf(self._in_tail(p), level)
-
-    def _tail_mean(self, p: float, level: float) -> Estimate:
-        return super()._tail_mean(self._in_tail(p), level)
 
     def _sf(self, y: float, level: float) -> Estimate:
-        self._in_tail(float(self.distribution.sf(y)))
+        self._check_chance(float(self.distribution.sf(y)))
         return super()._sf(y, level)
 
     def _check_layer(self, bottom: float, top: float) -> None:
         """The data below the threshold are those of other covariates, and cannot stand in."""
-        self._in_tail(float(self.distribution.sf(bottom)))
+        self._check_chance(float(self.distribution.sf(bottom)))
 
     def _claims_a_year(self, per_year: float | None) -> float:
         if self.model.rate is None:

@@ -23,11 +23,11 @@ class CoefficientDraws(NamedTuple):
 
 def stan_data(likelihood: RowLikelihood) -> dict[str, Any]:
     rows, terms, links = likelihood.rows, likelihood.terms, likelihood.links
+    exact, bounded = np.split(terms.rows + 1, [len(terms.exact.at)])
     data = terms.stan_data() | {
         "n": len(rows),
-        "exact_row": terms.rows[: len(terms.exact.at)] + 1,
-        "bounds_row": np.append(terms.rows[len(terms.exact.at) :], np.asarray(terms.intervals.row))
-        + 1,
+        "exact_row": exact,
+        "bounds_row": np.append(bounded, np.asarray(terms.intervals.row) + 1),
         "least": np.maximum(rows.lower, -1e100),
         "most": np.minimum(rows.upper, 1e100),
         "log_shape": int(links["shape"] == "log"),

@@ -18,24 +18,15 @@ from truncevt.models.regression.posterior import CoefficientDraws
 from truncevt.models.regression.specification import Coefficients
 from truncevt.models.regression.thresholds import KINDS, ThresholdFamily, possible_kinds
 from truncevt.results import Estimate, tables
+from truncevt.results.fit import NO_DRAWS
 
 
 class Regression(ConditionalAnswers):
-    """A GPD or a GEV whose parameters depend on covariates. See `fit_regression`."""
+    """A GPD or a GEV whose parameters depend on covariates. See `fit_regression`.
 
-    @property
-    def n(self) -> int:
-        """The number of complete rows, each counted as often as its weight says."""
-        return round(self.sample.size)
-
-    @property
-    def per_year(self) -> float | None:
-        """The rows a year by which return periods are counted; None without a time scale."""
-        return self.sample.per_year
-
-    @property
-    def record_years(self) -> float | None:
-        return self.sample.record_years
+    `n` counts the complete rows. `loglik` is that of the excesses, or of the maxima, so `aic`
+    compares fits over the same threshold.
+    """
 
     @property
     def k(self) -> int:
@@ -50,34 +41,8 @@ class Regression(ConditionalAnswers):
     @property
     def links(self) -> dict[str, str]:
         """The link that each part was fitted with."""
-        return (
-            {"threshold": self._threshold.family.link} if self._rate else {}
-        ) | self._fitted.links
-
-    @property
-    def loglik(self) -> float:
-        """The maximum of the log likelihood of the excesses, or of the maxima."""
-        return self._fitted.loglik
-
-    @property
-    def aic(self) -> float | None:
-        """For likelihood fits to the same rows, so over the same threshold; None from Stan."""
-        return self.at().aic
-
-    @property
-    def method(self) -> str:
-        """ "ml" or "bayes"."""
-        return "bayes" if self._posterior else "ml"
-
-    @property
-    def engine(self) -> str | None:
-        """The Stan engine that ran; None for a likelihood fit."""
-        return self._posterior.chains.engine if self._posterior else None
-
-    @property
-    def diagnostics(self) -> dict[str, float]:
-        """As `Fit.diagnostics`, over the coefficients."""
-        return self.at().diagnostics
+        own = {"threshold": self._threshold.family.link} if self._rate else {}
+        return own | self._fitted.links
 
     @property
     def _names(self) -> list[str]:
@@ -85,7 +50,7 @@ class Regression(ConditionalAnswers):
 
     def _sampled(self) -> CoefficientDraws:
         if self._posterior is None:
-            raise InputError("A likelihood fit has no draws. Use method='bayes'.")
+            raise InputError(NO_DRAWS)
         return self._posterior
 
     @property
@@ -169,12 +134,10 @@ class Regression(ConditionalAnswers):
                     found = [_xi_row(fitted, point, self.level) for point in points.values()]
                 except InputError as error:
                     found = [(np.nan, np.nan, np.nan, str(error))] * len(points)
-                rows += [
-                    (family.kind, count, p, *row) for p, row in zip(points, found, strict=True)
-                ]
-        return pd.DataFrame(
-            rows, columns=["threshold", "k", "at", "estimate", "lower", "upper", "note"]
-        )
+                for where, row in zip(points, found, strict=True):
+                    rows.append((family.kind, count, where, *row))
+        columns = ["threshold", "k", "at", "estimate", "lower", "upper", "note"]
+        return pd.DataFrame(rows, columns=columns)
 
     def residuals(self) -> FloatArray:
         """−log of each row's fitted survival, given that it was recorded: standard exponential.
@@ -182,10 +145,9 @@ class Regression(ConditionalAnswers):
         That of a row known only within bounds, or rounded, is drawn between them.
         """
         likelihood, theta = self._fitted.likelihood, self._fitted.maximum.theta
-        rows = likelihood.rows
-        sf = likelihood.law(
-            np.median(self._posterior.theta[:, :-1], axis=0) if self._posterior else theta
-        ).sf
+        if self._posterior:
+            theta = np.median(self._posterior.theta[:, :-1], axis=0)
+        rows, sf = likelihood.rows, likelihood.law(theta).sf
         share = np.random.default_rng(0).random(len(rows))
         survival = sf(rows.upper) + share * (sf(rows.lower) - sf(rows.upper))
         with np.errstate(all="ignore"):

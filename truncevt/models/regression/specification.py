@@ -67,9 +67,8 @@ class Coefficients:
     def collapsed(self) -> bool:
         """Whether the log link has run to ξ = 0, for most rows or for some category."""
         flattest = np.linalg.eigvalsh(self.maximum.information)[0]
-        return self.links["shape"] == "log" and bool(
-            np.median(self.xi) < NEAR_ZERO or flattest < 1e-3
-        )
+        at_zero = np.median(self.xi) < NEAR_ZERO or flattest < 1e-3
+        return self.links["shape"] == "log" and bool(at_zero)
 
     def loadings(self, point: Columns) -> FloatArray:
         """The matrix that turns the coefficients into the linear predictors at a point."""
@@ -144,12 +143,13 @@ class Specification:
         """An automatic link is the one that suits the quantile at `level`."""
         data, design, link = self.data, self.designs["threshold"], self.links["threshold"]
         if link == "auto" and kind != "constant" and data.recorded.value.min() > 0:
-            both = [ThresholdFamily(data, "quantile", design, link) for link in ("identity", "log")]
-            evidence = evidence_for_log(both[0], both[1], level)
-            chosen = both[evidence > EVIDENCE_FOR_LOG[kind]]
-            return (
-                chosen if kind == "quantile" else ThresholdFamily(data, kind, design, chosen.link)
-            )
+            straight = ThresholdFamily(data, "quantile", design, "identity")
+            curved = ThresholdFamily(data, "quantile", design, "log")
+            evidence = evidence_for_log(straight, curved, level)
+            chosen = curved if evidence > EVIDENCE_FOR_LOG[kind] else straight
+            if kind == "quantile":
+                return chosen
+            link = chosen.link
         return ThresholdFamily(data, kind, design, "log" if link == "log" else "identity")
 
     def _fit(
@@ -186,10 +186,11 @@ class Specification:
     def fit(self, threshold: Threshold) -> Coefficients:
         rows, above = threshold.exceedances, threshold.above
         if (count := round(rows.weight[~rows.censored].sum())) < self.least_k:
+            what = "uncensored exceedances" if count < threshold.k else "exceedances"
             raise InputError(
-                f"The threshold leaves {count or 'no'} {'uncensored ' * (count < threshold.k)}"
-                f"exceedances among {len(above)} rows, and this model needs at least "
-                f"{self.least_k}. Lower the threshold or its level, or raise k past any ties."
+                f"The threshold leaves {count or 'no'} {what} among {len(above)} rows, and this "
+                f"model needs at least {self.least_k}. Lower the threshold or its level, or raise "
+                "k past any ties."
             )
         upper, ceiling = (np.minimum(bound, self.endpoint) for bound in (rows.upper, rows.ceiling))
         value = np.where(rows.in_interval, rows.lower / 2 + upper / 2, rows.value)
@@ -206,14 +207,11 @@ def _with_best_link(logged: Coefficients) -> Coefficients:
     likelihood = replace(logged.likelihood, links=logged.links | {"shape": "identity"})
     start = logged.maximum.theta.copy()
     # The nearest linear ξ saves steps, if it leaves every row possible.
-    likelihood.split(start)["shape"][:] = np.linalg.lstsq(likelihood.matrices["shape"], logged.xi)[
-        0
-    ]
+    nearest = np.linalg.lstsq(likelihood.matrices["shape"], logged.xi)[0]
+    likelihood.split(start)["shape"][:] = nearest
     maximum = likelihood.fit(start if likelihood(start) > logged.maximum.value - 50 else None)
-    linear, gain = (
-        replace(logged, likelihood=likelihood, maximum=maximum),
-        maximum.value - logged.maximum.value,
-    )
+    linear = replace(logged, likelihood=likelihood, maximum=maximum)
+    gain = maximum.value - logged.maximum.value
     if not maximum.regular:
         # An irregular fit gains a little at its edge whatever the truth.
         return linear if logged.collapsed and gain > 2 * CLEARLY_BETTER else logged

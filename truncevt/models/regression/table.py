@@ -13,6 +13,7 @@ from truncevt.data import DataOptions, Observations, Sample, prepare
 from truncevt.data.incomplete import ROW_OPTIONS
 from truncevt.data.prepare import recorded_in_order
 from truncevt.errors import CodedWarning, InputError, as_list, check_choice, code_of
+from truncevt.models.exceedances import is_incomplete
 from truncevt.models.regression.covariates import (
     Columns,
     Covariate,
@@ -54,7 +55,7 @@ class RegressionData:
     @cached_property
     def incomplete(self) -> bool:
         """Whether rows can be censored, banded or absent at levels below the cap."""
-        return bool({*self.sample.row_options} - {"weights"})
+        return is_incomplete(self.sample)
 
     def rounded_for(self, rows: BoolArray, curve: FloatArray) -> "RegressionData":
         """Without a rounding that is too fine to matter in these rows' spread about a curve."""

@@ -202,7 +202,7 @@ class ThresholdFamily:
 
 def possible_kinds(data: RegressionData) -> tuple[str, ...]:
     rows = data.recorded
-    return KINDS[:2] if rows.censored.any() or rows.ceiling.min() < np.inf else KINDS
+    return ("constant", "quantile") if rows.censored.any() or rows.ceiling.min() < np.inf else KINDS
 
 
 def evidence_for_log(straight: ThresholdFamily, curved: ThresholdFamily, level: float) -> float:

@@ -12,12 +12,13 @@ from truncevt.models.regression.specification import Coefficients
 
 def typical_point(fitted: Coefficients) -> Point:
     """The median, or the commonest category, among the rows that were fitted."""
-    return {
-        name: np.array([np.bincount(values.astype(int)).argmax()], dtype=float)
-        if fitted.data.covariates[name].levels
-        else np.quantile(values, [0.5], method="nearest")
-        for name, values in fitted.data.select(fitted.used).items()
-    }
+    point = {}
+    for name, values in fitted.data.select(fitted.used).items():
+        if fitted.data.covariates[name].levels:
+            point[name] = np.array([np.bincount(values.astype(int)).argmax()], dtype=float)
+        else:
+            point[name] = np.quantile(values, [0.5], method="nearest")
+    return point
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,8 @@ class Transect:
     def through(cls, fitted: Coefficients, along: str | None, fixed: Point) -> "Transect":
         """Covariates that are not in `fixed` are held at typical values."""
         covariates = fitted.data.covariates
-        name = check_choice(
-            "covariate", next(iter(covariates)) if along is None else str(along), covariates
-        )
+        name = next(iter(covariates)) if along is None else str(along)
+        check_choice("covariate", name, covariates)
         held = {n: value for n, value in (typical_point(fitted) | fixed).items() if n != name}
         return cls(covariates[name], held, fitted.data.columns[name][fitted.used])
 

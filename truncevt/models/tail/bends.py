@@ -13,10 +13,9 @@ from truncevt.arrays import FloatArray, IntArray, expm1_over, log1p_over
 from truncevt.data import Sample
 from truncevt.distributions import GPD, Distribution, Spliced, TaperedPareto
 from truncevt.distributions.tails import WeibullTail
-from truncevt.models.tail.models import TailModel, weighted_log1p
+from truncevt.models.tail.models import Pair, TailModel, weighted_log1p
 from truncevt.models.tail.priors import LOG_SIGMA_SD, normal_logpdf
 
-Pair = tuple[FloatArray, FloatArray]
 LOG_BEND_SD = 0.6
 
 

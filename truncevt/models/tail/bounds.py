@@ -63,9 +63,8 @@ def find_ridge(
     todo = np.arange(len(z))
     for _ in range(60):
         at, h = z[todo], 0.5 * width[todo]
-        before, here, after = evaluate(
-            model, rows[todo], xi[todo], at + h * np.array([[-1], [0], [1]])
-        )
+        stencil = at + h * np.array([[-1], [0], [1]])
+        before, here, after = evaluate(model, rows[todo], xi[todo], stencil)
         gradient = (after - before) / (2 * h)
         curvature = np.maximum(2 * here - before - after, 0) / h**2
         # Where the density has underflowed there is no slope, so head back toward the start.
@@ -136,9 +135,8 @@ def find_bounds(model: TailModel) -> GridBounds:
             beyond = np.clip(edge + way, 0, last)
             # The root of the drop is linear for a normal curve, so it shows where DROP is passed.
             part = (np.sqrt(DROP) - depth[each, edge]) / (depth[each, beyond] - depth[each, edge])
-            cells = np.where(
-                beyond == edge, last / 2, np.where(resolved, np.minimum(part + 0.25, 1), 1)
-            )
+            cells = np.where(resolved, np.minimum(part + 0.25, 1), 1)
+            cells[beyond == edge] = last / 2
             ends.append(np.clip(x[each, edge] + way * cells * cell, lowest, highest))
         widened = (ends[0] < x[:, 0] - 1e-9) | (ends[1] > x[:, -1] + 1e-9)
         moved = found.ridge(rows, np.linspace(ends[0], ends[1], SCAN_POINTS, axis=1))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import digamma, expit, ndtri, polygamma
@@ -39,18 +39,14 @@ class Uniforms(NamedTuple):
         return Uniforms(*(column[draws] for column in self))
 
 
-def _beta_at(count: Real, total: Real, rows: IntArray | None, score: FloatArray) -> FloatArray:
+def _beta_at(count: Real, total: Real, score: FloatArray, rows: Any = ...) -> FloatArray:
     """Beta(count + 1, total − count) at normal scores, by Cornish-Fisher on its logit."""
     a, all_pass = np.add(count, 1.0), np.asarray(total - count < 1e-6)
     b = np.where(all_pass, 1.0, total - count)
     variance = polygamma(1, a) + polygamma(1, b)
-    terms = (
-        np.where(all_pass, np.inf, digamma(a) - digamma(b)),
-        np.sqrt(variance),
-        (polygamma(2, a) - polygamma(2, b)) / variance,
-    )
-    mean, sd, skew = terms if rows is None else (term[rows] for term in terms)
-    return expit(mean + sd * score + skew / 6 * (score**2 - 1))
+    mean = np.where(all_pass, np.inf, digamma(a) - digamma(b))
+    sd, skew = np.sqrt(variance), (polygamma(2, a) - polygamma(2, b)) / variance
+    return expit(mean[rows] + sd[rows] * score + skew[rows] / 6 * (score**2 - 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +115,7 @@ class TailDraws:
     def _share(self) -> FloatArray:
         """The chance that a value is in the tail."""
         rate = self.model.data.rate
-        share = _beta_at(rate.count, rate.total, self.rows, self._score)
+        share = _beta_at(rate.count, rate.total, self._score, self.rows)
         if np.isfinite(rate.ceiling).any():
             share = share / (1 - (1 - share) * self._tail.sf(rate.ceiling[self.rows]))
         if rate.past_size.any():
@@ -185,7 +181,7 @@ class TailDraws:
             return tail
         curve = data.sample.product_limit
         total = curve.effective_size(y)
-        return np.where(below, _beta_at(curve.sf(y) * total, total, None, self._score), tail)
+        return np.where(below, _beta_at(curve.sf(y) * total, total, self._score), tail)
 
     def logsf(self, y: float) -> FloatArray:
         with np.errstate(divide="ignore"):

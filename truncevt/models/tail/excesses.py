@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 from truncevt.arrays import FloatArray, IntArray, Real, run_starts
 from truncevt.data import Sample
-from truncevt.inference.compress import gauss_rule
+from truncevt.inference.compress import gauss_order, gauss_rule
 from truncevt.models.exceedances import Exceedances, Rate
 from truncevt.models.likelihood import Intervals, Points, Terms
 from truncevt.models.tail.endpoint import UnknownEndpoint
@@ -60,7 +60,7 @@ class Excesses:
 
     @cached_property
     def _on_data_axis(self) -> Terms:
-        lowest, kink = self._beyond[-1], [self.kink] * (self.kink < np.inf)
+        lowest, kink = self._beyond[-1], [self.kink] if self.kink < np.inf else []
         if len(self.start) > 1 and lowest.nested:
             edges = [*self.start[::-1], *kink]
             return lowest.terms.compressed(edges, **_COMPRESSION).above(self.start)
@@ -191,9 +191,8 @@ def _one_rule_each(
         owner, axis, weight = owner[bins].repeat(used.sum(axis=1)), nodes[used], masses[used]
     starts = run_starts(owner)
     span = np.maximum.reduceat(axis, starts) - np.minimum.reduceat(axis, starts)
-    # The error falls like exp(−2π size / span), and it is multiplied by the number of values.
-    needed = span * np.log(20 * np.add.reduceat(weight, starts) + 2) / 10
-    size = min(int(needed.max()) + 3, np.diff(starts, append=len(owner)).max(), 120)
+    needed = gauss_order(span, np.add.reduceat(weight, starts))
+    size = min(needed, np.diff(starts, append=len(owner)).max(), 120)
     return owner[starts], *gauss_rule(axis, weight, starts, size)
 
 

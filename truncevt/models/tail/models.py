@@ -17,10 +17,12 @@ from truncevt.distributions import EPD, GPD, Distribution, Pareto
 from truncevt.models.tail.endpoint import EndpointGrid, truncation_gain
 from truncevt.models.tail.excesses import Excesses
 from truncevt.models.tail.incomplete import TailAtPoints
-from truncevt.models.tail.priors import KINDS, LOG_SIGMA_SD, LOG_SQRT_2PI, Prior, normal_logpdf
+from truncevt.models.tail.priors import LOG_SIGMA_SD, LOG_SQRT_2PI, Prior, normal_logpdf
 
 # In the order of stan/blocks/tail_data.stan.
 TRUNCATIONS = ("none", "max", "known", "unknown", "auto")
+
+Pair = tuple[FloatArray, FloatArray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +49,7 @@ class TailModel(ABC):
     z_reach: ClassVar[float] = 1.5
 
     @abstractmethod
-    def _exact(
-        self, rows: IntArray, xi: FloatArray, z: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
+    def _exact(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
         """The exact values' untruncated log density plus z's log prior; and `log_sf_top`."""
 
     @abstractmethod
@@ -70,7 +70,7 @@ class TailModel(ABC):
     def log_sf_top(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
         return self.log_sf(rows, xi, z, self.data.top[rows])
 
-    def start(self) -> tuple[FloatArray, FloatArray]:
+    def start(self) -> Pair:
         """A rough ξ and z at each k: the exponential law's estimate on the models' axis."""
         data = self.data
         survival, cells = data.inexact.survival, data.inexact.intervals
@@ -95,21 +95,15 @@ class TailModel(ABC):
         k, n = self.data.k[law.rows], self.data.n[law.rows]
         return EndpointGrid.build(law.gain(), truncation_gain(log_top, k), k, n)
 
-    def draw_endpoint(
-        self, rows: IntArray, xi: FloatArray, z: FloatArray, u: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
+    def draw_endpoint(self, rows: IntArray, xi: FloatArray, z: FloatArray, u: FloatArray) -> Pair:
         """The u-quantile of log S at an unknown endpoint; and its log Bayes factor against none."""
         k, log_top = self.data.k[rows], self.log_sf_top(rows, xi, z)
-        if self.data.complete:
-            max_gain, endpoint = truncation_gain(log_top, k), self.data.unknown_endpoint
-            gain, weight = (
-                endpoint.draw_gain(rows, max_gain, u),
-                endpoint.log_weight(rows, max_gain),
-            )
-        else:
+        if not self.data.complete:
             grid = self._endpoint_grid(TailAtPoints(self, rows, xi, z), log_top)
-            gain, weight = grid.draw_gain(u), grid.log_weight
-        return log1mexp(-gain / k), weight
+            return log1mexp(-grid.draw_gain(u) / k), grid.log_weight
+        max_gain, endpoint = truncation_gain(log_top, k), self.data.unknown_endpoint
+        gain = endpoint.draw_gain(rows, max_gain, u)
+        return log1mexp(-gain / k), endpoint.log_weight(rows, max_gain)
 
     def log_density(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
         """log(prior × likelihood) in the data's units, with an unknown endpoint integrated out."""
@@ -126,10 +120,8 @@ class TailModel(ABC):
         else:
             shape = np.shape(z)
             rows, xi = np.broadcast_to(rows, shape).ravel(), np.broadcast_to(xi, shape).ravel()
-            law, log_cut = (
-                TailAtPoints(self, rows, xi, z.ravel()),
-                np.broadcast_to(log_cut, shape).ravel(),
-            )
+            law = TailAtPoints(self, rows, xi, z.ravel())
+            log_cut = np.broadcast_to(log_cut, shape).ravel()
             total = total + law.inexact_log_likelihood().reshape(shape)
             if self.truncation == "none":
                 return total
@@ -140,7 +132,7 @@ class TailModel(ABC):
         return total + (np.logaddexp(0, gain) - np.log(2) if self.truncation == "auto" else gain)
 
     def stan_data(self, row: int) -> dict[str, Any]:
-        data, prior, rate = self.data, self.prior, self.data.rate.take(row)
+        data, rate = self.data, self.data.rate.take(row)
         shape, size = rate.gamma
         return data.terms.take(row).stan_data() | {
             "n": data.n[row],
@@ -152,20 +144,14 @@ class TailModel(ABC):
             "past_shape": shape + rate.past_count,
             "truncation": TRUNCATIONS.index(self.truncation),
             "endpoint": self._end[row],
-            "xi_prior": KINDS.index(prior.kind) + 1,
-            "xi_a": prior.a,
-            "xi_b": prior.b,
-            "xi_lower": prior.lower,
-            "xi_upper": prior.upper,
+            **self.prior.stan_data(),
         }
 
 
 class ParetoModel(TailModel):
     family = program = "pareto"
 
-    def _exact(
-        self, rows: IntArray, xi: FloatArray, z: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
+    def _exact(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
         data = self.data
         total = -data.observed[rows] * np.log(xi * data.start[rows])
         return total - (1 + 1 / xi) * data.observed_sum[rows], -data.top[rows] / xi
@@ -200,9 +186,7 @@ class EPDModel(ParetoModel):
         positive = sample.weight_of(sample.n_positive) / sample.size
         return (share / positive) ** -self.rho if self._relative else share**2
 
-    def _delta(
-        self, rows: IntArray, xi: FloatArray, z: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
+    def _delta(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
         """δ, and z's log prior."""
         tau = self.rho / xi
         bound = self.delta_bound(xi)
@@ -211,14 +195,11 @@ class EPDModel(ParetoModel):
         distance = z - bound / unit
         soft = np.log1p(np.exp(-np.abs(distance)))
         delta = np.maximum(unit * z, bound) + unit * soft
-        constant = (
-            np.log(unit / sd) - LOG_SQRT_2PI - (log_ndtr(-bound / sd) if self._relative else 0)
-        )
+        log_mass = log_ndtr(-bound / sd) if self._relative else 0
+        constant = np.log(unit / sd) - LOG_SQRT_2PI - log_mass
         return delta, constant - 0.5 * (delta / sd) ** 2 + np.minimum(distance, 0) - soft
 
-    def _exact(
-        self, rows: IntArray, xi: FloatArray, z: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
+    def _exact(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
         data, tau = self.data, self.rho / xi
         delta, total = self._delta(rows, xi, z)
         pareto, pareto_top = super()._exact(rows, xi, z)
@@ -252,15 +233,11 @@ class GPDModel(TailModel):
     family, program, second = "gpd", "gpd", "sigma"
     linear, positive = True, False
 
-    def start(self) -> tuple[FloatArray, FloatArray]:
-        data = self.data
-        return np.full(len(data.k), 0.25), np.log(
-            np.log1p(data.k / np.maximum(data.reaching_top, 1))
-        )
+    def start(self) -> Pair:
+        depth = np.log1p(self.data.k / np.maximum(self.data.reaching_top, 1))
+        return np.full(len(depth), 0.25), np.log(depth)
 
-    def _exact(
-        self, rows: IntArray, xi: FloatArray, z: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
+    def _exact(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
         data, depth = self.data, np.exp(z)
         xi = np.where(np.abs(xi) < 1e-12, 1e-12, xi)
         theta = np.expm1(xi * depth)

@@ -1,6 +1,5 @@
 """Sample a tail model with Stan."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +16,7 @@ def acceptance_rate(k: float) -> float:
     return 0.997 if k < 10 else 0.99 if k < 30 else 0.9
 
 
-def _inits(
-    model: TailModel, row: int, count: int, rng: np.random.Generator
-) -> list[Mapping[str, Any]]:
+def _inits(model: TailModel, row: int, count: int, rng: np.random.Generator) -> list[Any]:
     """Scattered ξ, each with a z that suits it: at large k a random z is hopelessly far out."""
     axis, (rough_xi, rough_z) = Axis(model.prior), model.start()
     x = np.minimum(axis.x(rough_xi[row]), axis.limits[1] - 0.5) + rng.uniform(-0.4, 0.4, count)
@@ -31,7 +28,7 @@ def _inits(
         if model.second is not None:
             init["z"] = float(own)
         init["share"] = [rng.uniform(0.2, 0.8)] if model.truncation in ("unknown", "auto") else []
-    return list(inits)
+    return inits
 
 
 def run_nuts(
@@ -39,13 +36,9 @@ def run_nuts(
 ) -> tuple[TailDraws, engines.Chains]:
     """The draws, and the run with the variables by which it is judged."""
     rng = np.random.default_rng(sampling.seed)
-    chains = engines.sample(
-        model.program,
-        model.stan_data(row),
-        replace(sampling, dense_metric=True),
-        engine=engine,
-        inits=_inits(model, row, sampling.chains, rng),
-    )
+    data, inits = model.stan_data(row), _inits(model, row, sampling.chains, rng)
+    sampling = replace(sampling, dense_metric=True)
+    chains = engines.sample(model.program, data, sampling, engine=engine, inits=inits)
     xi = chains.flat("xi")
     z = chains.flat("z") if model.second else np.zeros_like(xi)
     with np.errstate(divide="ignore"):

@@ -69,27 +69,14 @@ class BayesEstimator:
                     text = f"{name} of the truncated Bayesian fits: {BEYOND_SAMPLE}."
                     warnings.append(CodedWarning("beyond-sample", text))
         elif self.truncation == "max":
-            own = dict.fromkeys(
-                ["odds", "endpoint"], np.full(len(k), "the top is censored", object)
-            )
-        paths = Paths.build(
-            sample,
-            k,
-            {n: tuple(b) for n, b in found.items()},
-            level=options.level,
-            note=note,
-            notes=own,
-        )
+            own["odds"] = own["endpoint"] = np.full(len(k), "the top is censored", object)
+        paths = Paths.build(sample, k, found, level=options.level, note=note, notes=own)
         return replace(paths, warnings=warnings)
 
     def _names(self, sample: Sample, options: Options) -> list[str]:
         second, quantiles = MODELS[self.family].second, list(options.tail_probabilities(sample))
-        names = [
-            "xi",
-            *([second] if second else []),
-            *quantiles,
-            *options.exceedance_levels(sample),
-        ]
+        names = ["xi", second] if second else ["xi"]
+        names += [*quantiles, *options.exceedance_levels(sample)]
         if self.truncation != "none":
             names += ["odds", "endpoint", *(f"parent_{name}" for name in quantiles)]
         return names
@@ -114,9 +101,8 @@ class BayesEstimator:
             rows, draw = np.divmod(np.arange(len(batch) * count), count)
             draws = TailDraws.from_quadrature(integral, rows, uniforms.take(draw))
             found, xi = self._bands(draws, len(batch), options), integral.summary(options.level)
-            found["xi"] = np.stack(
-                [xi["mode" if self.use_mode else "median"], xi["lower"], xi["upper"]]
-            )
+            centre = xi["mode" if self.use_mode else "median"]
+            found["xi"] = np.stack([centre, xi["lower"], xi["upper"]])
             yield found, np.where(integral.inaccurate, INACCURATE, leaning(draws, len(batch)))
 
     def _sample(self, setup: Setup, k: IntArray, options: Options) -> Iterator[_Piece]:
@@ -144,9 +130,7 @@ class BayesEstimator:
 
 ESTIMATORS: dict[str, Callable[[Sample, IntArray, Options], Paths]] = {
     **{f"bayes-{family}": BayesEstimator(family, "none") for family in FAMILIES},
-    **{
-        f"bayes-truncated-{family}": BayesEstimator(family, "max")
-        for family in ("pareto", "epd", "gpd")
-    },
+    "bayes-truncated-pareto": BayesEstimator("pareto", "max"),
     "bayes-truncated-epd": BayesEstimator("epd", "max", "beverin2019", use_mode=True),
+    "bayes-truncated-gpd": BayesEstimator("gpd", "max"),
 }

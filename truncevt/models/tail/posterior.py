@@ -53,7 +53,7 @@ class TailFit(Fit):
         return self.uncertainty.answer(lambda part: part.endpoint, level)
 
     def _quantile_questions(self) -> list[str]:
-        parent = ["parent_quantile"] * (self.truncation != "none")
+        parent = [] if self.truncation == "none" else ["parent_quantile"]
         return ["quantile", *parent, "expected_shortfall"]
 
     @property

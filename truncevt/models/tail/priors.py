@@ -43,9 +43,8 @@ class Prior:
 
     @classmethod
     def logistic(cls, centre: float, scale: float) -> "Prior":
-        return cls(
-            "logistic", check_number("centre", centre), check_number("scale", scale, above=0)
-        )
+        centre, scale = check_number("centre", centre), check_number("scale", scale, above=0)
+        return cls("logistic", centre, scale)
 
     @classmethod
     def lognormal(cls, mu: float, sigma: float) -> "Prior":
@@ -59,6 +58,11 @@ class Prior:
 
     def __str__(self) -> str:
         return self.preset or f"{self.kind}({self.a:g},{self.b:g})"
+
+    def stan_data(self) -> dict[str, float]:
+        """For stan/functions/xi_prior.stan."""
+        law = {"xi_prior": KINDS.index(self.kind) + 1, "xi_a": self.a, "xi_b": self.b}
+        return law | {"xi_lower": self.lower, "xi_upper": self.upper}
 
     @cached_property
     def _log_constant(self) -> float:

@@ -132,9 +132,8 @@ class _Grid:
         place = np.minimum(position, 1 - 1e-12) * (points - 1)
         left = rows * points + place.astype(np.intp)
         # z's v-quantile at the two neighbouring ξ, and a straight line between them.
-        cdf = grids.cumulative(
-            np.exp(grids.refine(self.log_density.reshape(-1, offsets), 3 if offsets < 20 else 2))
-        )
+        fine = grids.refine(self.log_density.reshape(-1, offsets), 3 if offsets < 20 else 2)
+        cdf = grids.cumulative(np.exp(fine))
         below, above = (
             self.centre.ravel()[at]
             + self.width.ravel()[at] * _offset(self.reach * (2 * grids.invert(cdf, at, v) - 1))
@@ -155,7 +154,8 @@ class Quadrature:
         self.log_evidence = np.empty(count)
         self.inaccurate = np.zeros(count, dtype=bool)
         self._grids: list[_Grid] = []
-        self._home = np.zeros((2, count), dtype=np.intp)
+        # Which of the grids serves each k, and in which of its rows.
+        self._grid_of, self._row_of = np.zeros((2, count), dtype=np.intp)
         with np.errstate(all="ignore"):
             self._bounds = find_bounds(model)
             self._integrate(np.arange(count), 0)
@@ -175,7 +175,7 @@ class Quadrature:
     def _integrate(self, rows: IntArray, depth: int) -> None:
         found, (lowest, highest) = self._bounds, Axis(self.model.prior).limits
         grid = _Grid.build(self.model, found, rows, depth)
-        self._home[0, rows], self._home[1, rows] = len(self._grids), np.arange(len(rows))
+        self._grid_of[rows], self._row_of[rows] = len(self._grids), np.arange(len(rows))
         self._grids.append(grid)
         self.log_evidence[rows] = grid.log_evidence
         lower, upper = grid.clipped()
@@ -189,14 +189,14 @@ class Quadrature:
         table = np.empty((len(SUMMARIES), len(self.inaccurate)))
         with np.errstate(all="ignore"):
             for index, grid in enumerate(self._grids):
-                own = self._home[0] == index
-                table[:, own] = grid.summary(level)[:, self._home[1, own]]
+                own = self._grid_of == index
+                table[:, own] = grid.summary(level)[:, self._row_of[own]]
         return dict(zip(SUMMARIES, table, strict=True))
 
     def draw(self, rows: IntArray, u: FloatArray, v: FloatArray) -> tuple[FloatArray, FloatArray]:
         """ξ at its u-quantile, and z at its v-quantile given that ξ."""
         xi, z = np.empty(len(rows)), np.empty(len(rows))
         for index, grid in enumerate(self._grids):
-            if (own := self._home[0, rows] == index).any():
-                xi[own], z[own] = grid.draw(self._home[1, rows[own]], u[own], v[own])
+            if (own := self._grid_of[rows] == index).any():
+                xi[own], z[own] = grid.draw(self._row_of[rows[own]], u[own], v[own])
         return xi, z

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from truncevt.arrays import FloatArray
+from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import Sample
 from truncevt.errors import CodedWarning, InputError
+from truncevt.models.exceedances import is_incomplete
 from truncevt.models.tail.bends import TaperedModel, Turn, TurningModel, WeibullModel
 from truncevt.models.tail.excesses import Excesses
 from truncevt.models.tail.models import EPDModel, GPDModel, ParetoModel, TailModel
@@ -72,10 +73,13 @@ class Setup:
     def _kink(self) -> float:
         return self.turn.level(self.sample) if self.turn else np.inf
 
+    def _rows_above(self, thresholds: FloatArray) -> IntArray:
+        return self.sample.n - np.searchsorted(self.sample.values[::-1], thresholds, side="right")
+
     def obstacles(self, thresholds: FloatArray) -> Notes:
         """Why there is no posterior above each threshold; empty where there is one."""
         sample, notes = self.sample, blank_notes(len(thresholds))
-        above = sample.n - np.searchsorted(sample.values[::-1], thresholds, side="right")
+        above = self._rows_above(thresholds)
         uncensored = sample.weight_of(above) - sample.censored_weight(above)
         notes[(uncensored < LEAST_K) | (above <= sample.count_at_top)] = (
             f"a fit needs at least {LEAST_K} uncensored values above the threshold, not all equal"
@@ -87,9 +91,8 @@ class Setup:
             notes[few] = "there are too few values on one side of the turn"
         if MODELS[self.family].positive:
             start = sample.rounding.edge_above(thresholds) if sample.rounding else thresholds
-            notes[np.maximum(np.minimum(start, thresholds), sample.floor) <= 0] = (
-                "the threshold is not positive"
-            )
+            lowest = np.maximum(np.minimum(start, thresholds), sample.floor)
+            notes[lowest <= 0] = "the threshold is not positive"
         return notes
 
     def require(self, threshold: float) -> None:
@@ -113,9 +116,8 @@ class Setup:
         equal the threshold as excesses of 0. Those would let the GPD's scale collapse.
         """
         sample, linear, tied = self.sample, MODELS[self.family].linear, np.zeros(len(thresholds))
-        if k is not None and not (linear or sample.rounding or {*sample.row_options} - {"weights"}):
-            above = sample.n - np.searchsorted(sample.values[::-1], thresholds, side="right")
-            tied += k - sample.weight_of(above)
+        if k is not None and not (linear or sample.rounding or is_incomplete(sample)):
+            tied += k - sample.weight_of(self._rows_above(thresholds))
         data = Excesses(sample, thresholds, tied, linear, self._kink)
         options = self.prior, self.truncation, self.endpoint, self.rho
         if self.turn:

@@ -121,9 +121,8 @@ class FittedBulk(Bulk):
 
     def values(self, low: float, high: float) -> FloatArray:
         """Ascending, with both ends included."""
-        return self._ascending[
-            self._ascending.searchsorted(low) : self._ascending.searchsorted(high, "right")
-        ]
+        ascending = self._ascending
+        return ascending[ascending.searchsorted(low) : ascending.searchsorted(high, "right")]
 
     @cached_property
     def _table(self) -> FloatArray:

@@ -111,9 +111,8 @@ class KernelBulk(Bulk):
         position, (stranded, _, widths) = self._position(theta), self._table
         # The margin covers the difference between the rough table and the exact estimate.
         piece = (np.fmax(position - 0.01, 0) // GRID_STEP).astype(int)
-        low, high = (
-            stranded[piece, np.searchsorted(self._marks, u)] for u in (knots.lower, knots.upper)
-        )
+        low = stranded[piece, np.searchsorted(self._marks, knots.lower)]
+        high = stranded[piece, np.searchsorted(self._marks, knots.upper)]
         total = self._held_out(position, knots) + widths[knots.place]
         return np.where(high > low, -np.inf, total)[..., 0]
 

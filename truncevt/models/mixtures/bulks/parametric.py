@@ -54,12 +54,13 @@ class ParametricBulk(Bulk):
     def _location_and_spread(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
         (origin, unit), ratio = self._origin_and_unit, np.exp(theta[..., 1].clip(-40, 40))
         shift = unit * theta[..., 0] * ratio**self._power
-        return origin + (
-            shift if isinstance(self, NormalBulk) else shift.clip(-200, 200)
-        ), unit * ratio
+        if not isinstance(self, NormalBulk):
+            shift = shift.clip(-200, 200)
+        return origin + shift, unit * ratio
 
     def starts(self) -> FloatArray:
-        return self._coordinates(*self._estimates(*typical_values(self.parts.bulk)[:2]))[None]
+        values, weights, _ = typical_values(self.parts.bulk)
+        return self._coordinates(*self._estimates(values, weights))[None]
 
     def law(self, theta: FloatArray, knots: Knots) -> Distribution:
         return self._law(*self._location_and_spread(theta))
