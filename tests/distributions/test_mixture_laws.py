@@ -1,10 +1,11 @@
 """The bulk, spliced, kernel and dynamic laws against SciPy, integration and direct sums."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from scipy.special import logsumexp
 from support import cases, numbers, values
 
@@ -134,3 +135,19 @@ def test_evmix_densities_that_are_not_rescaled_differ_only_by_their_mass():
 def test_impossible_parameters_are_refused(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize("xi", [-0.4, 0.5])
+@pytest.mark.parametrize("width", [1e-3, 5.0])
+@pytest.mark.parametrize("p", [1.0, 0.5, 1e-4])
+def test_the_dynamic_mixtures_tail_mean_is_its_integral(xi, width, p):
+    law = d.DynamicMixture(d.Weibull(4, 2.0), d.GPD(xi), 8.0, width)
+    start, turns = float(law.isf(p)), [2.5, 8 - width, 8, 8 + width, *np.geomspace(0.1, 1e20, 60)]
+    edges = np.unique([start, *(x for x in turns if x > start)])
+    parts = [integrate.quad(lambda x: x * law.pdf(x), *ends)[0] for ends in pairwise(edges)]
+    assert law.tail_mean(p) == pytest.approx(sum(parts) / p, rel=1e-5)
+
+
+def test_the_dynamic_mixture_has_no_tail_mean_where_its_tail_has_none():
+    law = d.DynamicMixture(d.Weibull(4, 2.0), d.GPD(np.array([0.9, 1.2])), 8.0, 0.1)
+    assert np.isfinite(law.tail_mean(0.01)).tolist() == [True, False]

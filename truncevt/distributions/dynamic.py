@@ -1,9 +1,11 @@
 """The dynamically weighted mixture of Frigessi, Haug and Rue (2002), which has no threshold."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from truncevt.arrays import FloatArray, Real, log1mexp
 from truncevt.distributions.base import Distribution
@@ -14,6 +16,8 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
 DEPTHS = np.array([0, 1e-6, 1e-4, 1e-3, 0.01, 0.04, 0.15, 0.4, 1, 2, 3.5, 5.5, 8, 12, 18, 28])
 OFFSETS = np.concatenate([-(3.0 ** np.arange(13)), [-0.4, 0, 0.4], 3.0 ** np.arange(13)])
 POINTS_AT_ONCE = 2000
+
+Function = Callable[[FloatArray], FloatArray]
 
 
 @dataclass(frozen=True)
@@ -35,16 +39,20 @@ class DynamicMixture(Distribution):
         """w if `sign` is 1, and 1 − w if it is −1."""
         return np.arctan2(self.width, sign * (self.centre - x)) / np.pi
 
-    def _log_beyond(self, part: Distribution, sign: int, x: FloatArray) -> FloatArray:
-        """The log of the weighted mass of one component above x, which has the full shape."""
+    def _mean_beyond(self, part: Distribution, f: Function, x: FloatArray) -> FloatArray:
+        """The mean of a bounded f over one component above x, which has the full shape."""
         log_s, axes = part.logsf(x), (1,) * x.ndim
         turns = log_s - part.logsf(self.centre + self.width * OFFSETS.reshape(-1, *axes))
         depths = np.broadcast_to(DEPTHS.reshape(-1, *axes), (len(DEPTHS), *x.shape))
         edges = np.sort(np.concatenate([depths, np.nan_to_num(turns).clip(0, DEPTHS[-1])]), axis=0)
         half = np.diff(edges, axis=0) / 2
         t = edges[:-1] + half * (NODES.reshape(-1, 1, *axes) + 1)
-        terms = half * np.exp(-t) * self._weight(part.inverse_logsf(log_s - t), sign)
-        return log_s + np.log(np.tensordot(WEIGHTS, terms.sum(axis=1), 1))
+        terms = half * np.exp(-t) * f(part.inverse_logsf(log_s - t))
+        return np.tensordot(WEIGHTS, terms.sum(axis=1), 1)
+
+    def _log_beyond(self, part: Distribution, sign: int, x: FloatArray) -> FloatArray:
+        """The log of the weighted mass of one component above x."""
+        return part.logsf(x) + np.log(self._mean_beyond(part, lambda y: self._weight(y, sign), x))
 
     def _log_mass_above(self, x: FloatArray) -> FloatArray:
         x = x + np.zeros(self._shape)
@@ -90,6 +98,22 @@ class DynamicMixture(Distribution):
         low = np.minimum(self.bulk.inverse_logsf(early), self.tail.inverse_logsf(early))
         high = np.maximum(self.bulk.inverse_logsf(late), self.tail.inverse_logsf(late))
         return invert(self, log_p, low, high)
+
+    @np.errstate(all="ignore")
+    def tail_mean(self, p: ArrayLike, transform: Function = np.asarray) -> FloatArray:
+        """From the components, since the general rule would invert this law sixty times.
+
+        The density is proportional to tail + (1 − w)(bulk − tail), and x(1 − w) is bounded.
+        """
+        x = np.asarray(self.isf(p))
+
+        def damped(part: Distribution) -> FloatArray:
+            mean = self._mean_beyond(part, lambda y: transform(y) * self._weight(y, -1), x)
+            return np.where(part.sf(x) > 0, part.sf(x) * mean, 0)
+
+        of_tail = self.tail.sf(x) * self.tail.tail_mean(self.tail.sf(x), transform)
+        total, mass = of_tail + damped(self.bulk) - damped(self.tail), self._log_mass_above(x)
+        return np.where(mass > -np.inf, total / np.exp(mass), transform(x))[()]
 
     def rvs(
         self,
