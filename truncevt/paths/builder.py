@@ -91,7 +91,7 @@ class PathBuilder:
         self.uses_product_limit = censored_rows or lowest_threshold(sample) > sample.values[-1]
         if sample.censored and not censored_rows:
             self.warnings.append(_pile_warning(sample, censoring))
-        fewest = least + censoring * sample.censored
+        fewest = least + sample.censored if censoring else least
         self.refuse(k < fewest, f"this estimator needs k of at least {fewest}")
         if sample.stated is not None or sample.history:
             self._allow_for_rows(least, censoring, deductibles)

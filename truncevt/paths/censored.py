@@ -48,7 +48,8 @@ def _check_assumptions(builder: PathBuilder) -> None:
 def _gpd_ml_estimates(builder: PathBuilder) -> Estimates:
     """The GPD likelihood of the recorded values, with the variances from its information."""
     k = builder.k
-    xi, sigma = gpd_ml(Sample(builder.sample.values), k, Options()).curves[:2]
+    paths = gpd_ml(Sample(builder.sample.values), k, Options())
+    [xi], [sigma] = paths.select("xi"), paths.select("sigma")
     for reason in set(xi.note[np.isnan(xi.estimate)]):
         builder.refuse(np.isnan(xi.estimate) & (xi.note == reason), reason)
 

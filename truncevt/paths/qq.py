@@ -37,7 +37,8 @@ def pareto_points(sample: Sample, odds: float = 0.0) -> tuple[FloatArray, FloatA
 def straightest_fit(sample: Sample, k: int | None = None, trim: int = 0) -> TruncatedFit:
     """The truncated Hill fit at k, or at the k that makes its QQ plot straightest."""
     ks = sample.default_k(SMALLEST_K) if k is None else sample.resolve_k(k)
-    xi, odds = truncated_hill(sample, ks, Options(trim=trim)).curves[:2]
+    paths = truncated_hill(sample, ks, Options(trim=trim))
+    [xi], [odds] = paths.select("xi"), paths.select("odds")
     rows = np.flatnonzero(~np.isnan(xi.estimate))
     if not rows.size:
         raise InputError(

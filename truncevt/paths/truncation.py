@@ -102,7 +102,8 @@ def _beirlant(sample: Sample, k: IntArray) -> PValuePath:
 
 
 def _gpd(sample: Sample, k: IntArray) -> PValuePath:
-    xi, sigma = truncated_gpd_ml(sample, k, Options()).curves[:2]
+    paths = truncated_gpd_ml(sample, k, Options())
+    [xi], [sigma] = paths.select("xi"), paths.select("sigma")
     largest_excess = (sample.values[0] - sample.values[k]) / sigma.estimate
     statistic = k.astype(float) * np.exp(-log1p_over(xi.estimate, largest_excess))
     note = np.where(np.isnan(statistic), xi.note, "").astype(object)

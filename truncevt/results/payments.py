@@ -198,9 +198,8 @@ class Payments:
         log_chances = log_partial + log_expit(-_LOG_ODDS).reshape(-1, *(1,) * len(shape))
         levels = law.inverse_logsf(np.minimum(np.logaddexp(log_top, log_chances), 0))
         max_excess = (np.minimum(_amount(power, law.isf(0.0)), top) - low).clip(0)
-        excesses = np.where(
-            log_partial > -np.inf, (_amount(power, levels) - low).clip(0, max_excess), 0
-        )
+        excesses = (_amount(power, levels) - low).clip(0, max_excess)
+        excesses = np.where(log_partial > -np.inf, excesses, 0)
         share: Any = 1.0
         edge: Any = 1.0
         if np.any(joint > bottom):
@@ -289,10 +288,8 @@ class Payments:
     def limited_mean(self, caps: FloatArray) -> FloatArray:
         """The mean of the payment or the cap, whichever is less, for each row of `caps`."""
         excesses, survival, areas = self._table
-        beyond, places = (
-            (caps - self.start).clip(0, self.max_excess),
-            np.arange(float(len(survival))),
-        )
+        beyond = (caps - self.start).clip(0, self.max_excess)
+        places = np.arange(float(len(survival)))
         place = np.array([np.interp(*pair, places) for pair in zip(beyond, excesses, strict=True)])
         node = np.nan_to_num(place).clip(0, places[-2]).astype(np.intp)
         part, flat = place - node, node + len(survival) * np.arange(len(self))[:, None]

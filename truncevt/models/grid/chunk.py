@@ -32,6 +32,10 @@ CELLS_AT_ONCE, VALUES_AT_ONCE = 5000, 4_000_000
 # Rounding that is coarse enough to move a fit makes ties among so many of the largest values.
 TOP = 200
 LEAST_DISTINCT = 4
+_OTHER_END = {
+    "return_level_lower": "return_level_upper",
+    "return_level_upper": "return_level_lower",
+}
 
 
 def outputs(plan: Plan) -> dict[str, type]:
@@ -195,11 +199,9 @@ class _Slab:
             if (cell := self._prepare(row)) is None:
                 continue
             model = cell.model
-            self.answers["warning_flags"][row] = WarningFlag.among(cell.warnings)
-            self.answers["warning_flags"][row] |= WarningFlag.CENSORED.value * bool(
-                cell.sample.censored
-            )
-            rate = model.rate[:2] if self.plan.peaks else ()
+            censored = WarningFlag.CENSORED.value if cell.sample.censored else 0
+            self._record(row, warning_flags=WarningFlag.among(cell.warnings) | censored)
+            rate = (model.rate.count, model.rate.total) if self.plan.peaks else ()
             rows.append(row)
             terms.append(model.unit_terms)
             facts.append((model.low, model.span, cell.sample.per_year or 1, model.bounds[1], *rate))
@@ -219,8 +221,7 @@ class _Slab:
         found, sound = CellBatch(cells, low, span, chances).fit(self.plan.level)
         levels = [name for name in found if name.startswith("return_level")]
         if self.plan.sign < 0:
-            turned = [levels[0], *levels[:0:-1]]
-            found |= {name: -found[other] for name, other in zip(levels, turned, strict=True)}
+            found |= {name: -found[_OTHER_END.get(name, name)] for name in levels}
         self._record(rows[sound], **{name: column[sound] for name, column in found.items()})
         return rows[~sound].tolist()
 
@@ -242,9 +243,8 @@ class _Slab:
         for at, period in enumerate(plan.periods):
             with suppress(InputError):
                 levels[:, at] = fit.return_level(period)
-        self._record(
-            row, **fit.uncertainty.estimates, warning_flags=WarningFlag.among(fit.warnings)
-        )
+        self._record(row, **fit.uncertainty.estimates)
+        self._record(row, warning_flags=WarningFlag.among(fit.warnings))
         self._record(row, xi_lower=fit.xi.lower, xi_upper=fit.xi.upper, return_level=levels[0])
         self._record(row, return_level_lower=levels[1], return_level_upper=levels[2])
 

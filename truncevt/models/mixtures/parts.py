@@ -120,10 +120,12 @@ def _gauss_nodes(
     low = np.full(len(fill), np.inf)
     np.minimum.at(low, rows, np.where(np.isfinite(place), place, np.inf))
     block = np.where(np.isfinite(place + width), (place - low[rows]) // BLOCK, np.nan)
+    # NaN equals nothing, so a term that is off the axis forms a group of its own.
     keys = np.array([block, np.log(width).round(7), weight > 0, rows])
     order = np.lexsort(keys)
     sizes = np.diff(run_starts(*keys[:, order]), append=len(order))
     nodes = gauss_order(min(float(span), BLOCK), np.abs(kind.weight).sum())
+    # A group with no more terms than its rule would have nodes is kept as it is.
     many = (sizes > nodes).repeat(sizes)
     kept, merged, sizes = order[~many], order[many], sizes[sizes > nodes]
     columns = [column[kept] for column in (*levels, weight)]

@@ -73,9 +73,8 @@ class Tally(NamedTuple):
         usable = above <= max(most, above[-1])
         midpoints, root = midpoints[usable], -np.sqrt(above[usable])
         wanted = np.linspace(root[0], root[-1], count) if count > 1 else root[[len(root) // 2]]
-        return midpoints[
-            np.unique(np.interp(wanted, root, np.arange(len(midpoints))).round().astype(int))
-        ]
+        places = np.interp(wanted, root, np.arange(len(midpoints)))
+        return midpoints[np.unique(places.round().astype(int))]
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,9 +89,7 @@ class DynamicModel(UnsplicedModel):
         """This law's survival is a long integral, and a rounding interval's mass a short one."""
         if not self.only_rounded:
             return super().log_likelihood(theta, knots)
-        law, cells = (
-            self._law(theta[..., None, :], knots.take(np.s_[:, None])),
-            self.nodes.intervals,
-        )
+        law = self._law(theta[..., None, :], knots.take(np.s_[:, None]))
+        cells = self.nodes.intervals
         rest = replace(self.nodes, intervals=cells.where(cells.weight < 0)).log_likelihood(law)
         return rest + law.log_narrow_mass(cells.lower, cells.upper) @ cells.weight

@@ -143,13 +143,14 @@ def choose_shares(
     shares, each, own = SHARES[: max(int(enough.sum()), 1)], [], []
     for sample, truncation in zip(samples, truncations, strict=True):
         uncensored = SHARES * sample.size - sample.censored_weight(sample.n)
-        alone = int((uncensored >= LEAST_TOGETHER).sum()) * (sample.size >= LARGE_GROUP)
+        alone = int((uncensored >= LEAST_TOGETHER).sum()) if sample.size >= LARGE_GROUP else 0
         found = _curves(sample, truncation, SHARES[: max(len(shares), alone)])
         each.append(found[: len(shares)])
-        stable = alone and ShareStability.of(SHARES[:alone], found[:alone]).largest_stable(
-            GROUP_ERRORS
-        )
-        own.append(float(SHARES[stable]) if alone else 1.0)
+        if alone:
+            by_itself = ShareStability.of(SHARES[:alone], found[:alone])
+            own.append(float(SHARES[by_itself.largest_stable(GROUP_ERRORS)]))
+        else:
+            own.append(1.0)
     curves = np.array(each)
     stability = ShareStability.of(shares, np.tensordot(weights, curves, 1))
     stable = stability.largest_stable(POOL_ERRORS)

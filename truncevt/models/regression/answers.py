@@ -1,6 +1,7 @@
 """What a fitted regression says at given values of the covariates."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -67,16 +68,10 @@ class ConditionalAnswers(FitFacts):
         fitted = self._fitted
         if len(point) < len(fitted.data.covariates):
             point = typical_point(fitted) | point
-        return PointFit.of(
-            PointModel(fitted, self._rate, point),
-            self._posterior,
-            sample=self.sample,
-            level=self.level,
-            description=f"{self.description}; at {fitted.data.describe(point)}",
-            warnings=list(self.warnings),
-            loglik=self.loglik,
-            degrees_of_freedom=self.degrees_of_freedom,
-        )
+        facts = {fact.name: getattr(self, fact.name) for fact in fields(FitFacts)}
+        facts["description"] += f"; at {fitted.data.describe(point)}"
+        facts["warnings"] = list(self.warnings)
+        return PointFit.of(PointModel(fitted, self._rate, point), self._posterior, **facts)
 
     def _checked_fit(self, point: Point, part: str | None = None) -> PointFit:
         """The point needs the covariates of one part of the model, or by default all."""

@@ -136,8 +136,8 @@ def _check_varies(covariate: Covariate, values: FloatArray) -> None:
         if (count := np.count_nonzero(values == code)) < 3:
             raise InputError(
                 f"The level {str(level)!r} of {covariate.name!r} has {count or 'no'} "
-                f"exceedance{'s' * int(count != 1)}, so its tail cannot be fitted. {remedy}; or "
-                "merge that level with another."
+                f"exceedance{'' if count == 1 else 's'}, so its tail cannot be fitted. {remedy}; "
+                "or merge that level with another."
             )
     if values.min() == values.max():
         raise InputError(

@@ -75,22 +75,26 @@ class Regression(ConditionalAnswers):
 
     def summary(self, *, level: float | None = None) -> pd.DataFrame:
         """A row per coefficient, on its link's scale and in the covariates' own units."""
-        level, rows = self._checked_level(level), list[tuple[Any, ...]]()
+        level, rows = self._checked_level(level), []
+
+        def add(part: str, term: str, found: Estimate, se: float) -> None:
+            rows.append((part, self.links[part], term, found.value, se, found.lower, found.upper))
+
         if threshold := self._fitted.threshold:
             change = threshold.family.design.to_user()
             errors = np.sqrt(np.diag(change @ threshold.covariance @ change.T).clip(0))
             values = change @ threshold.coefficients
             for term, value, se in zip(threshold.family.design.terms, values, errors, strict=True):
-                rows.append(("threshold", term, *Estimate.from_normal(value, se, level), se))
+                add("threshold", term, Estimate.from_normal(value, se, level), se)
         (change, offset), errors = self._fitted.to_user(), np.sqrt(np.diag(self.covariance))
         values = change @ self._fitted.maximum.theta + offset
         found = [Estimate.from_normal(v, se, level) for v, se in zip(values, errors, strict=True)]
         if self._posterior:
             found = [Estimate.from_draws(draws, level) for draws in self.draws.to_numpy().T]
-        rows += [(*t, *e, se) for t, e, se in zip(self._fitted.terms, found, errors, strict=True)]
-        table = pd.DataFrame(rows, columns=["part", "term", "estimate", "lower", "upper", "se"])
-        table["link"] = table["part"].map(self.links)
-        return table[["part", "link", "term", "estimate", "se", "lower", "upper"]]
+        for (part, term), estimate, se in zip(self._fitted.terms, found, errors, strict=True):
+            add(part, term, estimate, se)
+        columns = ["part", "link", "term", "estimate", "se", "lower", "upper"]
+        return pd.DataFrame(rows, columns=columns)
 
     def to_dict(self, at: Any = None) -> dict[str, Any]:
         """The record that every fit shares, at a point (by default a typical one) that it names."""

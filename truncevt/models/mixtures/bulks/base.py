@@ -127,10 +127,8 @@ class FittedBulk(Bulk):
     @cached_property
     def _table(self) -> FloatArray:
         """Of shape (sides, 2, candidates): what `at_threshold` gives."""
-        law, ends = (
-            self.law(np.empty(0), self.knots),
-            np.array([self.knots.upper, self.knots.lower]),
-        )
+        law = self.law(np.empty(0), self.knots)
+        ends = np.array([self.knots.upper, self.knots.lower])
         return np.stack([law.logsf(ends), law.logpdf(ends)], axis=1)[: self.spec.tails]
 
     def starts(self) -> FloatArray:

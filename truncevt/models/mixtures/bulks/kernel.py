@@ -4,7 +4,7 @@ One pass over the data at each bandwidth serves every threshold, and a spline fi
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -20,6 +20,12 @@ from truncevt.models.mixtures.thresholds import Knots
 
 GRID_STEP = 0.2
 SERIES_TERMS = 20
+
+
+class Bandwidths(NamedTuple):
+    least: float
+    usual: float
+    set_by_ties: bool
 
 
 class KernelBulk(Bulk):
@@ -38,8 +44,7 @@ class KernelBulk(Bulk):
         return np.unique([self.knots.lower, self.knots.upper])
 
     @cached_property
-    def _bandwidths(self) -> tuple[float, float, bool]:
-        """The least, the usual one, and whether the least is set by ties."""
+    def _bandwidths(self) -> Bandwidths:
         values = self.sample.values[self.sample.censored :]
         sd = COMPACT[self.spec.kernel][2] if self.spec.kernel in COMPACT else 1.0
         # Silverman's rule on the quartiles, which a heavy tail does not move.
@@ -47,11 +52,11 @@ class KernelBulk(Bulk):
         width = width or np.ptp(np.quantile(np.unique(values), [0.25, 0.75]))
         usual = float(0.79 * width * len(values) ** -0.2 / sd)
         if not (gap := tie_gap(self.sample)):
-            return usual / 60, usual, False
+            return Bandwidths(usual / 60, usual, set_by_ties=False)
         # A kernel must reach the next rounded value, and hold enough values to drown a stray tie.
         count = int(len(values) ** 0.5)
         span = float(np.median(values[:-count] - values[count:]))
-        return max(usual / 60, max(gap, span / 2) / sd), usual, True
+        return Bandwidths(max(usual / 60, max(gap, span / 2) / sd), usual, set_by_ties=True)
 
     @cached_property
     def _grid(self) -> FloatArray:
@@ -65,7 +70,7 @@ class KernelBulk(Bulk):
         return self._grid[-1] * ndtr(theta[..., 0])
 
     def _sums(self, position: float, marks: FloatArray, **options: Any) -> KernelSums:
-        bandwidth, ascending = self._bandwidths[0] * np.exp(position), self.sample.values[::-1]
+        bandwidth, ascending = self._bandwidths.least * np.exp(position), self.sample.values[::-1]
         return KernelSums(ascending, bandwidth, self.spec.kernel, knots=marks, **options)
 
     def _measure(self, sums: KernelSums, marks: FloatArray) -> FloatArray:
@@ -100,7 +105,8 @@ class KernelBulk(Bulk):
     def _look_up(self, position: FloatArray, threshold: FloatArray) -> FloatArray:
         """The last three rows of `_measure`."""
         piece = np.minimum(np.nan_to_num(position) // GRID_STEP, len(self._grid) - 2).astype(int)
-        terms = self._table[1][:, piece, :, np.searchsorted(self._marks, threshold)]
+        _, spline, _ = self._table
+        terms = spline[:, piece, :, np.searchsorted(self._marks, threshold)]
         powers = (position - self._grid[piece])[..., None] ** np.arange(3, -1, -1)
         return np.einsum("...pq,...p->q...", terms, powers)
 
@@ -133,11 +139,11 @@ class KernelBulk(Bulk):
         # Each distinct bandwidth costs a pass over the data, so all but the first are rounded.
         position = self._position(theta)
         position = position.flat[0] + np.round((position - position.flat[0]) / 0.1) * 0.1
-        bandwidth = self._bandwidths[0] * np.exp(position)
+        bandwidth = self._bandwidths.least * np.exp(position)
         return KernelDensity(self.sample.values[::-1], bandwidth, self.spec.kernel, self._boundary)
 
     def parameters(self, theta: FloatArray) -> dict[str, FloatArray]:
-        return {"bandwidth": self._bandwidths[0] * np.exp(self._position(theta))}
+        return {"bandwidth": self._bandwidths.least * np.exp(self._position(theta))}
 
     def stan_constants(self, knots: Knots, reach: FloatArray) -> FloatArray:
         """Stan cannot look up a spline's piece, so it gets polynomials over the `reach`."""
@@ -145,7 +151,7 @@ class KernelBulk(Bulk):
         position = low + (high - low) * (points[:, None] + 1) / 2
         ends = (knots.upper, knots.lower)[: self.spec.tails]
         _, log_sf, log_pdf = np.stack([self._look_up(position, u) for u in ends], axis=1)
-        total = self._held_out(position, knots) + self._table[2][knots.place]
+        total = self._held_out(position, knots) + log_widths(self.sample, self.knots)[knots.place]
         rows = np.array([*log_pdf, total, *log_sf])
         series = np.linalg.solve(np.vander(points), rows).swapaxes(0, 1)
         return np.vstack([*series, low / self._grid[-1], high / self._grid[-1]])

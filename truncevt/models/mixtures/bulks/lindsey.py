@@ -127,9 +127,8 @@ class LindseyBulk(FittedBulk):
         return series
 
     def law(self, theta: FloatArray, knots: Knots) -> Lindsey:
-        return Lindsey(
-            np.nan_to_num(self._series[knots.place]), self.lows[knots.place], knots.upper
-        )
+        series = np.nan_to_num(self._series[knots.place])
+        return Lindsey(series, self.lows[knots.place], knots.upper)
 
     @cached_property
     def logliks(self) -> FloatArray:
