@@ -23,6 +23,9 @@ numpydoc_show_class_members = False
 html_theme = "pydata_sphinx_theme"
 html_title = f"truncevt {release}"
 html_show_sourcelink = False
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+html_theme_options = {"secondary_sidebar_items": {"worked/*": [], "tutorial": []}}
 
 
 def _list_public_names(app, page, source):
@@ -31,7 +34,7 @@ def _list_public_names(app, page, source):
         return
     for module in truncevt, truncevt.distributions, truncevt.plots:
         entries = []
-        for name in module.__all__:
+        for name in sorted(module.__all__, key=str.swapcase):
             member, path = getattr(module, name), f"{module.__name__}.{name}"
             if inspect.isfunction(member):
                 entries.append(f".. autofunction:: {path}")
@@ -40,5 +43,10 @@ def _list_public_names(app, page, source):
         source[0] = source[0].replace(f".. public: {module.__name__}\n", "\n".join([*entries, ""]))
 
 
+def _skip_tuple_fields(app, what, name, member, skip, options):
+    return (member.__doc__ or "").startswith("Alias for field") or None
+
+
 def setup(app):
+    app.connect("autodoc-skip-member", _skip_tuple_fields)
     app.connect("source-read", _list_public_names)

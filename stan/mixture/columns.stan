@@ -14,11 +14,6 @@ matrix masses(matrix log_s_lower, matrix log_s_upper) {
                    rows(log_s_lower), cols(log_s_lower));
 }
 
-matrix cut_off(matrix log_s, row_vector log_cut) {
-  return to_matrix(truncated_log_survival(to_vector(log_s), to_vector(stacked(log_cut, rows(log_s)))),
-                   rows(log_s), cols(log_s));
-}
-
 // The survival and interval terms, from the log survival at their bounds.
 row_vector bounded_terms(matrix log_s, matrix weight) {
   int terms = rows(weight);

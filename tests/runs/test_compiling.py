@@ -3,6 +3,7 @@ import pytest
 import truncevt as te
 from truncevt.engines import with_cmdstan
 from truncevt.engines.sources import source
+from truncevt.models.mixtures.spec import MixtureSpec
 from truncevt.runs.design import read_design
 from truncevt.runs.fits import Fitting
 
@@ -24,8 +25,8 @@ def mine(sample, k, options):
         ("compare", {"estimators": ["hill", mine], "engine": "stan"}, FAMILIES),
         ("compare", {"estimators": ["hill", mine]}, []),
         ("compare", {"estimators": "hill", "engine": "stan"}, []),
-        ("mixture", {"method": "bayes"}, ["mixture"]),
-        ("mixture", {"method": "bayes", "bulk": "gamma"}, ["mixture+mixture/bulks/gamma"]),
+        ("mixture", {"method": "bayes"}, [MixtureSpec("kernel").program]),
+        ("mixture", {"method": "bayes", "bulk": "gamma"}, [MixtureSpec("gamma").program]),
         ("mixture", {}, []),
         ("test", {}, []),
     ],

@@ -36,11 +36,18 @@ def _cmdstanpy() -> Any:
     return cmdstanpy
 
 
+def _home() -> Path:
+    # Importing cmdstanpy is slow, and in a notebook it can warn about progress bars.
+    if not os.environ.get("CMDSTAN") and not Path("~/.cmdstan").expanduser().exists():
+        raise FileNotFoundError
+    return Path(_cmdstanpy().cmdstan_path())
+
+
 def status() -> tuple[bool, str]:
     try:
-        home = Path(_cmdstanpy().cmdstan_path())
+        home = _home()
         found = re.search(r"CMDSTAN_VERSION := ((\d+)\.(\d+)\S*)", (home / "makefile").read_text())
-    except (ImportError, OSError, ValueError):
+    except (ImportError, OSError, RuntimeError, ValueError):
         found = None
     if found is None:
         return False, f"No CmdStan was found. {_INSTALL}, or set CMDSTAN to its folder."

@@ -62,7 +62,11 @@ def plot_layers(
     layers = [Layer.checked((attachment, width)) for attachment in attachments]
     paid = [ObservedPayments(sample, layer).mean for layer in layers]
     ax.plot(attachments, paid, label="data", **style.POINTS)
-    kind = "an unlimited layer" if layers[0].width == math.inf else f"a width of {width:.12g}"
+    kind = (
+        "an unlimited layer" if layers[0].width == math.inf else f"a width of {readable(width, 12)}"
+    )
+    ax.xaxis.set_major_formatter(lambda x, _: readable(x, 8))
+    ax.locator_params("x", nbins=5)
     ax.set(xlabel=f"attachment, for {kind}", ylabel="expected payment for one value")
     ax.legend(frameon=False)
     return ax

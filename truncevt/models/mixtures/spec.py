@@ -95,10 +95,9 @@ class MixtureSpec:
     @property
     def program(self) -> str:
         """The name of its Stan program, for `engines.sample`."""
-        bulk = self.bulk.replace("-", "_")
-        bulk_file = "" if self.bulk in SMOOTHED else f"+mixture/bulks/{bulk}"
-        tail_file = "" if self.family == "gpd" else f"+mixture/tails/{self.family}"
-        return f"mixture{bulk_file}{tail_file}"
+        bulk = "tabulated" if self.bulk in SMOOTHED else self.bulk.replace("-", "_")
+        end = "open" if self.truncation == "none" else "truncated"
+        return f"mixture+mixture/bulks/{bulk}+mixture/tails/{self.family}+mixture/ends/{end}"
 
     def for_each_tail(self, name: str) -> list[str]:
         """A parameter's name in the upper tail, and in the lower one if there is one."""

@@ -1,5 +1,10 @@
 // What truncation adds to a mixture.
 
+matrix cut_off(matrix log_s, row_vector log_cut) {
+  return to_matrix(truncated_log_survival(to_vector(log_s), to_vector(stacked(log_cut, rows(log_s)))),
+                   rows(log_s), cols(log_s));
+}
+
 // Truncation raises the density at the threshold. Newton's method, with short steps, finds the log
 // hazard rate that undoes this. The second row is the derivative of the log density there.
 matrix continued(matrix shape, row_vector start, matrix reach, row_vector log_share) {
