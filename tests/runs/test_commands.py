@@ -65,6 +65,17 @@ def test_regression(cli, claims, tmp_path):
     assert in_python["scale: x"].tolist() == pytest.approx([row["scale: x"] for row in rows[::2]])
 
 
+def test_a_bad_covariate_fails_its_group_alone(cli, claims, tmp_path):
+    frame, batch = claims
+    asked = ("--command", "regress", "-x", "x", "--set", "shape_covariates=none")
+    clean = json.loads(cli(*batch, *asked, "-o", tmp_path / "clean").out)["results"]
+    frame["x"] = frame["x"].astype(object).mask(frame.index == 10, "oops")
+    frame.to_csv(tmp_path / "in.csv", index=False)
+    bad, sound = json.loads(cli(*batch, *asked, "-o", tmp_path / "out").out)["results"]
+    assert bad["message"].startswith("Row 12 of column 'x' holds 'oops'")
+    assert ends(sound, "scale: x") == ends(clean[1], "scale: x")
+
+
 def test_a_regression_of_maxima_on_a_formula(claims):
     frame, _ = claims
     model = {"family": "gev", "location_covariates": "I(x**2)", "per_year": 1}

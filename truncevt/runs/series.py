@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -36,6 +36,8 @@ from truncevt.io.structured import from_frame
 from truncevt.io.table import RawTable, cell_array, skipped
 from truncevt.io.totals import sums_among
 from truncevt.io.unpacking import load
+
+Read = TypeVar("Read")
 
 
 class Series(NamedTuple):
@@ -120,12 +122,12 @@ def _subset(table: RawTable, rows: IntArray) -> RawTable:
     return replace(table, columns=[column[rows] for column in table.columns], rows=table.rows[rows])
 
 
-def _numbers(
-    table: RawTable, groups: list[IntArray], read: Callable[[RawTable], FloatArray]
-) -> tuple[FloatArray, dict[int, InputError]]:
-    """A column's numbers, and the groups whose cells are not all numbers."""
+def _read_groups(
+    table: RawTable, groups: list[IntArray], read: Callable[[RawTable], Read]
+) -> tuple[Read | None, IntArray, dict[int, InputError]]:
+    """What is read of the sound groups, their rows, and why each other group cannot be read."""
     try:
-        return read(table), {}
+        return read(table), np.arange(len(table.rows)), {}
     except InputError:
         if len(groups) == 1:
             raise
@@ -137,9 +139,17 @@ def _numbers(
         except InputError as error:
             faults[index] = error
     # The others are read together, so that all take the same decimal mark.
-    values = np.full(len(sound), np.nan)
-    if sound.any():
-        values[sound] = read(_subset(table, np.flatnonzero(sound)))
+    rows = np.flatnonzero(sound)
+    return read(_subset(table, rows)) if rows.size else None, rows, faults
+
+
+def _numbers(
+    table: RawTable, groups: list[IntArray], read: Callable[[RawTable], FloatArray]
+) -> tuple[FloatArray, dict[int, InputError]]:
+    """A column's numbers, and the groups whose cells are not all numbers."""
+    found, rows, faults = _read_groups(table, groups, read)
+    values = np.full(len(table.rows), np.nan)
+    values[rows] = found
     return values, faults
 
 
@@ -166,13 +176,22 @@ def _part(
     return values, options
 
 
-def _covariates(table: RawTable, selection: Selection) -> pd.DataFrame | None:
-    """A row for each of the table's. One that totals the others is left empty."""
+def _covariates(
+    table: RawTable, groups: list[IntArray], selection: Selection
+) -> tuple[pd.DataFrame | None, dict[int, InputError]]:
+    """A row for each of the table's, empty where it totals the others; and the unread groups."""
     if not (names := selection.covariate_columns(table.names)):
-        return None
-    kept = replace(table)
-    frame = take_table(kept, names, selection.categorical, [], selection.settings)
-    return frame.set_axis(kept.rows).reindex(table.rows)
+        return None, {}
+    for name in names:
+        find_name("column", name, table.names)
+
+    def read(part: RawTable) -> pd.DataFrame:
+        kept = replace(part)
+        frame = take_table(kept, names, selection.categorical, [], selection.settings)
+        return frame.set_axis(kept.rows)
+
+    frame, _, faults = _read_groups(table, groups, read)
+    return None if frame is None else frame.reindex(table.rows), faults
 
 
 def _split_table(table: RawTable, selection: Selection) -> Iterator[Series]:
@@ -186,7 +205,7 @@ def _split_table(table: RawTable, selection: Selection) -> Iterator[Series]:
     groups = _groups(labels, len(table.rows))
     members = [rows for _, rows in groups]
     of_options, numbers, said = settle(selection.per_row, table.names, selection.columns)
-    covariates = _covariates(table, selection)
+    covariates, bad_covariates = _covariates(table, members, selection)
     for column in selection.columns:
         try:
             at, decimal = position(column), selection.settings.decimal
@@ -196,7 +215,7 @@ def _split_table(table: RawTable, selection: Selection) -> Iterator[Series]:
             for _, rows in groups if faults else ():
                 sums[rows] |= sums_among(_subset(table, rows), values[rows])
             columns, unread = _option_columns(table, of_options, members, decimal)
-            faults = unread | faults
+            faults = bad_covariates | unread | faults
             index = pd.RangeIndex(len(values))
             if selection.dates is not None:
                 kept = _subset(table, np.flatnonzero(~sums))
