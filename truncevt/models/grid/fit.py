@@ -79,8 +79,8 @@ def fit_grid(
     -------
     xarray.Dataset
         `xi` and `return_level`, each with its `_lower` and `_upper`; `sigma`; `mu` and `n`, or
-        `threshold`, `rate` and `k`; `warning_flags`; and `status`, which is 0 where there is a fit. The
-        estimates are NaN elsewhere.
+        `threshold`, `rate` and `k`; `warning_flags`; and `status`, which is 0 where there is a
+        fit. The estimates are NaN elsewhere.
 
     References
     ----------
