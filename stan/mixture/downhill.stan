@@ -22,9 +22,11 @@ matrix gamma_log_survival(matrix x, row_vector shape, row_vector rate) {
   int size = num_elements(x);
   row_vector[size] a = to_vector(stacked(shape, rows(x)))';
   row_vector[size] y = to_vector(stacked(rate, rows(x)) .* x)';
-  row_vector[size] way = (y - a) ./ abs(y - a);
-  // Above the mode the density falls within a unit of t, however flat it is at x.
-  row_vector[size] stride = inv(abs(y - a) + sqrt(y) + (1 + way) / 2);
+  // Just above the mode the integrand is flat and then drops at once, which the rule follows
+  // badly at small shapes. So the mass below x is taken until y passes the shape by 1.
+  row_vector[size] way = (y - a - 1) ./ abs(y - a - 1);
+  row_vector[size] stride = 2 * inv((1 + way) .* (y - a + sqrt(y) + 1)
+                                    + (1 - way) .* (fmax(a - y, 0) + fmin(sqrt(y), a)));
   matrix[34, size] t = fmin(downhill_nodes() * (way .* stride), 50);
   row_vector[size] area = downhill_weights() * exp(stacked(a, 34) .* t - stacked(y, 34) .* expm1(t));
   row_vector[size] outer = a .* log(y) - y - lgamma(a) + log(stride .* area);

@@ -1,8 +1,11 @@
 """Stan's density, its NumPy twin and the fitted laws are three routes to the same numbers."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from mixture_samples import KINDS, recorded
+from scipy import stats
 from support import values
 
 import truncevt as te
@@ -87,3 +90,14 @@ def test_the_laws_have_the_likelihood_that_was_sampled(case):
     if spec.continuous:
         u = fit.parameters["threshold"]
         np.testing.assert_allclose(laws.pdf(u - 1e-9), laws.pdf(u + 1e-9), rtol=1e-4)
+
+
+def test_the_gamma_survival_holds_its_digits_about_the_mode(engine):
+    shape = np.array([0.03, 0.1, 0.5, 1, 3, 100, 1e4])
+    law = stats.gamma(shape)
+    chances = np.array([1e-12, 1e-4, *np.linspace(0.02, 0.98, 25)])[:, None]
+    x = np.vstack([law.isf(chances), 1.001 * shape, shape + 0.999, shape + 1.001])
+    data = {"N": len(x), "C": len(shape), "x": x, "shape": shape}
+    program = Path(__file__).with_name("gamma_survival.stan")
+    chains = engines.sample(program, data, engines.Sampling(**SHORT), engine=engine)
+    np.testing.assert_allclose(chains.flat("log_s")[0], law.logsf(x), rtol=0, atol=3e-6)
