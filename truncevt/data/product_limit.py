@@ -83,6 +83,14 @@ def _step_down(levels: FloatArray, events: FloatArray, leaving: FloatArray) -> P
     return ProductLimit(levels, np.append(1, survival), np.append(0, variance), 0.0)
 
 
+def _places(levels: FloatArray, x: FloatArray, side: Literal["left", "right"]) -> IntArray:
+    """`np.searchsorted` for many x, which is much quicker the other way round if they ascend."""
+    if (x[1:] < x[:-1]).any():
+        return np.searchsorted(levels, x, side)
+    passed = np.searchsorted(x, levels, "left" if side == "right" else "right")
+    return np.arange(len(levels) + 1).repeat(np.diff(passed, prepend=0, append=len(x)))
+
+
 def _tally(levels: FloatArray, x: FloatArray, weight: FloatArray, *, inclusive: bool) -> FloatArray:
     """For each i, the weight of the x that have i levels below them, or if `inclusive` at them."""
     side: Literal["left", "right"] = "right" if inclusive else "left"
@@ -118,12 +126,10 @@ def _thinned(levels: FloatArray) -> FloatArray:
 
 def _turnbull(levels: FloatArray, rows: Observations, leaving: FloatArray) -> ProductLimit:
     seen, hiding = rows[~rows.censored], rows[rows.ceiling < np.inf]
-    after = np.searchsorted(levels, seen.upper) + 1
-    start = np.minimum(np.searchsorted(levels, seen.lower, side="right"), after - 1)
+    after = _places(levels, seen.upper, "left") + 1
+    start = np.minimum(_places(levels, seen.lower, "right"), after - 1)
     first, stop, weight = _distinct(start, after, seen.weight)
-    entry, exit_ = (
-        np.searchsorted(levels, x, side="right") for x in (hiding.floor, hiding.ceiling)
-    )
+    entry, exit_ = (_places(levels, x, "right") for x in (hiding.floor, hiding.ceiling))
     floor, ceiling, recorded = _distinct(entry, exit_, hiding.weight)
     size = len(levels) + 1
     survival: FloatArray = np.linspace(1, 0, size)

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from truncevt.arrays import BoolArray, FloatArray, IntArray, Real, run_starts
 
+# A Gauss rule needs a dozen arrays as long as its points, so long records go a piece at a time.
+_AT_ONCE = 2**17
+
 
 def gauss_rule(
     points: FloatArray, weights: FloatArray, starts: IntArray, order: int
@@ -83,12 +86,12 @@ def compress_excesses(
     first = np.searchsorted(ascending, edges, side="right")
     stop = max(int(np.searchsorted(ascending, top)), first[0])
     parts = [merge_equal(ascending[: first[0]], weights[: first[0]])]
-    if stop > first[0]:
-        x, sizes = ascending[first[0] : stop], np.diff(np.minimum(first, stop), append=stop)
-        floor = edges.repeat(sizes)
+    for begin in range(first[0], stop, _AT_ONCE):
+        end = min(begin + _AT_ONCE, stop)
+        x, floor = ascending[begin:end], edges.repeat(np.diff(first.clip(begin, end), append=end))
         axis = np.log((x - floor) / (top - x))
         starts = run_starts(floor, np.floor(axis / width))
-        nodes, masses = gauss_rule(axis, weights[first[0] : stop], starts, order)
+        nodes, masses = gauss_rule(axis, weights[begin:end], starts, order)
         floor, least, most = floor[starts, None], x[starts, None], x[np.append(starts[1:], 0) - 1]
         nodes = np.clip(floor + (top - floor) / (1 + np.exp(-nodes)), least, most[:, None])
         parts.append((nodes[masses > 0], masses[masses > 0]))

@@ -50,7 +50,8 @@ class Points(NamedTuple):
     row: IntArray | None = None
 
     def where(self, kept: BoolArray) -> "Points":
-        return Points(self.at[kept], self.weight[kept])
+        chosen = slice(None) if kept.all() else kept
+        return Points(self.at[chosen], self.weight[chosen])
 
 
 class Intervals(NamedTuple):
@@ -86,6 +87,7 @@ class Terms:
         """For a law that begins at `start`, so that its survival there is 1."""
         exact, open_ended = rows.exact, rows.ceiling == np.inf
         points = np.flatnonzero(exact)
+        whole = slice(None) if exact.all() else points
         censored = np.flatnonzero(rows.censored & (rows.lower > start))
         floors = np.flatnonzero(open_ended & (rows.floor > start))
         between, windows = np.flatnonzero(~exact & ~rows.censored), np.flatnonzero(~open_ended)
@@ -94,7 +96,7 @@ class Terms:
             return np.append(rows.weight[plus], -rows.weight[minus]), np.append(plus, minus)
 
         return cls(
-            Points(rows.lower[points], rows.weight[points], points),
+            Points(rows.lower[whole], rows.weight[whole], points),
             Points(np.append(rows.lower[censored], rows.floor[floors]), *signed(censored, floors)),
             Intervals(
                 np.append(rows.lower[between], rows.floor[windows]),
@@ -210,7 +212,8 @@ class Terms:
         width, middle = cells.upper - cells.lower, cells.lower / 2 + cells.upper / 2
         # Such a cell's mass is its width times the density, and a difference would lose digits.
         thin = (cells.weight > 0) & (width <= narrow * np.minimum(middle - edges[0], top - middle))
-        exact = concatenate(self.exact, Points(middle[thin], cells.weight[thin]))
+        points = Points(middle[thin], cells.weight[thin])
+        exact = concatenate(self.exact, points) if thin.any() else self.exact._replace(row=None)
         return Terms(
             _fewer_points(exact, edges, top, rule),
             _fewer_points(self.survival, edges, top, rule),
@@ -278,9 +281,10 @@ def _fewer_points(points: Points, edges: FloatArray, top: float, rule: dict[str,
         return points
     parts = []
     for sign in 1, -1:
-        at, weight, _ = points.where(sign * points.weight > 0)
+        at, weight, _ = points.where(points.weight > 0 if sign > 0 else points.weight < 0)
         order = slice(None, None, -1) if (at[1:] <= at[:-1]).all() else _ascending(at)
-        nodes, masses = compress_excesses(at[order], sign * weight[order], edges, top, **rule)
+        weight = weight[order] if sign > 0 else -weight[order]
+        nodes, masses = compress_excesses(at[order], weight, edges, top, **rule)
         parts.append(Points(nodes, sign * masses))
     return concatenate(*parts)
 

@@ -70,7 +70,7 @@ class Excesses:
     @cached_property
     def largest(self) -> float:
         """The highest level that some value is known to reach."""
-        return self._beyond[0].terms.largest
+        return self._beyond[-1 if self._beyond[-1].nested else 0].terms.largest
 
     @cached_property
     def width(self) -> FloatArray:
