@@ -13,7 +13,6 @@ import truncevt as te
 
 # evmix 2.12 at n = 1000: a search of 10 thresholds for a parametric bulk, one fit for the kernel.
 EVMIX_SECONDS = {"normal": 4.4, "gamma": 4.4, "kernel": 147.0}
-TARGET = {"normal": 10, "gamma": 10, "kernel": 100}
 VARIANTS: dict[str, dict[str, Any]] = {
     "default": {},
     "free, continuous": {"tail_fraction": "free", "continuous": True},
@@ -35,11 +34,11 @@ def seconds(bulk: str, n: int, **options: Any) -> float:
 
 def main() -> None:
     warnings.simplefilter("ignore", te.TailWarning)
-    print("| Bulk | Options | Seconds | Times faster than evmix | Target |\n|---|---|---|---|---|")
+    print("| Bulk | Options | Seconds | Times faster than evmix |\n|---|---|---|---|")
     for bulk, peer in EVMIX_SECONDS.items():
         for name, options in VARIANTS.items():
             ours = seconds(bulk, 1000, **options)
-            print(f"| {bulk} | {name} | {ours:.2f} | {peer / ours:.0f} | {TARGET[bulk]} |")
+            print(f"| {bulk} | {name} | {ours:.2f} | {peer / ours:.0f} |")
     sizes = 10**4, 10**5, 10**6
     print("\n| Bulk |", " | ".join(f"n = {n:,}" for n in sizes), "|\n|---|---|---|---|")
     for bulk in "gamma", "kernel":

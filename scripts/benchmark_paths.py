@@ -38,21 +38,19 @@ def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
     return min(times)
 
 
-def report(work: str, measured: str, ratio: float, target: str) -> None:
-    print(f"| {work} | {measured} | {ratio:.3g} | {target} |", flush=True)
+def report(work: str, measured: str, ratio: float) -> None:
+    print(f"| {work} | {measured} | {ratio:.3g} |", flush=True)
 
 
-def against_sort(work: str, call: Callable[[np.ndarray], Any], target: str) -> None:
+def against_sort(work: str, call: Callable[[np.ndarray], Any]) -> None:
     x = Pareto(0.5).rvs(10**6, random_state=1)
     sort, ours = seconds(lambda: np.sort(x, kind="stable")), seconds(lambda: call(x))
-    report(f"{work}, n = 1e6, in sorts", f"{ours:.3f} s / {sort:.3f} s", ours / sort, target)
+    report(f"{work}, n = 1e6, in sorts", f"{ours:.3f} s / {sort:.3f} s", ours / sort)
 
 
 def closed() -> None:
-    for name, limit in (("hill", 3), ("moment", 4), ("truncated-hill", 6)):
-        against_sort(
-            f"`{name}`, every k", partial(te.compare, estimators=name, k="all"), f"≤ {limit}"
-        )
+    for name in "hill", "moment", "truncated-hill":
+        against_sort(f"`{name}`, every k", partial(te.compare, estimators=name, k="all"))
 
 
 def scipy_fit(name: str, top: np.ndarray, threshold: float) -> None:
@@ -88,9 +86,9 @@ def likelihood() -> None:
         ours = seconds(partial(te.compare, x, name, k="all"), 3)
         theirs = STRIDE * sum(seconds(partial(scipy_fit, name, x[:k], x[k]), 1) for k in some)
         work = f"`{name}`, Danish, every k, speed-up over SciPy"
-        report(work, f"{theirs:.1f} s / {ours:.2f} s", theirs / ours, "≥ 10")
+        report(work, f"{theirs:.1f} s / {ours:.2f} s", theirs / ours)
     for name in names:
-        against_sort(f"`{name}`, default k", partial(te.compare, estimators=name), "none")
+        against_sort(f"`{name}`, default k", partial(te.compare, estimators=name))
 
 
 def bayes() -> None:
@@ -113,11 +111,9 @@ def bayes() -> None:
     theirs = len(ks) * np.mean([seconds(partial(stan, k=k), 1) for k in some])
     ours = seconds(lambda: te.compare(x, "bayes-truncated-epd", k=ks, engine="quadrature"))
     work = "`bayes-truncated-epd`, n = 200, k = 10..199, speed-up over stanli"
-    report(work, f"{theirs:.1f} s / {ours:.3f} s", theirs / ours, "≥ 100")
+    report(work, f"{theirs:.1f} s / {ours:.3f} s", theirs / ours)
     against_sort(
-        "`bayes-truncated-epd`, default k",
-        partial(te.compare, estimators="bayes-truncated-epd"),
-        "≤ 20",
+        "`bayes-truncated-epd`, default k", partial(te.compare, estimators="bayes-truncated-epd")
     )
 
 
@@ -142,9 +138,9 @@ def scaling() -> None:
     small, large = (np.array(python("-c", _SCALING, str(n)).split(), float) for n in (10**6, 10**7))
     time_ratio, memory_ratio = large / small
     work = "Default comparison, n = 1e7 over 1e6"
-    report(f"{work}, time", f"{large[0]:.2f} s / {small[0]:.2f} s", time_ratio, "≤ 13")
+    report(f"{work}, time", f"{large[0]:.2f} s / {small[0]:.2f} s", time_ratio)
     peaks = f"{large[1]:.0f} MB / {small[1]:.0f} MB"
-    report(f"{work}, peak memory", peaks, memory_ratio, "≤ 13, and under 1 GB")
+    report(f"{work}, peak memory", peaks, memory_ratio)
 
 
 def startup() -> None:
@@ -154,9 +150,7 @@ def startup() -> None:
         ("truncevt --help", ("-m", "truncevt", "--help")),
     ):
         ours = seconds(partial(python, *arguments))
-        report(
-            f"`{work}` over `import numpy`", f"{ours:.3f} s / {numpy:.3f} s", ours / numpy, "< 3"
-        )
+        report(f"`{work}` over `import numpy`", f"{ours:.3f} s / {numpy:.3f} s", ours / numpy)
 
 
 def main() -> None:
@@ -165,7 +159,7 @@ def main() -> None:
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown part {unknown.pop()!r}. Choose from: {', '.join(parts)}.")
     warnings.simplefilter("ignore")
-    print("| Work | Measured | Ratio | Target |\n|---|---|---|---|")
+    print("| Work | Measured | Ratio |\n|---|---|---|")
     with threadpool_limits(1):
         for name, part in parts.items():
             if name in sys.argv[1:] or len(sys.argv) == 1:
