@@ -278,7 +278,8 @@ def _ascending(at: FloatArray) -> IntArray:
 
 def _fewer_points(points: Points, edges: FloatArray, top: float, rule: dict[str, Any]) -> Points:
     if len(points.at) < FEW_TERMS:
-        return points
+        # A strided view is summed in another order than its copy, and a pickled fit holds a copy.
+        return Points(np.ascontiguousarray(points.at), np.ascontiguousarray(points.weight))
     parts = []
     for sign in 1, -1:
         at, weight, _ = points.where(points.weight > 0 if sign > 0 else points.weight < 0)
