@@ -14,8 +14,8 @@ functions {
 data {
   #include blocks/tail_data.stan
   real<lower=0> span; // y = 1 + span * level
-  real log_bend_mean;
-  real<lower=0> log_bend_sd;
+  real log_curvature_mean;
+  real<lower=0> log_curvature_sd;
 }
 transformed data {
   #include blocks/tail_levels.stan
@@ -25,7 +25,7 @@ transformed data {
 }
 parameters {
   real<lower=xi_lower, upper=xi_upper> xi; // the Pareto index at the threshold
-  real z; // the log of the bend, tau * xi
+  real z; // the log of the curvature, tau * xi
   array[truncation >= 3] real<lower=0, upper=1> share;
 }
 transformed parameters {
@@ -42,7 +42,7 @@ transformed parameters {
   }
 }
 model {
-  target += normal_lpdf(z | log_bend_mean, log_bend_sd);
+  target += normal_lpdf(z | log_curvature_mean, log_curvature_sd);
   target += xi_log_prior(xi, xi_prior, xi_a, xi_b, xi_lower) + log_lik;
 }
 generated quantities {

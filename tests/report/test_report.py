@@ -135,7 +135,7 @@ def test_typed_questions_get_the_answers_that_python_gives(browser, case):
     levels, smooth = np.transpose(a.return_level(periods)), []
     for reply, exact in zip(replies(page, "period", periods), levels, strict=True):
         # A share of the way from the threshold, and the rounding to three digits.
-        reach = abs(exact - a.threshold) + abs(tables["stretch"]["unit"])
+        reach = abs(exact - a.threshold) + abs(tables["axis"]["unit"])
         tolerance = np.nan_to_num(0.02 * reach + 0.005 * abs(exact), posinf=0)
         smooth.append(check(reply, exact, tolerance))
     for reply, x in zip(replies(page, "level", levels[:, 0]), levels[:, 0], strict=True):

@@ -31,9 +31,9 @@ LEAST_STORMS = 8
 # The readings that a storm spends above a level are counted among at least so many storms.
 COUNTED_STORMS = 15
 # Its trend is carried on for storms that are e to this power times rarer, and is then held.
-FOLDS = 3
+EXTRAPOLATION = 3
 # The standard error that this adds to its logarithm.
-FAR_DOUBT = 0.5
+EXTRAPOLATION_SE = 0.5
 _KNOTS = 24
 _ALLOWED = {"limit or censored", "history"}
 
@@ -68,12 +68,12 @@ def peaks_of(sample: Sample, asked: FloatArray | None) -> Peaks | None:
 class Durations:
     """At some levels, from the top down: the log chances that a peak and a reading pass each.
 
-    `doubt` is the standard error of their difference.
+    `se` is the standard error of their difference.
     """
 
     of_peak: FloatArray
     of_reading: FloatArray
-    doubt: FloatArray
+    se: FloatArray
     effective_size: float
 
     @classmethod
@@ -89,18 +89,30 @@ class Durations:
             under = (level + below[below < level][0]) / 2
             sizes = np.add.reduceat(values > under, clusters.starts, dtype=float)
             sizes = sizes[sizes > 0]
-            doubt = sizes.std() / sizes.mean() / np.sqrt(len(sizes))
-            rows.append((len(sizes) / len(tops), sizes.sum() / len(line.values), doubt))
-        of_peak, of_reading, doubts = np.array(rows).T
-        # At the lowest level every storm passes, so the doubt in their number is added here.
-        doubts = np.hypot(doubts, np.sqrt(of_peak / len(tops)))
-        size = (1 - of_reading[-1]) / of_reading[-1] / doubts[-1] ** 2
-        folds, spent = np.log(of_peak), np.log(of_reading / of_peak)
+            se = sizes.std() / sizes.mean() / np.sqrt(len(sizes))
+            rows.append((len(sizes) / len(tops), sizes.sum() / len(line.values), se))
+        of_peak, of_reading, errors = np.array(rows).T
+        # At the lowest level every storm passes, so the error in their number is added here.
+        errors = np.hypot(errors, np.sqrt(of_peak / len(tops)))
+        size = (1 - of_reading[-1]) / of_reading[-1] / errors[-1] ** 2
+        log_peak, log_time = np.log(of_peak), np.log(of_reading / of_peak)
         # Under a light tail, rarer storms spend less time above their level; but never none.
-        fall = FOLDS * np.clip(np.polyfit(folds, spent, 1)[0], 0, 0.3) if len(folds) > 2 else 0.0
-        last = max(spent[0] - fall, np.log(len(tops) / len(line.values)))
-        folds, spent = np.append(folds[0] - FOLDS, folds), np.append(last, spent)
-        return cls(folds, folds + spent, np.append(np.hypot(doubts[0], FAR_DOUBT), doubts), size)
+        fall = (
+            EXTRAPOLATION * np.clip(np.polyfit(log_peak, log_time, 1)[0], 0, 0.3)
+            if len(log_peak) > 2
+            else 0.0
+        )
+        last = max(log_time[0] - fall, np.log(len(tops) / len(line.values)))
+        log_peak, log_time = (
+            np.append(log_peak[0] - EXTRAPOLATION, log_peak),
+            np.append(last, log_time),
+        )
+        return cls(
+            log_peak,
+            log_peak + log_time,
+            np.append(np.hypot(errors[0], EXTRAPOLATION_SE), errors),
+            size,
+        )
 
     @property
     def reach(self) -> float:
@@ -116,7 +128,7 @@ class Durations:
     def spread(self, p: Real) -> FloatArray:
         """The standard error that the log of a reading's chance has beyond that of a peak's."""
         p = np.clip(p, 1e-30, 1)
-        in_storms = np.interp(np.log(p), self.of_reading, self.doubt)
+        in_storms = np.interp(np.log(p), self.of_reading, self.se)
         return np.where(p > self.reach, np.sqrt((1 - p) / p / self.effective_size), in_storms)
 
 

@@ -87,7 +87,7 @@ class Terms:
         """For a law that begins at `start`, so that its survival there is 1."""
         exact, open_ended = rows.exact, rows.ceiling == np.inf
         points = np.flatnonzero(exact)
-        whole = slice(None) if exact.all() else points
+        exact_rows = slice(None) if exact.all() else points
         censored = np.flatnonzero(rows.censored & (rows.lower > start))
         floors = np.flatnonzero(open_ended & (rows.floor > start))
         between, windows = np.flatnonzero(~exact & ~rows.censored), np.flatnonzero(~open_ended)
@@ -96,7 +96,7 @@ class Terms:
             return np.append(rows.weight[plus], -rows.weight[minus]), np.append(plus, minus)
 
         return cls(
-            Points(rows.lower[whole], rows.weight[whole], points),
+            Points(rows.lower[exact_rows], rows.weight[exact_rows], points),
             Points(np.append(rows.lower[censored], rows.floor[floors]), *signed(censored, floors)),
             Intervals(
                 np.append(rows.lower[between], rows.floor[windows]),

@@ -66,9 +66,9 @@ function followInput(id, reply) {
   });
 }
 
-function followQuestions({ stretch, whole, cap, far, unit, rate, levels, periods }) {
-  const sign = Math.sign(stretch.unit);
-  const toLevel = (t) => stretch.origin + stretch.unit * Math.sinh(t);
+function followQuestions({ axis, counts, cap, far, unit, rate, levels, periods }) {
+  const sign = Math.sign(axis.unit);
+  const toLevel = (t) => axis.origin + axis.unit * Math.sinh(t);
   const capped = (period) => period > cap * (1 - 1e-9);
   const wait = (period) => (capped(period) ? `over ${readable(cap)}` : readable(period));
   const chance = (p) => (capped(1 / (p * rate)) ? "under " : "") + readable(p);
@@ -84,8 +84,8 @@ function followQuestions({ stretch, whole, cap, far, unit, rate, levels, periods
     table: periods,
     rising: true,
     // A count above 3.7 is a count above 3.
-    place: (x) => Math.asinh(((whole ? sign * Math.floor(sign * x) : x) - stretch.origin) / stretch.unit),
-    label: (t, digits = 0) => readable(toLevel(t), Math.max(digits, digitsFor(toLevel(t), Math.abs(stretch.unit)))),
+    place: (x) => Math.asinh(((counts ? sign * Math.floor(sign * x) : x) - axis.origin) / axis.unit),
+    label: (t, digits = 0) => readable(toLevel(t), Math.max(digits, digitsFor(toLevel(t), Math.abs(axis.unit)))),
     say: (row) => {
       const [value, shortest, longest] = row.map(Math.exp);
       const period = `The return period is ${interval([value, shortest, longest], wait)} ${unit}.`;

@@ -28,7 +28,7 @@ _REACH = 1000
 
 
 @dataclass(frozen=True)
-class _Stretch:
+class _ArcsinhAxis:
     """Linear near `origin` and logarithmic far from it; `unit` has the tail's sign."""
 
     origin: float
@@ -88,34 +88,34 @@ def lookup_tables(a: Analysis) -> dict[str, Any] | None:
     start = fitted.quantile(share if scale.lower else 1 - share).value
     start = sign * max(sign * start, sign * a.threshold)
     # For counts, the answer is the same from one whole number to the next.
-    if whole := fitted.sample.level_to_pass(0.25) != 0.25:
+    if counts := fitted.sample.level_to_pass(0.25) != 0.25:
         start = sign * math.ceil(sign * start)
     largest = float(scale.to_user(a.sample.values[0]))
     shortest = a.return_period(start).value
     longest = 10.0 ** math.ceil(math.log10(_REACH * record)) if a.truncation != "max" else record
     if not 1 / rate < shortest < longest:
         return None
-    stretch = _Stretch(start, a.return_level(min(3 * shortest, longest)).value - start)
-    if not 0 < sign * stretch.unit < math.inf:
+    axis = _ArcsinhAxis(start, a.return_level(min(3 * shortest, longest)).value - start)
+    if not 0 < sign * axis.unit < math.inf:
         return None
-    top = max(stretch([a.return_level(longest).value, largest]))
-    top = top if a.truncation == "max" else max(top, stretch(largest) + 1)
+    top = max(axis([a.return_level(longest).value, largest]))
+    top = top if a.truncation == "max" else max(top, axis(largest) + 1)
     cap = _REACH * longest
 
     def level_at(t: float) -> float:
-        x = float(stretch.inverse(t))
-        return round(x) if whole else x
+        x = float(axis.inverse(t))
+        return round(x) if counts else x
 
     return {
-        "stretch": vars(stretch),
-        "whole": whole,
+        "axis": vars(axis),
+        "counts": counts,
         "cap": cap,
         "far": periods.FAR_BEYOND * record,
         "unit": "years" if a.per_year else "values",
         # Return periods count storms, where there are any, and so give no single value's chance.
         "rate": rate if fitted is a else None,
         "levels": _table(
-            lambda t: stretch(a.return_level(math.exp(t))),
+            lambda t: axis(a.return_level(math.exp(t))),
             (math.log(shortest), math.log(longest)),
             _LEVEL_ERROR,
         ),
@@ -123,6 +123,6 @@ def lookup_tables(a: Analysis) -> dict[str, Any] | None:
             lambda t: np.log(np.minimum(a.return_period(level_at(t)), cap)),
             (0.0, min(float(top), 300.0)),
             _PERIOD_ERROR,
-            lambda t: float(stretch(level_at(t))),
+            lambda t: float(axis(level_at(t))),
         ),
     }

@@ -67,15 +67,19 @@ def _drawing(fitted: FloatArray, observed: FloatArray) -> dict[str, Any]:
 
 def slider_section(analysis: Analysis) -> dict[str, Any]:
     """What slider.html shows. Each stop is the average over the models at one k."""
-    whole = analysis.fitted
-    average, stops = whole.average, []
+    overall = analysis.fitted
+    average, stops = overall.average, []
     columns = np.flatnonzero(np.isfinite(average.scores).any(axis=0)).tolist()
     for column in columns:
         own = average.at(column)
-        one = replace(whole, average=own, uncertainty=own.draw(whole.options["seed"]))
+        one = replace(overall, average=own, uncertainty=own.draw(overall.options["seed"]))
         stops.append(
             _estimates(one)
             | _drawing(*_qq(one, int(average.k[column])))
             | {"k": one.k, "threshold": one.threshold, "weight": average.weights[:, column].sum()}
         )
-    return {"stops": stops, "start": columns.index(whole.median_column), "whole": _estimates(whole)}
+    return {
+        "stops": stops,
+        "start": columns.index(overall.median_column),
+        "overall": _estimates(overall),
+    }

@@ -57,8 +57,8 @@ def _by_calendar(timing: Timing, length: int) -> Blocks:
         names = np.char.add("from ", starts.astype(str))
     # Some blocks have no maximum by nature: they are out of season, or no event fell in them.
     years, filled = timing.years, float(periods.cover[periods.filled].sum())
-    doubted = timing.stated or not periods.filled.all()
-    if years and doubted and filled / years < 0.97 * per_year:
+    may_be_rarer = timing.stated or not periods.filled.all()
+    if years and may_be_rarer and filled / years < 0.97 * per_year:
         per_year = filled / years
     return Blocks(periods.first, names.tolist(), periods.cover, per_year)
 

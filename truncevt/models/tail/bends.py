@@ -16,7 +16,7 @@ from truncevt.distributions.tails import WeibullTail
 from truncevt.models.tail.models import Pair, TailModel, weighted_log1p
 from truncevt.models.tail.priors import LOG_SIGMA_SD, normal_logpdf
 
-LOG_BEND_SD = 0.6
+LOG_CURVATURE_SD = 0.6
 
 
 class _BentPareto(TailModel):
@@ -94,9 +94,9 @@ class TaperedModel(_BentPareto):
 
 
 class WeibullModel(_BentPareto):
-    """The coordinate ξ is the Pareto index at the threshold, and z the log of the bend, τξ.
+    """The coordinate ξ is the Pareto index at the threshold, and z the log of the curvature, τξ.
 
-    The bend is about 1/log(n/k) in a Weibull law and half of that in a lognormal one, which is
+    The curvature is about 1/log(n/k) in a Weibull law and half of that in a lognormal one, which is
     where its prior lies.
     """
 
@@ -104,28 +104,28 @@ class WeibullModel(_BentPareto):
     second, xi_is_index = "tau", False
 
     @cached_property
-    def _log_bend_mean(self) -> FloatArray:
+    def _log_curvature_mean(self) -> FloatArray:
         sample = self.data.sample
         positive = sample.weight_of(sample.n_positive) / sample.size
         depth = np.log(np.maximum(positive * self.data.n / self.data.k, 1))
         return np.log(0.8 / (depth + 0.5))
 
     def start(self) -> Pair:
-        return self._rough_xi, self._log_bend_mean
+        return self._rough_xi, self._log_curvature_mean
 
     def index(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> FloatArray:
         """The local index at the edge of the data: its limit, 0, lies beyond any sample."""
-        bend = np.exp(z)
-        return (xi - bend) / (1 + bend * np.log(self.data.k[rows]))
+        curvature = np.exp(z)
+        return (xi - curvature) / (1 + curvature * np.log(self.data.k[rows]))
 
     def _exact(self, rows: IntArray, xi: FloatArray, z: FloatArray) -> Pair:
-        (level, weight), bend = self._nodes, np.exp(z)
-        tau, log_y = bend / xi, np.log1p(self._span * level)[:, rows]
+        (level, weight), curvature = self._nodes, np.exp(z)
+        tau, log_y = curvature / xi, np.log1p(self._span * level)[:, rows]
         powers = np.expm1(log_y[:, None] * np.atleast_2d(tau))
-        hazard = np.einsum("ip,ijp->jp", weight[:, rows], powers).reshape(tau.shape) / bend
+        hazard = np.einsum("ip,ijp->jp", weight[:, rows], powers).reshape(tau.shape) / curvature
         total = self._pareto_hazards(rows, xi) + tau * self._sum_log_y[rows] - hazard
-        total += normal_logpdf(z, self._log_bend_mean[rows], LOG_BEND_SD)
-        return total, -powers[-1].reshape(tau.shape) / bend
+        total += normal_logpdf(z, self._log_curvature_mean[rows], LOG_CURVATURE_SD)
+        return total, -powers[-1].reshape(tau.shape) / curvature
 
     def log_sf(self, rows: IntArray, xi: FloatArray, z: FloatArray, at: FloatArray) -> FloatArray:
         return -expm1_over(np.exp(z), np.log1p(self._span[rows] * at) / xi)
@@ -134,7 +134,10 @@ class WeibullModel(_BentPareto):
         return WeibullTail(xi, np.exp(z) / xi, self.data.start[rows])
 
     def stan_data(self, row: int) -> dict[str, Any]:
-        own = {"log_bend_mean": self._log_bend_mean[row], "log_bend_sd": LOG_BEND_SD}
+        own = {
+            "log_curvature_mean": self._log_curvature_mean[row],
+            "log_curvature_sd": LOG_CURVATURE_SD,
+        }
         return super().stan_data(row) | own
 
 
