@@ -63,6 +63,12 @@ YEARS = {
     "a buoy": (BUOY, len(BUOY) / 8766),
     "a buoy that loses rows": (some(BUOY, 0.98), 0.98 * len(BUOY) / 8766),
     "a changed interval": (HOURS[(HOURS.hour % 6 == 0) | (HOURS.year > 2007)], 10),
+    "twice a month, then daily": (DAYS[DAYS.day.isin([14, 28]) | (DAYS.year > 2001)], 30),
+    "thrice a day, then hourly": (HOURS[HOURS.hour.isin([7, 13, 18]) | (HOURS.year > 2004)], 10),
+    "an outage among readings by hand": (
+        DAYS[(DAYS.day.isin([14, 28]) & (DAYS.year != 1990)) | (DAYS.year > 2001)],
+        29,
+    ),
     "a clock that drifts": (HOURS + pd.to_timedelta(100 * noise(len(HOURS)).round(), "s"), 10),
     "summer months": (MONTHS[MONTHS.month.isin([6, 7, 8])], 60),
     "monthly maxima": (any_day(MONTHS, 28), 60),

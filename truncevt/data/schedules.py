@@ -158,6 +158,23 @@ def _intervals(gaps: FloatArray, commonest: float, odd: BoolArray) -> FloatArray
     return interval[np.maximum.accumulate(marks)]
 
 
+def _in_slow_spell(at: IntArray, steps: FloatArray) -> BoolArray:
+    """Which of the gaps at `at` keep to a slower and looser schedule, as readings by hand do.
+
+    Twice a month or three times a day gives unequal gaps, but lost readings are not so many in a
+    row nor so alike.
+    """
+    slow, least = np.flatnonzero(steps > 2.5), 2 * ESTABLISHED
+    first = run_starts(at[slow] - np.arange(len(slow)))
+    lengths = np.diff(first, append=len(slow))
+    kept = np.zeros(len(at), dtype=bool)
+    for start, length in zip(first[lengths >= least], lengths[lengths >= least], strict=True):
+        for part in np.array_split(slow[start : start + length], length // least):
+            low, high = np.sort(steps[part])[[len(part) // 6, -1 - len(part) // 6]]
+            kept[part] = (high <= 3.1 * low) & (steps[part] <= 1.25 * high)
+    return kept
+
+
 def _closed_in_cycle(times: FloatArray, interval: float, cycle: float) -> bool:
     """Whether some part of each day, or of each week, has no readings."""
     parts = round(cycle / max(interval, cycle / 7 if cycle > 1 else 1 / 24))
@@ -180,6 +197,8 @@ def as_readings(moments: Moments, least: float = 0.2) -> Schedule | None:
         return Schedule(Record(times[:1], times[-1:] + mean, mean), 1.0, moments.each)
     interval, own = _intervals(gaps, commonest, odd), gaps[odd]
     steps = own / interval
+    if (steps > 2.5).any():
+        steps[_in_slow_spell(np.flatnonzero(odd), steps)] = 1
     # Holidays lengthen a weekend, but a day without readings is no longer night.
     for cycle, bridged in (7.0, 5.0), (1.0, 1.0):
         if _closed_in_cycle(times, commonest, cycle):
