@@ -175,3 +175,43 @@ def test_a_second_table_is_named():
     rows = "t,x,y\n1,1.5,1\n2,2.5,1\n"
     series = read(f"{rows}\nAnnual figures\n{rows}", "x")
     assert "Row 5, 'Annual figures', heads another table" in " ".join(series.attrs[NOTES])
+
+
+def test_a_table_of_whole_years_is_not_pooled_with_the_months():
+    text = ",x,y\n202001,1.5,1\n202002,2.5,1\n202101,3.5,1\n\nAnnual\n,x,y\n2020,4,2\n2021,3.5,1\n"
+    series = read(text, "x")
+    assert series.tolist() == [1.5, 2.5, 3.5]
+    assert "--header-row 7 " in " ".join(series.attrs[NOTES])
+    assert read(text, "x", header_row=7).tolist() == [4, 3.5]
+
+
+def test_a_closing_tag_is_no_row():
+    rows = "".join(f"2020/01/0{day} eq {day}.5\n" for day in (1, 2, 3))
+    text = f"Results\n<PRE>\n#DATE ET MAG\n{rows}\n# Number of events: 3\n</PRE>\n"
+    assert read(text, "MAG", dates="DATE").tolist() == [1.5, 2.5, 3.5]
+
+
+def test_units_that_open_with_a_number():
+    text = "id;a;b;c;d;e\n01049;mm;Grad C;km/h;hPa;cm\nDatum;Regen;Luft;Wind;Druck;Schnee\n"
+    text += "".join(f"0{day}.04.20;{day},5;1;1;1;1\n" for day in range(1, 7))
+    assert read(text, "a", dates="id").tolist() == [1.5, 2.5, 3.5, 4.5, 5.5, 6.5]
+
+
+def test_the_names_that_are_asked_for_settle_the_separator():
+    text = (
+        "Latitude:   57.1\n  Cycle    Date      Time      Level\n Number yyyy mm dd hh mi     f\n"
+    )
+    text += "".join(f"     {at}) 2001/01/01 0{at}:00:00       {at}.25\n" for at in range(1, 7))
+    series = read(text, "Level", dates="Date,Time")
+    assert (series.index.hour + 0.25).tolist() == series.tolist() == [n + 0.25 for n in range(1, 7)]
+
+
+def test_fields_that_run_together_are_refused_as_such():
+    text = "XX01191201TMAX-9999    12  6-9999\n" + "XX01191202TMAX   10  6   12  6   14  6\n" * 5
+    with pytest.raises(te.InputError, match="Fixed-width records are not read"):
+        read(text, "2")
+
+
+def test_a_name_without_its_unit_is_recognised():
+    with pytest.raises(te.InputError, match=r"Did you mean 'Obs time \(MET/CET\)'"):
+        read("Obs date,Obs time (MET/CET),x\n2020-01-01,12:00,1.5\n", "Obs time")

@@ -53,3 +53,13 @@ def test_refusals_name_the_option():
         te.read(io.StringIO("x\n1\nIce\n2\n3\n4\n"))
     with pytest.raises(te.InputError, match="numbers or words"):
         te.read(io.StringIO("x\n1\n"), na=True)
+
+
+def test_a_code_for_every_value_with_a_flag():
+    cells = ["0.25", "-99.000N", "0.0001M", "1.5", "0.75M", "0.5M", "1.25", "0.5", "-0.1"]
+    text = "site,x\n" + "".join(f"a,{cell}\n" for cell in cells)
+    with pytest.raises(te.InputError, match=r"Row 3 .*--na '\*N' "):
+        te.read(io.StringIO(text), "x")
+    with pytest.raises(te.InputError, match=r"a unit or a flag.*--na '\*M' "):
+        te.read(io.StringIO(text), "x", na="*N")
+    assert te.read(io.StringIO(text), "x", na="*N,*M").tolist() == [0.25, 1.5, 1.25, 0.5, -0.1]

@@ -17,7 +17,7 @@ from truncevt.io.layout import (
 from truncevt.io.totals import SUMMARY, TOTAL
 
 LONGEST_FOOTER = 20
-_REMARK = re.compile(r"[*#†©]|\(\d+ rows?|[^\W\d]+:|[^\W\d].*\s\S|end$", re.I)
+_REMARK = re.compile(r"[*#†©]|\(\d+ rows?|[^\W\d]+:|[^\W\d].*\s\S|end$|</\w+>", re.I)
 _STATISTIC = re.compile(r"(max|min|n|range|variance|(std?|standard)\.? ?dev(iation)?)[:.]?", re.I)
 
 

@@ -1,11 +1,12 @@
 """From rows of cells, whether of text or of a sheet, to a table."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
-from truncevt.errors import InputError
+from truncevt.errors import CodedWarning, InputError
 from truncevt.io.cells import Kind, as_text, kind_of
 from truncevt.io.footer import find_footer
 from truncevt.io.headers import column_names
@@ -125,9 +126,14 @@ def to_table(rows: Sequence[Row], top: Top, sep: str | None = None) -> RawTable:
                 and filled_width(kept[-1]) == 1
                 and kind_of(kept[-1][0]) is Kind.TEXT
             ):
+                said = f"Row {numbers.pop()}, {_first(kept.pop())[:60]!r}, heads another table"
+                if kept and _sums_up_years(kept[-1], rows[number : number + 3]):
+                    left["repeated header"].pop()
+                    text = f"{said}, of whole years. Reading stopped there; --header-row {number}"
+                    tables.append(CodedWarning("part-chosen", f"{text} reads on from it."))
+                    break
                 tables.append(
-                    f"Row {numbers.pop()}, {_first(kept.pop())[:60]!r}, heads another table, which "
-                    "was read with the first. Remove it if it holds something else."
+                    f"{said}, which was read with the first. Remove it if it holds something else."
                 )
         else:
             if sep == SPACES and len(row) > width > 2 and _ends_in_remark(row, width, top):
@@ -147,6 +153,13 @@ def to_table(rows: Sequence[Row], top: Top, sep: str | None = None) -> RawTable:
     return RawTable(top.names, columns, pd.Index(numbers), notes, sep)
 
 
+def _sums_up_years(last: Row, following: Sequence[Row]) -> bool:
+    """Whether rows of years follow a row of a month or a day."""
+    finer = kind_of(last[0]) is Kind.DATE or re.fullmatch(r"[12]\d{3}[01]\d(\d\d)?", _first(last))
+    years = [re.fullmatch(r"[12]\d{3}", _first(row)) for row in following if not is_blank(row)]
+    return bool(finer and years) and all(years)
+
+
 def _ends_in_remark(row: Row, width: int, top: Top) -> bool:
     """Words after a row whose every field is a value, such as "Provisional"."""
     words = all(cell.isalpha() and not is_measure(cell) for cell in row[width:])
@@ -161,6 +174,11 @@ def _to_width(row: Row, width: int, number: int, sep: str | None) -> Row:
     # Between spaces an empty cell leaves no trace, so a short row may have shifted.
     if filled_width(row) > width or sep == SPACES:
         shown = (sep or " ").join(map(as_text, row))
+        if sep == SPACES and re.search(r"\w-99", shown):
+            raise InputError(
+                f"Row {number} has fields that run together: {shown[:80]!r}. Fixed-width records "
+                "are not read; save them as CSV, with a row for each value."
+            )
         raise InputError(
             f"Row {number} has {filled_width(row)} fields where the table has {width}: "
             f"{shown[:80]!r}. Put quotes round a field that holds the separator and NA in an "

@@ -130,7 +130,10 @@ def find_header(
     start = header + 1
     for at in range(start, first):
         row = rows[at]
-        wordy = at in above and not (pattern.has_value(row) or ends_in_amount(row, pattern))
+        # A row of units may open with the station's number.
+        numbered = len(set(map(as_text, row))) > 4 and not pattern.has_value(["", *row[1:]])
+        worded = numbered or not pattern.has_value(row)
+        wordy = at in above and worded and not ends_in_amount(row, pattern)
         if wordy or is_units(row):
             start = at + 1
         elif not is_blank(row):

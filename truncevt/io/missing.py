@@ -1,5 +1,6 @@
 """The numbers and words that the user says mean missing."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,10 +8,21 @@ from typing import Any
 from truncevt.data.fills import listed_codes
 from truncevt.io.cells import Kind, kind_of, parse_number, tidy
 
+_FLAGGED = re.compile(r"[-+]?[\d.,]*\d ?([a-zA-Z]{1,2}|[*#)\]])")
+
+
+def any_so_flagged(text: str) -> str | None:
+    """The code for a flagged number and its like: *E for 12.5E."""
+    match = _FLAGGED.fullmatch(text)
+    return match and f"*{match[1]}"
+
 
 @dataclass(frozen=True)
 class MissingCodes:
-    """Words match in any case. Numbers match by value, so 99 stands for 99.00 too."""
+    """Words match in any case. Numbers match by value, so 99 stands for 99.00 too.
+
+    `*E` stands for any number with the flag E after it.
+    """
 
     words: frozenset[str] = frozenset()
     numbers: tuple[float, ...] = ()
@@ -30,7 +42,10 @@ class MissingCodes:
         return cls(frozenset(words - {""}), tuple(numbers))
 
     def spells(self, cell: Any) -> bool:
-        return bool(self.words) and isinstance(cell, str) and tidy(cell).lower() in self.words
+        if not self.words or not isinstance(cell, str):
+            return False
+        text = tidy(cell).lower()
+        return text in self.words or any_so_flagged(text) in self.words
 
     def masked(self, rows: Sequence[Sequence[Any]]) -> Sequence[Sequence[Any]]:
         """With NA for each word, so that a row of them is not taken for a header or a remark."""

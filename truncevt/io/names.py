@@ -28,7 +28,8 @@ def find_name(what: str, wanted: object, names: Sequence[str]) -> int:
     if matches:
         options = listed([names[at] for at in matches])
         raise InputError(f"The {what} {wanted!r} could be any of {options}. Give it exactly.")
-    nearest = difflib.get_close_matches(folded(wanted), plain, n=1, cutoff=0.5)
+    nearest = [name for name in plain if name.startswith(f"{folded(wanted)} (")]
+    nearest += difflib.get_close_matches(folded(wanted), plain, n=1, cutoff=0.5)
     hint = f" Did you mean {names[plain.index(nearest[0])]!r}?" if nearest else ""
     raise InputError(f"There is no {what} {wanted!r}.{hint} Choose from: {listed(names)}.")
 

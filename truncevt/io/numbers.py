@@ -18,6 +18,7 @@ from truncevt.io.cells import (
     split_multiplier,
     tidy,
 )
+from truncevt.io.missing import any_so_flagged
 from truncevt.io.options import SPACES
 from truncevt.io.table import RawTable
 
@@ -105,10 +106,13 @@ def _parse(table: RawTable, at: int, decimal: str | None) -> FloatArray:
             elif number := parse_number(tidy(cell).rstrip(FOOTNOTE_MARKS)):
                 marked.append(index)
         if number is None:
+            text = str(cell).strip()[:60]
+            way = f"--na {shlex.quote(text)} if it means missing"
+            if (code := any_so_flagged(text)) and code.isupper():
+                way = f"--na {shlex.quote(code)} to leave out every value with that flag"
             raise InputError(
-                f"{_cell(table, at, index)}, which is not a number. Correct it, or give "
-                f"--na {shlex.quote(str(cell).strip()[:60])} if it means missing; or check "
-                "--column, --sep and --header-row."
+                f"{_cell(table, at, index)}, which is not a number. Correct it, or give {way}; or "
+                "check --column, --sep and --header-row."
             )
         point[index], comma[index], unit = number
         if None in number:
@@ -169,11 +173,14 @@ def _check_suffixes(
         sizes = np.nan_to_num(np.abs(values))
         scaled, plain = sizes[list(suffixes)], np.delete(sizes, list(suffixes))
         apart = 0 < 100 * plain.max(initial=0) < scaled[scaled > 0].min(initial=np.inf)
+        # Among values near zero, a flagged 0.0001M is no larger than the rest.
+        apart |= 0 < 1e4 * plain.max(initial=0) < np.median(scaled)
         usual = "B" not in letters and len(scaled) > np.count_nonzero(plain)
         if letters <= {"m", "b"} or (apart and not usual):
             raise InputError(
                 f"{_cell(table, at, first)}, where {suffixes[first]!r} could be a multiplier, a "
-                "unit or a flag. Write the number in full, or remove the letter."
+                "unit or a flag. Write the number in full, or remove the letter; or give "
+                f"--na '*{suffixes[first]}' to leave out every value with that flag."
             )
     table.notes.append(
         CodedWarning(

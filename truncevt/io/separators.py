@@ -68,7 +68,7 @@ def find_separator(head: str, settings: Settings) -> str:
     first = next((at for at, line in enumerate(lines) if re.match(r'[\s"(\-]*\d', line)), 0)
     text = "\n".join(lines[: first + 2 * _SAMPLED])
     present = [sep for sep in _CANDIDATES if sep[0] in text or (sep == SPACES and "\t" in text)]
-    marks = {sep: _marks(settings.na.masked(split(text, sep)), sep) for sep in present}
+    marks = {sep: _marks(settings.na.masked(split(text, sep)), sep, settings) for sep in present}
     usable = {sep: mark for sep, mark in marks.items() if mark is not None}
     if not usable:
         return ONE_COLUMN
@@ -104,7 +104,9 @@ def _is_several_numbers(cell: str) -> bool:
     return kind_of(cell) is Kind.TEXT and all(kind_of(word) is Kind.NUMBER for word in cell.split())
 
 
-def _marks(rows: Sequence[Row], sep: str) -> tuple[bool, bool, bool, float] | None:
+def _marks(
+    rows: Sequence[Row], sep: str, settings: Settings
+) -> tuple[bool, int, bool, float] | None:
     """How well a separator does: finds values, agrees with a header, is rare in text, and more."""
     rows = [row for row in rows if not is_blank(row)]
     digits = [row for row in rows if any(re.search(r"\d", cell) for cell in row)]
@@ -120,4 +122,11 @@ def _marks(rows: Sequence[Row], sep: str) -> tuple[bool, bool, bool, float] | No
     used = max(filled_width(row) for row in later[: -1 if len(later) > 1 else None])
     short = sep != "," and len(above) == pattern.width - 1 > 1
     agrees = len(above) > 1 and (len(above) in (pattern.width, used) or short)
-    return bool(pattern.valued), agrees, sep in "\t;|", len(pattern.valued) / max(used, 1)
+    headers = (row for row in rows if len(row) == pattern.width)
+    named = len(settings.needed) > 1 and any(map(settings.is_named_by, headers))
+    return (
+        bool(pattern.valued),
+        2 if named else agrees,
+        sep in "\t;|",
+        len(pattern.valued) / max(used, 1),
+    )
