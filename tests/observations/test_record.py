@@ -100,6 +100,7 @@ TWO_WAYS = {
     "events with an outage": (events(3000)[events(3000).year // 10 != 199], 20),
     "pooled runs": (np.tile(DAYS, 3), 30),
     "pooled runs that lose rows": (some(np.tile(DAYS, 5), 0.9), 30),
+    "two stations that partly overlap": (DAYS.append(DAYS[DAYS.year > 2001]), 30),
     "pooled years": (np.tile(GAUGED, 20), 40),
 }
 

@@ -100,7 +100,7 @@ def _seasons_doubted(record: Record) -> Record:
 
 
 def _repeats_doubted(record: Record, each: float) -> Record:
-    if each < 1.5 or record.interval is None:
+    if each < SAME_YEARS or record.interval is None:
         return record
     holds = f"Every {duration(record.interval).removeprefix('1 ')} holds {each:.3g} values"
     if record.members > 1:
