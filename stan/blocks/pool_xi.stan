@@ -6,6 +6,8 @@
   vector[G] width = sqrt(variance);
   vector[G] centre = expected + variance .* (pull_xi - information_both .* (log_ratio - near_ratio)
                                              - information_xi .* (expected - near_xi));
+  // The quadratic knows no walls. Where one comes near, the centre gives way to it.
+  centre = centre + width .* log1p_exp((least_xi - centre) ./ width);
   vector[G] low = (least_xi - centre) ./ width;
   vector[G] high = (most_xi - centre) ./ width;
   xi = off_zero(centre + width .* squeezed(z_xi, low, high));

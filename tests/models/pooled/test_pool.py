@@ -56,6 +56,14 @@ def test_like_groups_share_a_tail_and_do_not_diverge(engine):
     assert covered.mean() > 0.8
 
 
+def test_a_group_that_looks_bounded_by_chance_does_not_diverge():
+    values = groups(GPD(0.1), count=30)
+    values["g0"] = np.append(np.sort(values["g0"])[:-18], np.linspace(2.2, 7.5, 18))
+    diagnostics = te.pool(values, engine="stanli").diagnostics
+    assert diagnostics["divergences"] == 0
+    assert diagnostics["tail_ess"] > 400
+
+
 def test_unlike_groups_keep_their_own_xi():
     rng, xi = np.random.default_rng(1), np.linspace(0.1, 1, 12)
     pooled = te.pool({str(own): Pareto(own).rvs(200, rng) for own in xi}, **SHORT)

@@ -30,7 +30,7 @@ def log_prior(at, hierarchy, data):
         each.sum()
         + stats.logistic(0.25, 0.5).logpdf(at["common_xi"])
         + stats.norm(data["ratio_centre"], 1.5).logpdf(at["common_ratio"])
-        + stats.norm.logpdf(at["slope"])
+        + stats.norm(1, 0.7).logpdf(at["slope"])
         + student(at["xi_sd"], 0.15)
         + student(at["ratio_sd"], 0.3)
     )

@@ -24,6 +24,7 @@ COMMON = ("common_xi", "xi_sd", "common_ratio", "ratio_sd", "slope")
 # A group lies apart if it is outside the region that holds this share of the common law.
 USUAL = 0.9
 ROUNDS = 3
+MOST_GAIN = 1.7
 # Of a standard normal.
 MEDIAN_SQUARE = 0.455
 
@@ -50,6 +51,17 @@ def _quadratic(members: Sequence[PoolMember], centre: FloatArray, sd: FloatArray
     variance = np.diagonal(np.linalg.inv(information + np.diag(precision)), axis1=1, axis2=2)
     width = np.minimum(np.sqrt(variance), 10 * np.exp(peak.theta[:, 1:2]))
     return Quadratic(peak.theta, precision * (peak.theta - centre), information, width)
+
+
+def _flattened(quadratic: Quadratic) -> Quadratic:
+    """With a peak at most `MOST_GAIN` above the point at which it was made.
+
+    A group unlike the others has a steep gradient there, and a curvature near 0 would put the
+    sampler's centre far past its real peak whenever the common law lets go of it.
+    """
+    gradient = quadratic.gradient
+    added = gradient[:, :, None] * gradient[:, None] / (2 * MOST_GAIN)
+    return quadratic._replace(information=quadratic.information + added)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +137,7 @@ class Hierarchy:
 
     def stan_data(self) -> dict[str, Any]:
         members, (quadratic, middle, together) = self.members, self._approximation
+        quadratic = _flattened(quadratic)
         each, numbers = [member.terms for member in members], np.arange(1, len(members) + 1)
         exact, survival, cells = (
             numbers.repeat([len(getattr(terms, kind).weight) for terms in each])
@@ -169,10 +182,13 @@ class Hierarchy:
 
     @property
     def acceptance_rate(self) -> float:
-        """The end of a light tail's support needs small steps, as do few groups or few maxima."""
-        xi = self._approximation[1][0]
-        vague = len(self.telling) < 8 or any(m.few and m.locations for m in self.members)
-        return 0.99 if xi < -0.3 else 0.98 if vague else 0.96 if xi < 0.05 else 0.92
+        """That of a step small enough for the end of the support; smaller if the tail is light.
+
+        The step need not shrink as groups are added, but their errors add up: at one step size, the
+        share rejected grows as the root of their number.
+        """
+        rejected = 0.01 if self._approximation[1][0] < -0.3 else 0.02
+        return max(1 - rejected * max(len(self.members) / 30, 1) ** 0.5, 0.85)
 
     def posterior(self, sampling: engines.Sampling, engine: str) -> "PoolPosterior":
         rng = np.random.default_rng(sampling.seed)
