@@ -118,3 +118,12 @@ def test_an_extreme_estimate_of_rho_is_named():
 def test_stan_checks_a_leading_bend(x, model, engine):
     a = te.analyze(x, engine=engine)
     assert (a.check.model, a.check.agrees, a.check.stan.warnings) == (model, True, [])
+
+
+def test_rounded_magnitudes_pass_the_integration_check():
+    magnitudes = np.round(4 + np.random.default_rng(0).exponential(1 / np.log(10), 3000), 1)
+    fit = te.fit(magnitudes, "tapered-pareto", k=1500, engine="quadrature")
+    by_stan = te.fit(magnitudes, "tapered-pareto", k=1500, engine="stanli", seed=1)
+    assert "quadrature" not in {warning.code for warning in fit.warnings}
+    assert fit.xi.lower == pytest.approx(by_stan.xi.lower, rel=0.03)
+    assert fit.xi.value == pytest.approx(by_stan.xi.value, rel=0.03)

@@ -112,6 +112,8 @@ def test_stan_and_quadrature_agree(family, prior, truncation, xi, k, engine):
         assert stats.ks_2samp(ours, theirs, method="asymp").statistic < noise / 2, quantity
 
 
-def test_a_posterior_that_cannot_be_held_is_not_returned_silently():
-    fit = te.fit(values("pareto2_n200"), "gpd", k=50, prior="normal(1e6,1)", engine="quadrature")
+@pytest.mark.parametrize("decimals", [15, 1])
+def test_a_posterior_that_cannot_be_held_is_not_returned_silently(decimals):
+    x = np.round(values("pareto2_n200"), decimals)
+    fit = te.fit(x, "gpd", k=50, prior="normal(1e6,1)", engine="quadrature")
     assert any("error check" in message for message in fit.warnings)

@@ -15,6 +15,8 @@ SUMMARIES = ("mean", "sd", "median", "mode", "lower", "upper")
 _REFINEMENTS = ((29, 15, 4.0), (57, 29, 5.0), (113, 57, 6.0), (449, 113, 7.5), (1793, 225, 9.0))
 _SINH_RATE = 0.7
 _FINE = 8
+# In posterior standard deviations. A grid errs far less than it differs from one half as fine.
+_STEADY = 0.05
 
 
 def _offset(t: FloatArray) -> FloatArray:
@@ -152,7 +154,7 @@ class Quadrature:
         count = len(model.data.k)
         self.model = model
         self.log_evidence = np.empty(count)
-        self.inaccurate = np.zeros(count, dtype=bool)
+        self.inaccurate, self._clipped = np.zeros((2, count), dtype=bool)
         self._grids: list[_Grid] = []
         # Which of the grids serves each k, and in which of its rows.
         self._grid_of, self._row_of = np.zeros((2, count), dtype=np.intp)
@@ -163,14 +165,33 @@ class Quadrature:
             self.refine(np.arange(count))
 
     def refine(self, rows: IntArray) -> None:
+        if self.model.data.complete:
+            for depth in range(1, len(_REFINEMENTS)):
+                self._refine(rows, depth)
+            return
         # With incomplete rows a point costs tens of times as much, too much for the finest grids.
-        for depth in range(1, len(_REFINEMENTS) if self.model.data.complete else 3):
-            if (rows := rows[self.inaccurate[rows]]).size:
-                with np.errstate(all="ignore"):
-                    # Fine grids are large, so they go a few at a time.
-                    pieces = np.prod(_REFINEMENTS[depth][:2]) * len(rows) // 1_000_000 + 1
-                    for piece in np.array_split(rows, min(pieces, len(rows))):
-                        self._integrate(piece, depth)
+        # So the last one passes if it holds all the mass and agrees with the one before.
+        self._refine(rows, 1)
+        if (rows := rows[self.inaccurate[rows]]).size:
+            before = self._outline()
+            self._refine(rows, 2)
+            units = np.ones_like(before)
+            units[:-1] = before[0]
+            steady = (np.abs(self._outline() - before) < _STEADY * units).all(axis=0)
+            self.inaccurate[rows] &= (self._clipped | ~steady)[rows]
+
+    def _refine(self, rows: IntArray, depth: int) -> None:
+        if (rows := rows[self.inaccurate[rows]]).size:
+            # Fine grids are large, so they go a few at a time.
+            pieces = np.prod(_REFINEMENTS[depth][:2]) * len(rows) // 1_000_000 + 1
+            with np.errstate(all="ignore"):
+                for piece in np.array_split(rows, min(pieces, len(rows))):
+                    self._integrate(piece, depth)
+
+    def _outline(self) -> FloatArray:
+        """ξ's standard deviation, median and limits, and last the log evidence."""
+        found = self.summary(0.95)
+        return np.array([*map(found.get, ("sd", "median", "lower", "upper")), self.log_evidence])
 
     def _integrate(self, rows: IntArray, depth: int) -> None:
         found, (lowest, highest) = self._bounds, Axis(self.model.prior).limits
@@ -179,6 +200,7 @@ class Quadrature:
         self._grids.append(grid)
         self.log_evidence[rows] = grid.log_evidence
         lower, upper = grid.clipped()
+        self._clipped[rows] = lower | upper
         self.inaccurate[rows] = grid.coarse() | lower | upper
         span = (found.stop - found.start)[rows]
         found.start[rows] = np.maximum(found.start[rows] - 0.4 * span * lower, lowest)
