@@ -40,7 +40,8 @@ class TableSource:
     date_order: Annotated[str | None, Option(help="dmy or mdy, if 01/02/2024 is unclear.")] = None
     max_mb: Annotated[float | None, Option(help="The most that is read; 1024 unless given.")] = None
     na: Annotated[
-        str | None, Option(metavar="CODES", help="Numbers or words that mean missing: -999,Ice.")
+        str | None,
+        Option(metavar="CODES", help="Numbers, words or flags that mean missing: -999,Ice,*E."),
     ] = None
 
     def _data(self) -> Any:

@@ -60,8 +60,9 @@ def price_warnings(line: Timeline, sign: int) -> list[str]:
     if not (wanders and 0.3 < rising < 0.7 and 0.35 < spread < 2):
         return []
     text = (
-        "The values wander like a price, each starting from the last, so they have no fixed "
-        "distribution and no tail to fit. If they are prices, give returns='log' (--returns log)."
+        "The values wander like a price, each starting from the last. Prices have no fixed "
+        "distribution: give returns='log' (--returns log). Of anything else, so slow a record "
+        "holds few independent values, and the intervals may be too narrow."
     )
     return [CodedWarning("like-a-price", text)]
 

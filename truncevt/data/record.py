@@ -38,7 +38,7 @@ class Record:
         The longest gap that keeps to the schedule, if that is not always `interval`.
     wait
         For events, the mean length of the gap in which a random moment falls.
-    doubt
+    ambiguity
         Another way to read the dates, as a sentence, if it gives other years.
     """
 
@@ -49,7 +49,7 @@ class Record:
     members: float = 1.0
     longest: float = 0.0
     wait: float = 0.0
-    doubt: str | None = None
+    ambiguity: str | None = None
 
     def kept(self, edges: FloatArray) -> FloatArray:
         """The days of record between each two edges."""

@@ -76,11 +76,11 @@ def as_events(moments: Moments) -> Record:
     record = Record(starts - before, ends - before, None, wait=wait)
     if span + wait < SAME_YEARS * record.days:
         return record
-    doubt = (
+    ambiguity = (
         f"{duration(float(gaps[outage].sum()))} without an event were taken as a time when no "
         f"record was kept. If one was, it is {duration(span + wait)} long."
     )
-    return replace(record, doubt=doubt)
+    return replace(record, ambiguity=ambiguity)
 
 
 def as_one_a_period(moments: Moments, maxima: bool) -> Schedule | None:
@@ -110,9 +110,9 @@ def _in_period(
     if alike[start] < 0.94 or len(periods) < (8 if several else 3):
         return None
     steps, size = np.diff(periods), len(months)
-    regular, room = float(np.mean(steps == 1)), float(np.minimum(steps, 5).sum() + 1)
+    regular, span = float(np.mean(steps == 1)), float(np.minimum(steps, 5).sum() + 1)
     # Events would fall so many times in a period that has one already.
-    doubled = size - room * (1 - (1 - 1 / room) ** size)
+    doubled = size - span * (1 - (1 - 1 / span) ** size)
     evidence = np.inf if several else doubled - 3 * (size - len(periods))
     annual = maxima and length == 12 and steps.min() == 1
     likely = regular >= 0.75 or evidence > (2 if regular >= 0.5 else 5)

@@ -1,4 +1,4 @@
-"""What time adds to a column: its years, its clusters, and doubts about either."""
+"""What time adds to a column: its years, its clusters, and warnings about either."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -95,7 +95,8 @@ class Timing:
     def notes(self) -> list[str]:
         if not self.years:
             return []
-        count = f"{self.rate(self.size):.5g}"
+        per_year = self.rate(self.size) or 0.0
+        count = f"{per_year:.5g}" if per_year < 1e5 else f"{per_year:,.0f}"
         rate = f"{count} value{'s' * (count != '1')} a year over {duration(self.years * YEAR)}"
         found = f"The record has {rate}" if self.stated else f"The dates give {rate}"
         return [f"{found}{'' if self.stated else f' ({self.record})'}; periods are in years."]
@@ -108,11 +109,11 @@ class Timing:
             found.append(CodedWarning("undated", text))
         if self.record is None:
             return found
-        if self.record.doubt and not self.stated:
+        if self.record.ambiguity and not self.stated:
             text = (
                 f"The record was taken as {duration(self.record.years * YEAR)} long, but its dates "
-                f"read two ways. {self.record.doubt} Settle it with record_years (--record-years) "
-                "or per_year (--per-year)."
+                f"read two ways. {self.record.ambiguity} Settle it with record_years "
+                "(--record-years) or per_year (--per-year)."
             )
             found.append(CodedWarning("unclear-years", text))
         return found + self._empty_events() + self._trend()

@@ -35,16 +35,16 @@ def find_record(days: FloatArray, values: FloatArray, *, maxima: bool = False) -
     events = as_events(moments)
     schedule = as_one_a_period(moments, maxima) or (as_readings(moments) if steady else None)
     if schedule is None:
-        return _maxima_doubted(events, len(days)) if maxima else events
+        return _checked_as_maxima(events, len(days)) if maxima else events
     record, each = schedule.record, schedule.each
     if maxima and record.interval == YEAR:
-        return _repeats_doubted(replace(record, members=each), each)
+        return _checked_for_repeats(replace(record, members=each), each)
     if not steady and each == moments.each:
         # Events that are dated by the month or the year: an empty one is an outage among many.
         return record if each >= 8 else events
     if not schedule.certain:
         record = _choose(schedule, events, moments)
-    return _repeats_doubted(record, each)
+    return _checked_for_repeats(record, each)
 
 
 def _low_beside_breaks(moments: Moments, interval: float) -> bool:
@@ -66,62 +66,62 @@ def _choose(schedule: Schedule, events: Record, moments: Moments) -> Record:
     assert readings.interval is not None
     ratio = events.years / readings.years
     if ratio < SAME_YEARS:
-        return _seasons_doubted(readings) if regular >= 0.45 else events
+        return _checked_for_seasons(readings) if regular >= 0.45 else events
     short_bursts = ratio > 4 and len(readings.starts) >= 10
     short_bursts &= bool(np.median(readings.ends - readings.starts) < 30)
     listed = short_bursts or _low_beside_breaks(moments, readings.interval)
     # A list of events would leave out the days on which nothing happened.
     calm_days = np.mean(moments.values == 0) > 0.05
     if regular >= 0.8 and (calm_days or not listed):
-        return _seasons_doubted(readings)
+        return _checked_for_seasons(readings)
     mostly_kept = schedule.likely and readings.density >= 0.6 and regular >= 0.25
     if calm_days or (mostly_kept and not listed):
-        doubt = (
+        ambiguity = (
             "The gaps in the dates were taken as lost readings. If nothing happened then, the "
             f"record is {duration(events.years * YEAR)} long."
         )
-        return replace(readings, doubt=doubt)
-    doubt = (
+        return replace(readings, ambiguity=ambiguity)
+    ambiguity = (
         "The gaps in the dates were taken as times when nothing happened, as in a list of floods "
         f"or wet days. If they are lost readings, the record is {duration(readings.years * YEAR)} "
         "long."
     )
-    return replace(events, doubt=doubt)
+    return replace(events, ambiguity=ambiguity)
 
 
-def _seasons_doubted(record: Record) -> Record:
+def _checked_for_seasons(record: Record) -> Record:
     if record.seasonal or record.rarely_recorded(0.25) < 60:
         return record
-    doubt = (
+    ambiguity = (
         "Part of the year was seldom recorded, and was taken as an outage. If only the rest of the "
         "year matters, the record is longer."
     )
-    return replace(record, doubt=doubt)
+    return replace(record, ambiguity=ambiguity)
 
 
-def _repeats_doubted(record: Record, each: float) -> Record:
+def _checked_for_repeats(record: Record, each: float) -> Record:
     if each < SAME_YEARS or record.interval is None:
         return record
     holds = f"Every {duration(record.interval).removeprefix('1 ')} holds {each:.3g} values"
     if record.members > 1:
-        doubt = (
+        ambiguity = (
             f"{holds}, which were taken as the maxima of as many series, such as the runs of a "
             f"model. If they are of one series, the record is {each:.3g} times shorter, and "
             "block='year' takes their maxima."
         )
     else:
-        doubt = (
+        ambiguity = (
             f"{holds}, which were taken as one series. If they are as many series, such as the "
             f"runs of a model, the record is {each:.3g} times longer."
         )
-    return replace(record, doubt=doubt)
+    return replace(record, ambiguity=ambiguity)
 
 
-def _maxima_doubted(events: Record, size: int) -> Record:
-    if events.doubt or not SAME_YEARS < max(size / events.years, events.years / size) < 55:
+def _checked_as_maxima(events: Record, size: int) -> Record:
+    if events.ambiguity or not SAME_YEARS < max(size / events.years, events.years / size) < 55:
         return events
-    doubt = (
+    ambiguity = (
         "The maxima do not come one to each year or month, and were taken as events. If each is "
         f"that of a year, the record is {size:,} years long."
     )
-    return replace(events, doubt=doubt)
+    return replace(events, ambiguity=ambiguity)

@@ -106,7 +106,8 @@ def _to_table(dataset: Any, settings: Settings) -> RawTable:
         places = list(_stations(dataset[chosen]))
         one = f"name one with --sheet ({listed(places)})" if places else "save one by itself"
         raise InputError(
-            f"{listed(chosen)} holds many series ({shape}). Fit each with truncevt grid, or {one}."
+            f"{listed(chosen)} hold{'s' * (len(chosen) == 1)} many series ({shape}). Fit each "
+            f"with truncevt grid, or {one}."
         )
 
     chosen = list(dict.fromkeys([*chosen, *times[:1], *(along if settings.all_columns else [])]))
