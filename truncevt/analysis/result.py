@@ -85,7 +85,7 @@ class Analysis(TailFit):
         """Whether there is enough sign of a law before truncation to show its quantiles."""
         return verdict.shows_a_parent(self)
 
-    def _quantile_questions(self) -> list[str]:
+    def _quantile_questions(self, *, chosen: bool) -> list[str]:
         return ["quantile", *["parent_quantile"] * self.shows_a_parent, "expected_shortfall"]
 
     def _sf(self, y: float, level: float) -> Estimate:

@@ -23,7 +23,10 @@ class Truncation(NamedTuple):
 
 def check_truncation(truncation: Any, words: Iterable[str] = WORDS) -> str | float:
     if isinstance(truncation, str):
-        return check_choice("truncation (it may also be a number)", truncation, words)
+        try:
+            return check_choice("truncation", truncation, words)
+        except InputError as error:
+            raise InputError(f"{error} Or give the known endpoint, as a number.") from None
     return check_number("truncation", truncation)
 
 

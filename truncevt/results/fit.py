@@ -387,8 +387,8 @@ class Fit(FitFacts):
         chances = [p for p in chances if p <= self._reach]
         return chances if self.sample.scale.lower else [1 - p for p in chances]
 
-    def _quantile_questions(self) -> list[str]:
-        """The methods that `to_frame` calls at each quantile."""
+    def _quantile_questions(self, *, chosen: bool) -> list[str]:
+        """The methods that `to_frame` calls at each quantile; `chosen` if the user gave those."""
         return ["quantile", "expected_shortfall"]
 
     def to_dict(self) -> dict[str, Any]:

@@ -34,10 +34,11 @@ def summary(fit: "Fit", level: float) -> "pd.DataFrame":
 def answers(
     fit: "Fit", quantiles: Any, exceedances: Any, return_periods: Any, level: float | None
 ) -> "pd.DataFrame":
+    questions = fit._quantile_questions(chosen=quantiles is not None)
     quantiles = fit._default_quantiles() if quantiles is None else as_list(quantiles)
     if return_periods is None:
         return_periods = periods.defaults(fit.sample, fit._reach)
-    asked = dict.fromkeys(fit._quantile_questions(), quantiles)
+    asked = dict.fromkeys(questions, quantiles)
     asked |= {"return_level": as_list(return_periods), "exceedance": as_list(exceedances)}
     rows = [
         (name, at, *getattr(fit, name)(at, level=level)) for name in asked for at in asked[name]

@@ -69,6 +69,6 @@ def test_plots_show_the_profile_and_the_fitted_density():
 
 def test_the_csv_holds_the_answers_that_were_asked_for(cli, tmp_path):
     options = "--bulk", "normal", "--threshold", 1, "-q", 0.999, "-o", tmp_path / "fit.csv"
-    answer, _ = json.loads(cli("mixture", STUDENT, *options, "--json").out)["answers"]
+    (answer,) = json.loads(cli("mixture", STUDENT, *options, "--json").out)["answers"]
     table = pd.read_csv(tmp_path / "fit.csv", index_col="parameter")
     assert table.loc["quantile 0.999", "upper"] == pytest.approx(answer["upper"])

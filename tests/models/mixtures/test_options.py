@@ -16,7 +16,7 @@ def test_an_engine_is_never_passed_over_in_silence():
 
 def test_one_number_will_do_for_a_list():
     fit = te.fit_mixture(X, bulk="gamma", threshold=8)
-    assert fit.to_frame(quantiles=0.99, return_periods=100)["at"].tolist() == [0.99, 0.99, 100]
+    assert fit.to_frame(quantiles=0.99, return_periods=100)["at"].tolist() == [0.99, 100]
     table = te.rank_bulks(X, "gamma", threshold=8, quantiles=0.99)
     assert table["q0.99"].item() == fit.quantile(0.99).value
 

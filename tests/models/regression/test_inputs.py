@@ -166,7 +166,7 @@ def test_a_k_that_cannot_be_fitted_is_a_note():
         (FRAME, {"covariates": ["y"]}, "is the response"),
         (FRAME, {"covariates": []}, "at least one covariate"),
         (FRAME, {"truncation": 5}, "pass the endpoint"),
-        (FRAME, {"truncation": "auto"}, "may also be a number"),
+        (FRAME, {"truncation": "auto"}, "known endpoint"),
         (FRAME, {"method": "ml", "engine": "stanli"}, "runs no Stan"),
         (FRAME - 5, {"threshold_link": "log"}, "positive response"),
         (FRAME[:8], {}, "only 8 complete rows"),

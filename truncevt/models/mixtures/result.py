@@ -163,9 +163,11 @@ class MixtureFit(Fit):
         low, high = [0.01, 0.001, 0.0001], [0.99, 0.999, 0.9999]
         return low + high if self.spec.tails == 2 else low if self.sample.scale.lower else high
 
-    def _quantile_questions(self) -> list[str]:
-        """The mean beyond a quantile of the other tail is no measure of risk."""
-        return ["quantile"] if self.spec.tails == 2 else super()._quantile_questions()
+    def _quantile_questions(self, *, chosen: bool) -> list[str]:
+        # Programs rely on one row for each quantile that they ask of a mixture. And with two tails,
+        # the mean beyond a quantile of the other one is no measure of risk.
+        alone = chosen or self.spec.tails == 2
+        return ["quantile"] if alone else super()._quantile_questions(chosen=chosen)
 
     def pdf(self, x: ArrayLike) -> FloatArray:
         """The density of `law`, on the user's scale."""

@@ -52,7 +52,7 @@ class TailFit(Fit):
     def _endpoint(self, level: float) -> Estimate:
         return self.uncertainty.answer(lambda part: part.endpoint, level)
 
-    def _quantile_questions(self) -> list[str]:
+    def _quantile_questions(self, *, chosen: bool) -> list[str]:
         parent = [] if self.truncation == "none" else ["parent_quantile"]
         return ["quantile", *parent, "expected_shortfall"]
 
