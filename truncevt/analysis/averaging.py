@@ -10,6 +10,7 @@ from truncevt.analysis.hypotheses import BOUNDED_NAME, Hypothesis
 from truncevt.analysis.thresholds import remainder_scores
 from truncevt.arrays import BoolArray, FloatArray, IntArray
 from truncevt.data import Sample
+from truncevt.models.exceedances import Exceedances
 from truncevt.models.tail.draws import TailDraws, Uniforms
 from truncevt.models.tail.excesses import Excesses
 from truncevt.models.tail.quadrature import Quadrature
@@ -77,11 +78,14 @@ class Average:
     @classmethod
     def weigh(cls, hypotheses: list[Hypothesis], candidates: Candidates) -> "Average":
         members, shared = [], dict[tuple[object, ...], Excesses]()
+        sample = hypotheses[0].setup.sample
+        beyond = [Exceedances.above(sample, u) for u in candidates.thresholds.tolist()]
         for hypothesis, columns in zip(hypotheses, candidates.usable_by(hypotheses), strict=True):
             if columns.size:
                 model = hypothesis.setup.model(candidates.thresholds[columns])
                 key = model.linear, model.data.kink, *columns
-                model = replace(model, data=shared.setdefault(key, model.data))
+                data = replace(model.data, beyond=[beyond[column] for column in columns])
+                model = replace(model, data=shared.setdefault(key, data))
                 members.append(Member(hypothesis, columns, Quadrature(model, rough=True)))
         if not members:
             hypotheses[0].setup.require(float(candidates.thresholds[0]))

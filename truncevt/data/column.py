@@ -118,7 +118,7 @@ class Column:
             values = self.raw.copy() if self.sign > 0 else np.subtract(0.0, self.raw)
             values.sort()
             return values[: values.searchsorted(np.nan)], None
-        rows = self.stated if self.stated.weight.all() else self.stated[self.stated.weight != 0]
+        rows = self.stated.where(self.stated.weight != 0)
         rows = rows[sorting_order(rows.value)]
         rows = rows[: rows.value.searchsorted(np.nan)]
         return rows.value, rows

@@ -115,6 +115,11 @@ class Sample:
         return -np.inf if self.stated is None else float(self.observations.floor.min())
 
     @cached_property
+    def banded(self) -> bool:
+        """Whether some row is an interval, other than by rounding."""
+        return self.stated is not None and bool(self.stated.in_interval.any())
+
+    @cached_property
     def bands(self) -> tuple[FloatArray, FloatArray]:
         """Each row's lower bound, ascending; and how far the intervals before it reach."""
         rows = self.recorded[::-1]
@@ -140,7 +145,7 @@ class Sample:
             return ["history"] * bool(self.history)
         used = {
             "limit or censored": rows.censored[self.censored :].any(),
-            "at_most": (rows.in_interval & (rows.upper < rows.ceiling)).any(),
+            "at_most": self.banded and (rows.in_interval & (rows.upper < rows.ceiling)).any(),
             below if self.scale.lower else above: rows.floor.max() > -np.inf,
             above if self.scale.lower else below: rows.ceiling.min() < np.inf,
             "weights": rows.weighted,
@@ -213,6 +218,9 @@ class Sample:
         """How many of the values in the largest rows are censored."""
         if self.stated is None:
             return np.minimum(rows, self.censored)
+        top = self.recorded[: int(np.max(rows, initial=0))]
+        if len(top) < self.n // 10:
+            return np.append(0, np.cumsum(top.weight * top.censored))[rows]
         return self._running_censored[rows]
 
     @cached_property

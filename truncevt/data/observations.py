@@ -62,6 +62,10 @@ class Observations:
 
         return Observations(*map(take, vars(self).values()))
 
+    def where(self, kept: BoolArray) -> "Observations":
+        """As `self[kept]`, but with no copy if all are kept."""
+        return self if kept.all() else self[np.flatnonzero(kept)]
+
     @property
     def exact(self) -> BoolArray:
         return self.lower == self.upper
@@ -77,7 +81,7 @@ class Observations:
 
     @property
     def weighted(self) -> bool:
-        return bool((self.weight != 1).any())
+        return bool((self.weight[: 1 if is_constant(self.weight) else None] != 1).any())
 
     @property
     def whole_weights(self) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray, Real, run_starts, sorting_order
 from truncevt.data.observations import Observations
 
-MOST_LEVELS = 1500
+MOST_LEVELS, FEW_VALUES = 1500, 12
 _MOST_STEPS, _TOLERANCE = 500, 1e-5
 
 
@@ -66,55 +66,56 @@ class ProductLimit:
         return (high - low) / np.maximum(commoner - rarer, 1e-300)
 
 
-def _later(counts: FloatArray) -> FloatArray:
-    return np.cumsum(counts[::-1])[::-1]
-
-
 def _step_down(levels: FloatArray, events: FloatArray, leaving: FloatArray) -> ProductLimit:
     """`leaving[i]` is the weight that is censored after the first i levels, less that entering."""
-    survivors = _later(leaving[1:] + np.append(events[1:], 0))
+    survivors = leaving[1:].copy()
+    survivors[:-1] += events[1:]
+    np.cumsum(survivors[::-1], out=survivors[::-1])
     # If all at risk fail before others enter, the estimate would end there. One more survives.
     survivors[:-1][survivors[:-1] < 1e-9 * events[:-1]] = 1
     np.maximum(survivors, 1e-300, out=survivors)
-    at_risk = survivors + events
+    at_risk, survival, variance = survivors + events, np.ones(len(leaving)), np.zeros(len(leaving))
     with np.errstate(all="ignore"):
-        variance = np.cumsum(events / at_risk / survivors)
-    survival = np.cumprod(survivors / at_risk)
-    return ProductLimit(levels, np.append(1, survival), np.append(0, variance), 0.0)
+        np.cumsum(events / at_risk / survivors, out=variance[1:])
+    np.cumprod(np.divide(survivors, at_risk, out=at_risk), out=survival[1:])
+    return ProductLimit(levels, survival, variance, 0.0)
 
 
 def _places(levels: FloatArray, x: FloatArray, side: Literal["left", "right"]) -> IntArray:
-    """`np.searchsorted` for many x, which is much quicker the other way round if they ascend."""
-    if (x[1:] < x[:-1]).any():
+    """`np.searchsorted` for many x, which is slow unless they are few in kind or in order."""
+    # Limits and deductibles mostly take a few values.
+    common = np.unique(x[:: len(x) // 1000 + 1])
+    if 0 < len(common) <= FEW_VALUES:
+        rank = np.zeros(len(x), dtype=np.uint8)
+        for value in common[:-1]:
+            rank += x > value
+        places, rare = np.searchsorted(levels, common, side)[rank], common[rank] != x
+        places[rare] = np.searchsorted(levels, x[rare], side)
+        return places
+    if not (x[1:] < x[:-1]).any() and len(levels) < len(x):
+        passed = np.searchsorted(x, levels, "left" if side == "right" else "right")
+        return np.arange(len(levels) + 1).repeat(np.diff(passed, prepend=0, append=len(x)))
+    if len(levels) <= MOST_LEVELS:
         return np.searchsorted(levels, x, side)
-    passed = np.searchsorted(x, levels, "left" if side == "right" else "right")
-    return np.arange(len(levels) + 1).repeat(np.diff(passed, prepend=0, append=len(x)))
+    places, order = np.empty(len(x), dtype=np.intp), sorting_order(x)
+    places[order] = np.searchsorted(levels, x[order], side)
+    return places
 
 
 def _tally(levels: FloatArray, x: FloatArray, weight: FloatArray, *, inclusive: bool) -> FloatArray:
     """For each i, the weight of the x that have i levels below them, or if `inclusive` at them."""
-    side: Literal["left", "right"] = "right" if inclusive else "left"
-    tally, rest = np.zeros(len(levels) + 1), np.ones(len(x), dtype=bool)
-    # Limits and deductibles mostly take a few values, which need no sorting.
-    common = np.unique(x[:: len(x) // 100 + 1])
-    for value in common if len(common) <= 12 else ():
-        rest &= ~(equal := x == value)
-        tally[np.searchsorted(levels, value, side)] += (weight * equal).sum()
-    if rest.any():
-        order = sorting_order(x := x[rest])
-        places = np.searchsorted(levels, x[order], side)
-        tally += np.bincount(places, weight[rest][order], len(tally))
-    return tally
+    places = _places(levels, x, "right" if inclusive else "left")
+    return np.bincount(places, weight, len(levels) + 1).astype(float, copy=False)
 
 
 def _distinct(
     first: IntArray, stop: IntArray, weight: FloatArray
 ) -> tuple[IntArray, IntArray, FloatArray]:
     """Ranges of levels, with equal ones merged."""
-    base = int(stop.max(initial=0)) + 1
-    total = np.bincount(first * base + stop, weight)
-    keys = np.flatnonzero(total)
-    return keys // base, keys % base, total[keys].astype(float)
+    base = int(first.max(initial=0)) + 1
+    total = np.bincount((stop - first) * base + first, weight)
+    width, first = np.divmod(keys := np.flatnonzero(total), base)
+    return first, first + width, total[keys].astype(float)
 
 
 def _thinned(levels: FloatArray) -> FloatArray:
@@ -125,7 +126,7 @@ def _thinned(levels: FloatArray) -> FloatArray:
 
 
 def _turnbull(levels: FloatArray, rows: Observations, leaving: FloatArray) -> ProductLimit:
-    seen, hiding = rows[~rows.censored], rows[rows.ceiling < np.inf]
+    seen, hiding = rows.where(~rows.censored), rows.where(rows.ceiling < np.inf)
     after = _places(levels, seen.upper, "left") + 1
     start = np.minimum(_places(levels, seen.lower, "right"), after - 1)
     first, stop, weight = _distinct(start, after, seen.weight)
@@ -153,8 +154,9 @@ def product_limit(rows: Observations, *, rounded: bool = False) -> ProductLimit:
     rows = rows[::-1]
     censored = rows.censored
     seen = np.flatnonzero(~censored) if censored.any() else slice(None)
-    iterated, upper = bool(rows.in_interval.any() or rows.ceiling.min() < np.inf), rows.upper[seen]
-    starts = run_starts(upper := np.sort(upper) if iterated else upper)
+    banded, upper = bool(rows.in_interval.any()), rows.upper[seen]
+    iterated = banded or bool(rows.ceiling.min() < np.inf)
+    starts = run_starts(upper := np.sort(upper) if banded else upper)
     levels = upper[starts] if len(starts) < len(upper) else upper
     if thinned := iterated and len(levels) > MOST_LEVELS:
         levels = _thinned(levels)

@@ -160,7 +160,7 @@ def tail_start(sample: Sample, threshold: Real) -> FloatArray:
     """Where the tail's law begins, for each threshold; see `Exceedances`."""
     start = sample.rounding.edge_above(threshold) if sample.rounding else threshold
     start = np.maximum(start, sample.floor)
-    if not has_intervals(sample):
+    if not sample.banded:
         return start
     lower, reach = sample.bands
     edge = reach[np.searchsorted(lower, start)]

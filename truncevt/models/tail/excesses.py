@@ -1,5 +1,6 @@
 """The data of the tail models at several thresholds, free of the units of x."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -24,34 +25,34 @@ _BIN_ABOVE, _BIN_WIDTH = 600, 0.08
 class Excesses:
     """Levels are log(x/start) or, if `linear`, (x − start)/(largest − start).
 
-    Arrays have an entry for each of the `thresholds`, which descend. `tied` is the weight of
+    Arrays have an entry for each threshold in `beyond`, descending. `tied` is the weight of
     values equal to each that enter as excesses of 0. No node stands for values on both sides of
     the `kink`, a level above the thresholds at which a model's density may jump.
     """
 
     sample: Sample
-    thresholds: FloatArray
+    beyond: Sequence[Exceedances]
     tied: FloatArray
     linear: bool
     kink: float = np.inf
 
     @cached_property
-    def _beyond(self) -> list[Exceedances]:
-        return [Exceedances.above(self.sample, u) for u in self.thresholds.tolist()]
+    def thresholds(self) -> FloatArray:
+        return np.array([beyond.threshold for beyond in self.beyond])
 
     @cached_property
     def start(self) -> FloatArray:
-        return np.array([beyond.start for beyond in self._beyond])
+        return np.array([beyond.start for beyond in self.beyond])
 
     @cached_property
     def rate(self) -> Rate:
-        rate = Rate(*np.array([beyond.rate for beyond in self._beyond], dtype=float).T)
+        rate = Rate(*np.array([beyond.rate for beyond in self.beyond], dtype=float).T)
         return rate._replace(count=rate.count + self.tied)
 
     @cached_property
     def k(self) -> FloatArray:
         """The weight of the rows in the tail."""
-        return np.array([beyond.count for beyond in self._beyond]) + self.tied
+        return np.array([beyond.count for beyond in self.beyond]) + self.tied
 
     @cached_property
     def n(self) -> FloatArray:
@@ -60,17 +61,17 @@ class Excesses:
 
     @cached_property
     def _on_data_axis(self) -> Terms:
-        lowest, kink = self._beyond[-1], [self.kink] if self.kink < np.inf else []
+        lowest, kink = self.beyond[-1], [self.kink] if self.kink < np.inf else []
         if len(self.start) > 1 and lowest.nested:
             edges = [*self.start[::-1], *kink]
             return lowest.terms.compressed(edges, **_COMPRESSION).above(self.start)
-        each = [b.terms.compressed([b.start, *kink], **_COMPRESSION) for b in self._beyond]
+        each = [b.terms.compressed([b.start, *kink], **_COMPRESSION) for b in self.beyond]
         return Terms.stack(each)
 
     @cached_property
     def largest(self) -> float:
         """The highest level that some value is known to reach."""
-        return self._beyond[-1 if self._beyond[-1].nested else 0].terms.largest
+        return self.beyond[-1 if self.beyond[-1].nested else 0].terms.largest
 
     @cached_property
     def width(self) -> FloatArray:

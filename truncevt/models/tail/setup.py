@@ -9,7 +9,7 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import Sample
 from truncevt.errors import CodedWarning, InputError
-from truncevt.models.exceedances import is_incomplete
+from truncevt.models.exceedances import Exceedances, is_incomplete
 from truncevt.models.tail.bends import TaperedModel, Turn, TurningModel, WeibullModel
 from truncevt.models.tail.excesses import Excesses
 from truncevt.models.tail.models import EPDModel, GPDModel, ParetoModel, TailModel
@@ -118,7 +118,8 @@ class Setup:
         sample, linear, tied = self.sample, MODELS[self.family].linear, np.zeros(len(thresholds))
         if k is not None and not (linear or sample.rounding or is_incomplete(sample)):
             tied += k - sample.weight_of(self._rows_above(thresholds))
-        data = Excesses(sample, thresholds, tied, linear, self._kink)
+        beyond = [Exceedances.above(sample, u) for u in thresholds.tolist()]
+        data = Excesses(sample, beyond, tied, linear, self._kink)
         options = self.prior, self.truncation, self.endpoint, self.rho
         if self.turn:
             return TurningModel(data, *options, turn=self.turn)
