@@ -1,5 +1,5 @@
 // A bulk with one tail or two, and thresholds that are summed out. To change the model, include
-// another file from mixture/bulks or mixture/tails; and to truncate it, mixture/ends/truncated.stan.
+// another file from mixture/bulks or mixture/tails.
 //
 // The likelihood jumps whenever a threshold passes a value, so NUTS cannot move one. The thresholds
 // take one of C candidate positions instead; the model sums over them, and the generated quantities
@@ -21,7 +21,7 @@ functions {
   #include mixture/columns.stan
   #include mixture/bulks/tabulated.stan
   #include mixture/tails/gpd.stan
-  #include mixture/ends/open.stan
+  #include mixture/truncation.stan
   #include mixture/density.stan
 }
 data {

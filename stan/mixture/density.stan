@@ -1,5 +1,7 @@
 // The log joint density of theta, each candidate and the data. mixture.stan explains the arguments.
 // As a function it is compiled twice; in the model block it would be compiled a dozen times.
+// Truncation, continuity and crossing terms each keep to blocks under their own plain `if`, so that a
+// run without them can leave those blocks out and compile sooner.
 row_vector candidate_log_density(
     matrix theta, int T, int free, int continuous, int truncation,
     int xi_prior, real xi_a, real xi_b, real xi_lower, real n,
@@ -40,9 +42,12 @@ row_vector candidate_log_density(
   }
 
   // Each tail's own terms. Truncation removes the share exp(log_cut) of the upper one's parent.
-  row_vector[C] log_share = (cut - 1) * 600;
-  if (truncation == 2) {
-    log_share += log_inv_logit(theta[D]);
+  row_vector[C] log_share;
+  if (truncation) {
+    log_share = (cut - 1) * 600;
+    if (truncation == 2) {
+      log_share += log_inv_logit(theta[D]);
+    }
   }
   row_vector[C] log_cut = rep_row_vector(-600, C);
   row_vector[C] slope = rep_row_vector(1, C);
@@ -50,19 +55,24 @@ row_vector candidate_log_density(
   array[tails] matrix[n_crossing, C] across;
   for (s in 1:tails) {
     int first = B + T * (s - 1) + 1;
-    int truncated = truncation > 0 && s == 1;
-    int forced = continuous && !free;
-    row_vector[C] wanted = log_factor + bulk_f[s] - log_fraction[s];
+    int forced = continuous && !free;        // continuity then sets the tail's scale
+    row_vector[C] wanted;                    // and this is its log density at the threshold
     matrix[3, C] shape;                      // xi, the log hazard rate, and the log prior
-    if (forced) {
-      shape = tail_shape_given(theta, first, wanted, start[s], longest[s], xi_lower);
-      if (truncated) {
-        matrix[2, C] solved = continued(shape, start[s], reach, log_share);
-        shape[2] = solved[1];
-        slope = solved[2];
-      }
-    } else {
+    if (!forced) {
       shape = tail_shape(theta, first, start[s], longest[s], xi_lower);
+    }
+    if (continuous) {
+      if (forced) {
+        wanted = log_factor + bulk_f[s] - log_fraction[s];
+        shape = tail_shape_given(theta, first, wanted, start[s], longest[s], xi_lower);
+        if (truncation) {
+          if (s == 1) {
+            matrix[2, C] solved = continued(shape, start[s], reach, log_share);
+            shape[2] = solved[1];
+            slope = solved[2];
+          }
+        }
+      }
     }
     log_weight += shape[3];
     for (c in 1:C) {
@@ -72,31 +82,38 @@ row_vector candidate_log_density(
     matrix[rows(tail_exact[s]), C] tail_f = tail_log_density(tail_exact[s], shape, start[s]);
     row_vector[C] log_edge = tail_f[1];
     log_weight += column_sums(tail_exact_weight[s] .* tail_f);
-    if (truncated) {
-      log_cut = log_share + column_sums(tail_log_survival(reach, shape, start[s]));
-      log_edge -= log1m_exp(log_cut);
-      log_weight -= column_sums(tail_exact_weight[s]) .* log1m_exp(log_cut);
+    if (truncation) {
+      if (s == 1) {
+        log_cut = log_share + column_sums(tail_log_survival(reach, shape, start[s]));
+        log_edge -= log1m_exp(log_cut);
+        log_weight -= column_sums(tail_exact_weight[s]) .* log1m_exp(log_cut);
+      }
     }
     if (rows(tail_bounds[s]) > 0) {
       matrix[rows(tail_bounds[s]), C] tail_s = tail_log_survival(tail_bounds[s], shape, start[s]);
-      if (truncated) {
-        tail_s = cut_off(tail_s, log_cut);
+      if (truncation) {
+        if (s == 1) {
+          tail_s = cut_off(tail_s, log_cut);
+        }
       }
       log_weight += bounded_terms(tail_s, tail_bound_weight[s]);
-      if (n_crossing > 0) {
+      if (n_crossing) {
         across[s] = tail_s[1:n_crossing];
       }
     }
 
-    if (forced) {
-      // Where no tail can meet the bulk, a steep slope leads back to where one can.
-      log_weight -= 1e6 * square(log_edge - wanted);
-    } else if (free) {
-      if (continuous) {
-        log_fraction[s] = bulk_f[s] - log_mass - log_edge;
+    if (continuous) {
+      if (forced) {
+        // Where no tail can meet the bulk, a steep slope leads back to where one can.
+        log_weight -= 1e6 * square(log_edge - wanted);
       } else {
-        log_fraction[s] = theta[first + T - 1];
+        log_fraction[s] = bulk_f[s] - log_mass - log_edge;
       }
+    }
+    if (free && !continuous) {
+      log_fraction[s] = theta[first + T - 1];
+    }
+    if (free) {
       total_odds += exp(log_fraction[s]);
     }
   }
@@ -113,13 +130,13 @@ row_vector candidate_log_density(
     }
     log_weight += (counts[s + 1] + free / 2.0) .* log_fraction[s];
   }
-  if (truncation > 0) {
+  if (truncation) {
     log_weight += truncation_log_prior(log_fraction[1], log_cut, truncation == 2, theta[D], slope,
                                        cut, n);
   }
 
   // The terms that need the whole law: its survival is the sum of what each part has beyond.
-  if (n_crossing > 0) {
+  if (n_crossing) {
     matrix[n_crossing, C] beyond
       = exp(stacked(log_fraction[1], n_crossing) + across[1])
         + exp(stacked(log_factor, n_crossing)

@@ -15,6 +15,10 @@ def mine(sample, k, options):
     raise AssertionError("Only a task may run a user's function.")
 
 
+def mixture_programs(bulk):
+    return [MixtureSpec(bulk).program(crossing=crossing) for crossing in (False, True)]
+
+
 @pytest.mark.parametrize(
     ("command", "options", "programs"),
     [
@@ -25,8 +29,8 @@ def mine(sample, k, options):
         ("compare", {"estimators": ["hill", mine], "engine": "stan"}, FAMILIES),
         ("compare", {"estimators": ["hill", mine]}, []),
         ("compare", {"estimators": "hill", "engine": "stan"}, []),
-        ("mixture", {"method": "bayes"}, [MixtureSpec("kernel").program]),
-        ("mixture", {"method": "bayes", "bulk": "gamma"}, [MixtureSpec("gamma").program]),
+        ("mixture", {"method": "bayes"}, mixture_programs("kernel")),
+        ("mixture", {"method": "bayes", "bulk": "gamma"}, mixture_programs("gamma")),
         ("mixture", {}, []),
         ("test", {}, []),
     ],
@@ -47,3 +51,11 @@ def test_warming_up_leaves_nothing_for_analyze_to_compile(engine):
     folders = [done.parent for done in with_cmdstan.cache_folder().glob("*/done")]
     built = {(folder / "model.stan").read_text("utf-8") for folder in folders}
     assert {source(program) for program in ALL} <= built
+
+
+def test_a_mixture_compiles_only_the_blocks_that_it_runs():
+    plain = source(MixtureSpec("gamma").program(crossing=False))
+    full = source(MixtureSpec("gamma", truncation="max", continuous=True).program(crossing=True))
+    for call in "= cut_off(", "= tail_shape_given(", "+= bounded_terms(log(beyond)":
+        assert call in full
+        assert call not in plain

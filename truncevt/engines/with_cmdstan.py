@@ -17,8 +17,8 @@ _OLDEST = (2, 35)
 _OLDEST_FOR_CMDSTANPY_2 = (2, 37)
 _INSTALL = "Install one with `python -m cmdstanpy.install_cmdstan` (it needs a C++ compiler)"
 _COMPILING = (
-    "CmdStan is compiling this model, which it does only once. That takes about half a minute, "
-    "or a few minutes for the largest models; the engine 'stanli' starts at once."
+    "CmdStan is compiling this model, which it does only once. That takes up to about a minute, "
+    "or two for the largest models; the engine 'stanli' starts at once."
 )
 
 

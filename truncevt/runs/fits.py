@@ -229,14 +229,12 @@ class Fitting:
     def programs(self) -> list[str]:
         """The Stan programs that a series may need."""
         chosen = {**self.defaults, **self.options}
-        if self.command == "analyze":
-            return analysis_programs(chosen["family"])
-        if self.command == "fit":
+        if self.command in ("analyze", "fit"):
             return analysis_programs(chosen["family"])
         if "estimators" in self.options:
             return estimator_programs(resolve(chosen["estimators"]).values(), chosen["engine"])
         if self.command == "mixture" and self._samples:
-            return [MixtureSpec.of(chosen).program]
+            return [MixtureSpec.of(chosen).program(crossing=both) for both in (False, True)]
         return as_list(self._command.program) if self._samples else []
 
     def warm_up(self) -> None:

@@ -105,7 +105,9 @@ def fit_bayes(
     model, knots = laplace.density.model, laplace.knots
     starts = random.uniform(-1, 1, (sampling.chains, laplace.mode.shape[1]))
     inits: list[Any] = [{"z": z} for z in starts]
-    chains = engines.sample(spec.program, laplace.stan_data(), sampling, engine=engine, inits=inits)
+    data = laplace.stan_data()
+    program = spec.program(crossing=data["n_crossing"] > 0)
+    chains = engines.sample(program, data, sampling, engine=engine, inits=inits)
 
     drawn = laplace.take(chains.flat("candidate").astype(int) - 1)
     theta = drawn.theta(chains.flat("z"))

@@ -92,12 +92,13 @@ class MixtureSpec:
         """Where the model's support begins."""
         return 0.0 if self.bulk in (*POSITIVE, "boundary-kernel") and self.tails == 1 else -np.inf
 
-    @property
-    def program(self) -> str:
-        """The name of its Stan program, for `engines.sample`."""
+    def program(self, *, crossing: bool) -> str:
+        """The name of its Stan program; `crossing` if some terms need the whole law."""
         bulk = "tabulated" if self.bulk in SMOOTHED else self.bulk.replace("-", "_")
-        end = "open" if self.truncation == "none" else "truncated"
-        return f"mixture+mixture/bulks/{bulk}+mixture/tails/{self.family}+mixture/ends/{end}"
+        truncated = self.truncation != "none"
+        used = {"truncation": truncated, "continuous": self.continuous, "n_crossing": crossing}
+        unused = "".join(f"-{flag}" for flag, wanted in used.items() if not wanted)
+        return f"mixture+mixture/bulks/{bulk}+mixture/tails/{self.family}{unused}"
 
     def for_each_tail(self, name: str) -> list[str]:
         """A parameter's name in the upper tail, and in the lower one if there is one."""

@@ -65,7 +65,9 @@ def test_stan_has_the_log_density_of_numpy(engine, case):
     laplace = MixtureDensity(model, resolve_prior(None, spec.family)).approximate().pruned(1e-8)
     start = {"z": np.zeros(laplace.mode.shape[1])}
     run = engines.Sampling(**SHORT)
-    chains = engines.sample(spec.program, laplace.stan_data(), run, engine=engine, inits=start)
+    data = laplace.stan_data()
+    program = spec.program(crossing=data["n_crossing"] > 0)
+    chains = engines.sample(program, data, run, engine=engine, inits=start)
     with np.errstate(all="ignore"):
         expected = laplace.density.log_density(
             laplace.theta(chains.flat("z")[:, None]), laplace.knots
