@@ -36,7 +36,7 @@ def test_stanli_stands_in_with_one_warning(broken_cmdstan, caplog):
     (said,) = [r for r in caplog.records if r.name == "truncevt"]
     assert said.levelno == logging.WARNING
     assert "compiling" in said.message
-    assert "half a minute" in said.message
+    assert "about a minute" in said.message
     with pytest.raises(te.EngineError, match="could not compile"):
         te.fit(x, "pareto", k=50, engine="cmdstan")
 
