@@ -80,7 +80,7 @@ def test_real_values_that_look_like_codes_are_kept():
 
 def test_returns_follow_the_dates():
     days = pd.bdate_range("2015-01-01", periods=len(PRICES))
-    prices = pd.Series(PRICES, days)
+    prices = pd.Series(PRICES, days, copy=True)
     prices.iloc[[5, 6]] = np.nan, -999
     present = prices[prices > 0]
     for kind, right in ("log", np.log(present).diff()), ("simple", present.pct_change()):
