@@ -25,15 +25,21 @@ def log_between(log_s_lower: Real, log_s_upper: Real) -> FloatArray:
 
 def sorting_order(x: FloatArray) -> IntArray:
     """`np.argsort(x)` at the speed of `np.sort`: each position rides in its value's last bits."""
-    bits, low = np.asarray(x, dtype=float).view(np.int64), (1 << len(x).bit_length()) - 1
+    position_bits = (1 << len(x).bit_length()) - 1
+    keys = np.array(x, dtype=float).view(np.int64)
     # As integers, negative floats run backward until all but their sign is flipped.
-    keys = (bits ^ ((bits >> 63) & (2**63 - 1))) & ~low | np.arange(len(x))
+    np.bitwise_xor(keys, 2**63 - 1, out=keys, where=keys < 0)
+    keys &= ~position_bits
+    keys |= np.arange(len(x))
     keys.sort()
-    order = keys & low
-    nearly = x[order]
-    if (nearly[1:] >= nearly[:-1]).all():
-        return order
-    return order[np.argsort(nearly, kind="stable")]
+    # Values that differ only in those last bits are still in the order of their positions.
+    close = np.flatnonzero((keys[1:] ^ keys[:-1]).view(np.uint64) <= position_bits)
+    order = np.bitwise_and(keys, position_bits, out=keys)
+    if len(close) > len(x) // 20 or np.isnan(x[order[:1]]).any():
+        return order[np.argsort(x[order], kind="stable")]
+    unsure = np.union1d(close, close + 1)
+    order[unsure] = order[unsure][np.argsort(x[order[unsure]], kind="stable")]
+    return order
 
 
 def run_starts(*columns: NDArray[Any]) -> IntArray:

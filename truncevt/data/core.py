@@ -123,10 +123,11 @@ class Sample:
     def bands(self) -> tuple[FloatArray, FloatArray]:
         """Each row's lower bound, ascending; and how far the intervals before it reach."""
         rows = self.recorded[::-1]
-        order = np.argsort(rows.lower, kind="stable")
-        upper = np.where(rows.censored, -np.inf, rows.upper)[order]
-        lower = np.append(rows.lower[order], np.inf)
-        return lower, np.maximum.accumulate(np.append(-np.inf, upper))
+        if (rows.lower[1:] < rows.lower[:-1]).any():
+            rows = rows[np.argsort(rows.lower, kind="stable")]
+        reach = np.append(-np.inf, rows.upper)
+        reach[reach == np.inf] = -np.inf
+        return np.append(rows.lower, np.inf), np.maximum.accumulate(reach, out=reach)
 
     @cached_property
     def product_limit(self) -> ProductLimit:
@@ -165,7 +166,7 @@ class Sample:
             order = np.argsort(~at_top.censored, kind="stable")
             rows = rows[np.append(order, np.arange(len(order), len(rows)))]
         sample = replace(self, values=rows.value, censored=censored, stated=rows)
-        plain = censored in (0, len(at_top)) and not replace(sample, history=None).row_options
+        plain = censored in (0, len(at_top)) and {*sample.row_options} <= {"history"}
         return replace(sample, stated=None) if plain else sample
 
     def with_rounding(self, rounding: Rounding | None) -> "Sample":

@@ -155,18 +155,21 @@ def observe(
             lambda at: f"has recorded_above {floor[at]:.15g} and recorded_below {ceiling[at]:.15g}",
             "The first must be the lower; perhaps they are swapped.",
         )
+    if (lower < floor).any():
         rows.refuse(
             (upper < floor - _NOISE * np.abs(x)) | ((upper <= floor) & (lower < upper)),
             lambda at: f"has the value {x[at]:.15g}, under its recorded_above of {floor[at]:.15g}",
             "Such a row could not have been recorded. If the values are net of a deductible, add "
             "it back.",
         )
+        lower, upper = np.maximum(lower, floor), np.maximum(upper, floor)
+    if (upper > ceiling).any():
         rows.refuse(
             (lower > ceiling + _NOISE * np.abs(x)) | ((lower >= ceiling) & (lower < upper)),
             lambda at: f"has the value {x[at]:.15g}, over its recorded_below of {ceiling[at]:.15g}",
             "Such a row could not have been recorded. For a cap, give limit.",
         )
-        lower, upper = np.clip(lower, floor, ceiling), np.clip(upper, floor, ceiling)
+        lower, upper = np.minimum(lower, ceiling), np.minimum(upper, ceiling)
     if scale.lower:
         lower, upper, floor, ceiling = upper, lower, ceiling, floor
     lower, upper, floor, ceiling = (scale.bound_to_model(c) for c in (lower, upper, floor, ceiling))

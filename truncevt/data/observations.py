@@ -86,7 +86,8 @@ class Observations:
     @property
     def whole_weights(self) -> bool:
         """Whether the rows are a table of counts."""
-        return self.weighted and not (self.weight != np.floor(self.weight)).any()
+        parts = self.weight[:100], self.weight
+        return self.weighted and not any((part != np.floor(part)).any() for part in parts)
 
     def holds(self, level: Real) -> BoolArray:
         """The rows whose interval reaches across `level`, other than censored ones."""

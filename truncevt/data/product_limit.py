@@ -6,12 +6,13 @@ the product limit of the result, and repeat.
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Literal
 
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray, Real, run_starts, sorting_order
-from truncevt.data.observations import Observations
+from truncevt.data.observations import Observations, is_constant
 
 MOST_LEVELS, FEW_VALUES = 1500, 12
 _MOST_STEPS, _TOLERANCE = 500, 1e-5
@@ -76,25 +77,15 @@ def _step_down(levels: FloatArray, events: FloatArray, leaving: FloatArray) -> P
     np.maximum(survivors, 1e-300, out=survivors)
     at_risk, survival, variance = survivors + events, np.ones(len(leaving)), np.zeros(len(leaving))
     with np.errstate(all="ignore"):
-        np.cumsum(events / at_risk / survivors, out=variance[1:])
+        np.divide(events, at_risk, out=variance[1:])
+        variance[1:] /= survivors
+    np.cumsum(variance, out=variance)
     np.cumprod(np.divide(survivors, at_risk, out=at_risk), out=survival[1:])
     return ProductLimit(levels, survival, variance, 0.0)
 
 
 def _places(levels: FloatArray, x: FloatArray, side: Literal["left", "right"]) -> IntArray:
-    """`np.searchsorted` for many x, which is slow unless they are few in kind or in order."""
-    # Limits and deductibles mostly take a few values.
-    common = np.unique(x[:: len(x) // 1000 + 1])
-    if 0 < len(common) <= FEW_VALUES:
-        rank = np.zeros(len(x), dtype=np.uint8)
-        for value in common[:-1]:
-            rank += x > value
-        places, rare = np.searchsorted(levels, common, side)[rank], common[rank] != x
-        places[rare] = np.searchsorted(levels, x[rare], side)
-        return places
-    if not (x[1:] < x[:-1]).any() and len(levels) < len(x):
-        passed = np.searchsorted(x, levels, "left" if side == "right" else "right")
-        return np.arange(len(levels) + 1).repeat(np.diff(passed, prepend=0, append=len(x)))
+    """`np.searchsorted` for many x, which is slow among many levels unless they are in order."""
     if len(levels) <= MOST_LEVELS:
         return np.searchsorted(levels, x, side)
     places, order = np.empty(len(x), dtype=np.intp), sorting_order(x)
@@ -102,8 +93,26 @@ def _places(levels: FloatArray, x: FloatArray, side: Literal["left", "right"]) -
     return places
 
 
+def _by_kind(weight: FloatArray, *columns: FloatArray) -> list[FloatArray]:
+    """The weights and columns with equal rows merged, if a few kinds of row make up most of them.
+
+    Limits and deductibles mostly take a few values.
+    """
+    kinds = np.unique([column[:: len(weight) // 1000 + 1] for column in columns], axis=1)
+    if not 0 < kinds.shape[1] <= FEW_VALUES:
+        return [weight, *columns]
+    totals, rare = [], np.ones(len(weight), dtype=bool)
+    for kind in kinds.T:
+        alike = reduce(np.logical_and, map(np.equal, columns, kind))
+        totals.append(weight[0] * alike.sum() if is_constant(weight) else weight @ alike)
+        rare ^= alike
+    merged = zip([totals, *kinds], [weight, *columns], strict=True)
+    return [np.append(common, column[rare]) for common, column in merged]
+
+
 def _tally(levels: FloatArray, x: FloatArray, weight: FloatArray, *, inclusive: bool) -> FloatArray:
     """For each i, the weight of the x that have i levels below them, or if `inclusive` at them."""
+    weight, x = _by_kind(weight, x)
     places = _places(levels, x, "right" if inclusive else "left")
     return np.bincount(places, weight, len(levels) + 1).astype(float, copy=False)
 
@@ -118,6 +127,18 @@ def _distinct(
     return first, first + width, total[keys].astype(float)
 
 
+def _ranges(levels: FloatArray, rows: Observations) -> tuple[IntArray, IntArray, FloatArray]:
+    """The ranges of levels that hold the rows that are not censored, and their weights."""
+    # The exact rows are in order, so those of one level are a run.
+    runs = np.unique(np.append(0, np.searchsorted(rows.value, levels, "right")))
+    runs = runs[runs < len(rows)]
+    exact = np.add.reduceat(np.where(rows.exact, rows.weight, 0), runs)
+    runs, exact, bands = runs[exact > 0], exact[exact > 0], rows.where(rows.in_interval)
+    last = _places(levels, np.append(rows.value[runs], bands.upper), "left")
+    first = _places(levels, np.append(rows.value[runs], bands.lower), "right")
+    return _distinct(np.minimum(first, last), last + 1, np.append(exact, bands.weight))
+
+
 def _thinned(levels: FloatArray) -> FloatArray:
     """Evenly in rank, and ever closer toward the top."""
     from_top = np.geomspace(1, len(levels), 2 * MOST_LEVELS // 3).round().astype(np.intp)
@@ -126,12 +147,11 @@ def _thinned(levels: FloatArray) -> FloatArray:
 
 
 def _turnbull(levels: FloatArray, rows: Observations, leaving: FloatArray) -> ProductLimit:
-    seen, hiding = rows.where(~rows.censored), rows.where(rows.ceiling < np.inf)
-    after = _places(levels, seen.upper, "left") + 1
-    start = np.minimum(_places(levels, seen.lower, "right"), after - 1)
-    first, stop, weight = _distinct(start, after, seen.weight)
-    entry, exit_ = (_places(levels, x, "right") for x in (hiding.floor, hiding.ceiling))
-    floor, ceiling, recorded = _distinct(entry, exit_, hiding.weight)
+    first, stop, weight = _ranges(levels, rows)
+    recorded, *window = _by_kind(rows.weight, rows.floor, rows.ceiling)
+    hiding = window[1] < np.inf
+    entry, exit_ = (_places(levels, x[hiding], "right") for x in window)
+    floor, ceiling, recorded = _distinct(entry, exit_, recorded[hiding])
     size = len(levels) + 1
     survival: FloatArray = np.linspace(1, 0, size)
     for _ in range(_MOST_STEPS):
@@ -156,8 +176,9 @@ def product_limit(rows: Observations, *, rounded: bool = False) -> ProductLimit:
     seen = np.flatnonzero(~censored) if censored.any() else slice(None)
     banded, upper = bool(rows.in_interval.any()), rows.upper[seen]
     iterated = banded or bool(rows.ceiling.min() < np.inf)
-    starts = run_starts(upper := np.sort(upper) if banded else upper)
-    levels = upper[starts] if len(starts) < len(upper) else upper
+    upper = np.sort(upper) if banded else upper
+    starts = run_starts(upper) if (upper[1:] == upper[:-1]).any() else None
+    levels = upper if starts is None else upper[starts]
     if thinned := iterated and len(levels) > MOST_LEVELS:
         levels = _thinned(levels)
     # A rounded row that is censored at a level may not have got through that level's cell.
@@ -170,6 +191,6 @@ def product_limit(rows: Observations, *, rounded: bool = False) -> ProductLimit:
         found = _turnbull(levels, rows, leaving)
     else:
         events = rows.weight[seen]
-        events = np.add.reduceat(events, starts) if len(starts) < len(events) else events
+        events = events if starts is None else np.add.reduceat(events, starts)
         found = _step_down(levels, events, leaving)
     return replace(found, size=float(rows.weight.sum()), thinned=thinned)
