@@ -8,6 +8,9 @@ from support import values
 
 import truncevt as te
 from truncevt.distributions import GPD, Pareto, Truncated
+from truncevt.engines import with_stanli
+from truncevt.engines.sources import source
+from truncevt.models.tail.nuts import inv_metric
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
 DANISH = values("danish")
@@ -176,6 +179,29 @@ def test_stan_checks_the_leading_model(engine):
     assert a.check.stan.engine == engine
     assert a.xi == analyze(values("burr_trunc99_n200")).xi
     assert pickle.loads(pickle.dumps(a)).verdict == a.verdict
+
+
+@pytest.mark.parametrize(
+    ("family", "bounds"),
+    [
+        ("pareto", {}),
+        ("epd", {"upper": 2.0}),
+        ("gpd", {}),
+        ("gpd", {"lower": -1.0}),
+        ("gpd", {"upper": 2.0}),
+    ],
+)
+def test_the_check_starts_near_the_metric_that_stan_adapts_to(family, bounds):
+    prior = te.Prior("normal", 0.5, 1.0, **bounds)
+    fit = te.fit(DANISH, family, k=500, truncation="none", prior=prior, engine="quadrature")
+    draws = fit.posterior.laws[0]
+    program = with_stanli.model(source(draws.model.program), draws.model.stan_data(0))
+    start = {"xi": 0.6, "z": float(draws.z.mean()), "share": []}
+    start = {name: v for name, v in start.items() if name != "z" or draws.model.second}
+    run = program.sample(
+        chains=2, warmup=3000, samples=10, metric="dense_e", inits=program.unconstrain(start)
+    )
+    np.testing.assert_allclose(inv_metric(draws), np.mean(run.inv_metric, axis=0), rtol=0.2)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from truncevt.engines import Sampling
 from truncevt.errors import code_of
 from truncevt.models.tail import Posterior
 from truncevt.models.tail.fitting import fit_model
-from truncevt.models.tail.nuts import acceptance_rate
+from truncevt.models.tail.nuts import acceptance_rate, inv_metric
 
 _STANDARD_ERRORS = 4.5
 # What a longer run mends, and how many times longer the second and last run is.
@@ -30,7 +30,10 @@ class StanCheck:
         hypothesis = average.members[row].hypothesis
         model = hypothesis.setup.model(average.candidates.thresholds[[column]])
         sampling = Sampling(adapt_delta=max(acceptance_rate(model.data.k[0]), 0.95), seed=seed)
-        stan, integrated = (fit_model(model, sampling, e, level) for e in (engine, "quadrature"))
+        integrated = fit_model(model, sampling, "quadrature", level)
+        # A metric sets only the speed of NUTS, so the check stays an independent one.
+        sampling = replace(sampling, inv_metric=inv_metric(integrated.posterior.laws[0]))
+        stan = fit_model(model, sampling, engine, level)
         check = cls(hypothesis.name, stan, integrated)
         if check.agrees and not _SHORT_RUN & {code_of(text) for text in stan.warnings}:
             return check

@@ -1,7 +1,7 @@
 """The settings and the output of a run of NUTS."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ GOOD_ESS = 400
 
 @dataclass(frozen=True)
 class Sampling:
-    """`draws` and `warmup` are per chain."""
+    """`draws` and `warmup` are per chain. Warm-up starts from `inv_metric`, if that is given."""
 
     chains: int = 4
     warmup: int = 1000
@@ -25,6 +25,7 @@ class Sampling:
     adapt_delta: float = 0.9
     seed: int | None = None
     dense_metric: bool = False
+    inv_metric: FloatArray | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for name, least in ("chains", 1), ("warmup", 20), ("draws", 10):

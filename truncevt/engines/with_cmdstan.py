@@ -132,6 +132,7 @@ def sample(
                     adapt_delta=sampling.adapt_delta,
                     max_treedepth=MAX_DEPTH,
                     metric="dense_e" if sampling.dense_metric else "diag_e",
+                    inv_metric=sampling.inv_metric,
                     inits=[dict(init) for init in inits] if inits else None,
                     output_dir=folder,
                     sig_figs=17,

@@ -81,6 +81,7 @@ def sample(
             delta=sampling.adapt_delta,
             max_depth=MAX_DEPTH,
             metric="dense_e" if sampling.dense_metric else "diag_e",
+            inv_metric=sampling.inv_metric,
             inits=np.array((starts * 2)[:chains]) if starts else None,
             refresh=0,
         )

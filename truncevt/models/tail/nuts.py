@@ -4,8 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from truncevt import engines
+from truncevt.arrays import FloatArray
 from truncevt.models.tail.bounds import Axis, find_ridge
 from truncevt.models.tail.draws import TailDraws
 from truncevt.models.tail.models import TailModel
@@ -14,6 +16,25 @@ from truncevt.models.tail.models import TailModel
 def acceptance_rate(k: float) -> float:
     """Few values give a skewed posterior that needs small steps, which are cheap there."""
     return 0.997 if k < 10 else 0.99 if k < 30 else 0.9
+
+
+def inv_metric(draws: TailDraws) -> FloatArray | None:
+    """The draws' covariance on Stan's unconstrained axes.
+
+    From a unit metric, a narrow posterior spends most of the run in its first hundred iterations.
+    """
+    model, xi = draws.model, draws.xi
+    lower, upper = model.prior.lower, model.prior.upper
+    with np.errstate(all="ignore"):
+        free = xi if np.isinf(lower) else np.log(xi - lower)
+        if np.isfinite(upper):
+            free = np.log(upper - xi) if np.isinf(lower) else free - np.log(upper - xi)
+        covariance = np.atleast_2d(np.cov([free, draws.z] if model.second else free))
+    if not np.isfinite(covariance).all() or np.linalg.cond(covariance) > 1e10:
+        return None
+    # The endpoint's share is nearly uniform, so its logit is nearly logistic.
+    share = [np.pi**2 / 3] if model.truncation in ("unknown", "auto") else []
+    return block_diag((covariance + covariance.T) / 2, *share)
 
 
 def _inits(model: TailModel, row: int, count: int, rng: np.random.Generator) -> list[Any]:
