@@ -66,14 +66,14 @@ def speed() -> None:
     tasks = round(ONE_CORE_SECONDS / (time.process_time() - start))
     (one, _, first), (two, _, second) = (measure("slow study", tasks, jobs) for jobs in (1, 2))
     print(f"{tasks} Bayesian paths: {one:.1f} s on one core, {two:.1f} s on two.")
-    print(f"  Ratio {one / two:.2f} (target: at least 1.7). Same table: {first == second}.")
+    print(f"  Ratio {one / two:.2f}. Same table: {first == second}.")
 
 
 def memory() -> None:
     for kind, few, many in [("study", 1_000, 10_000), ("batch", 1_000, 10_000)]:
         small, large = (measure(kind, tasks, 2)[1] for tasks in (few, many))
         print(f"{kind}: {small:.0f} MB for {few:,} tasks, {large:.0f} MB for {many:,}.")
-        print(f"  Ratio {large / small:.2f} (target: near 1).")
+        print(f"  Ratio {large / small:.2f}.")
 
 
 def main() -> None:

@@ -103,7 +103,7 @@ def score(cell: Cell, samples: int) -> dict[str, Any]:
     return cell._asdict() | found | {n: s.mean() for n, s in zip(names, shares, strict=True)}
 
 
-def time_ratio(repeats: int) -> float:
+def time_ratio(repeats: int, *, rounded: bool) -> float:
     """CPU time of `analyze` by quadrature at n = 2000, over a default stanli fit's at k = 500."""
     x = Cell("Burr, ρ = −1", 1.0, 2000).sample(0)
 
@@ -114,7 +114,7 @@ def time_ratio(repeats: int) -> float:
             work()
         return time.process_time() - start
 
-    ours = cost(lambda: te.analyze(x, engine="quadrature").verdict)
+    ours = cost(lambda: te.analyze(x.round(1) if rounded else x, engine="quadrature").verdict)
     return ours / cost(lambda: te.fit(x, k=500, engine="stanli", seed=1))
 
 
@@ -159,7 +159,9 @@ def main() -> None:
     print(table.round(3).to_string(index=False))
     for name, value in totals(table).items():
         print(f"{name}: {value:.3f}")
-    print(f"time against one Stan fit: {time_ratio(1 if args.quick else 5):.3f}")
+    for kind in "exact", "rounded":
+        ratio = time_ratio(1 if args.quick else 5, rounded=kind == "rounded")
+        print(f"time on {kind} values against one Stan fit: {ratio:.3f}")
 
 
 if __name__ == "__main__":
