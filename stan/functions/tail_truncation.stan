@@ -19,7 +19,8 @@ real gain_log_prior(real gain, real k, real n) {
 // An unknown endpoint is written as a share in (0, 1) of the likelihood that the largest value
 // allows. The share is nearly independent of the other parameters, so it samples easily.
 real gain_at_share(real share, real max_gain) {
-  return log_sum_exp(log1m(share), log(share) + max_gain);
+  // log(1 + share (exp(max_gain) - 1)), in a form that holds for a huge gain and for a minute one.
+  return log1p_exp(log(share) + max_gain + log1m_exp(-max_gain));
 }
 
 // The log prior density of that share.

@@ -1,5 +1,6 @@
 """The Stan programs define the models; their NumPy twins must not drift from them."""
 
+import mpmath
 import numpy as np
 import pytest
 import stanli
@@ -163,3 +164,11 @@ def test_truncation_functions():
     assert integrate.quad(lambda w: np.exp(gain_log_prior(w, 40, 300)), 0, 2000, points=[1, 40])[
         0
     ] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("max_gain", [1e-200, 1e-20, 1e-9, 0.5, 40.0, 5000.0])
+def test_the_gain_at_a_share_keeps_its_digits(max_gain):
+    """A chain that starts far out has a minute gain, and could not start if that became 0."""
+    found = function("tail_truncation.stan", "gain_at_share")(share=0.3, max_gain=max_gain)
+    exact = mpmath.log1p(0.3 * mpmath.expm1(max_gain))
+    assert found == pytest.approx(float(exact), rel=1e-12, abs=0)
