@@ -28,23 +28,28 @@ real share_log_prior(real gain, real max_gain, real k, real n) {
   return max_gain + log1m_exp(-max_gain) - gain + gain_log_prior(gain, k, n);
 }
 
-// All of the log likelihood but the untruncated density of the `observed` exact values. log_s is at
-// the bounds of blocks/terms.stan, and then at the history's level.
-real inexact_log_likelihood(int is_cut, real log_cut, vector log_s, real observed,
-                            vector survived_weight, vector interval_weight, real past_ratio,
-                            real past_shape) {
-  int n_bounds = rows(survived_weight) + 2 * rows(interval_weight);
-  real total = is_cut ? truncation_gain(log_cut, observed) : 0;
-  if (n_bounds > 0 || past_ratio > 0) {
-    vector[rows(log_s)] log_kept = log_s;
-    if (is_cut) {
-      log_kept = truncated_log_survival(log_s, rep_vector(log_cut, rows(log_s)));
-    }
-    if (n_bounds > 0) {
-      total += log_likelihood(log_kept, head(log_kept, n_bounds), rep_vector(0, 0), survived_weight,
-                              interval_weight);
-    }
-    total -= past_shape * log1p(past_ratio * exp(log_kept[n_bounds + 1]));
+// What a cut at log S = log_cut adds to the log likelihood of the rows. log_s is at the bounds of
+// blocks/terms.stan. Every term is divided by the mass that is kept, and `entered` is their summed
+// weight. Of the intervals, only the first n_reaching can lose mass of their own.
+real cut_gain(real log_cut, vector log_s, real entered, vector survived_weight,
+              vector interval_weight, int n_reaching) {
+  int survived = rows(survived_weight);
+  real total = truncation_gain(log_cut, entered);
+  if (survived > 0) {
+    total += dot_product(survived_weight,
+                         log1m_exp(fmin(log_cut - head(log_s, survived), -1e-300)));
+  }
+  if (n_reaching > 0) {
+    vector[n_reaching] from = segment(log_s, survived + 1, n_reaching);
+    vector[n_reaching] to = segment(log_s, survived + rows(interval_weight) + 1, n_reaching);
+    total += dot_product(head(interval_weight, n_reaching),
+                         log_between(from, fmax(to, log_cut)) - log_between(from, to));
   }
   return total;
+}
+
+// The term of a history's quiet years, as blocks/tail_data.stan gives it. `cut` is the share of the
+// tail that is cut off.
+real history_log_likelihood(real log_s_past, real cut, real past_ratio, real past_shape) {
+  return -past_shape * log1p(past_ratio * fmax(exp(log_s_past) - cut, 0) / (1 - cut));
 }
