@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 from scipy import integrate, stats
+from scipy.special import logsumexp
 
 import truncevt as te
 from truncevt.data import prepare
 from truncevt.distributions import GPD, Pareto, TaperedPareto
 from truncevt.distributions.tails import WeibullTail
 from truncevt.models.tail.bends import Turn
+from truncevt.models.tail.bounds import evaluate
 from truncevt.models.tail.quadrature import Quadrature
 from truncevt.models.tail.setup import Setup
 
@@ -64,6 +66,18 @@ def test_a_tapered_fit_recovers_its_law_by_either_engine(engine):
         assert fit.xi.lower < 1 < fit.xi.upper
         assert fit.estimate("corner").lower < 60 < fit.estimate("corner").upper
     assert sampled.quantile(0.9999) == pytest.approx(integrated.quantile(0.9999), rel=0.03)
+
+
+@pytest.mark.parametrize("truncation", ["max", "auto"])
+@pytest.mark.parametrize("family", ["tapered-pareto", "weibull"])
+def test_a_cut_does_not_hide_the_mode_of_a_bend(family, truncation):
+    sample = prepare(np.random.default_rng(3).gamma(2, 3, 4000))
+    model = Setup.check(sample, family, truncation, -1, None).model(sample.values[[3800]])
+    log_xi, z = np.linspace(-1, 7, 500), np.linspace(-8, 12, 4000)
+    with np.errstate(all="ignore"):
+        grid = evaluate(model, np.zeros(500, int), np.exp(log_xi), np.tile(z[:, None], 500))
+    expected = logsumexp(grid + log_xi) + np.log(np.diff(log_xi)[0] * np.diff(z)[0])
+    assert Quadrature(model).log_evidence[0] == pytest.approx(expected, abs=0.02)
 
 
 def test_a_predictive_quantile_matches_its_closed_form():

@@ -52,12 +52,22 @@ def evaluate(model: TailModel, rows: IntArray, xi: FloatArray, z: FloatArray) ->
 def find_ridge(
     model: TailModel, rows: IntArray, xi: FloatArray, z: FloatArray, width: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """At each ξ: z's mode, its standard deviation, and Laplace's log integral over z.
-
-    Newton's method on differences, kept inside a bracket of the mode.
-    """
+    """At each ξ: z's mode, its standard deviation, and Laplace's log integral over z."""
     if model.second is None:
         return z, width, evaluate(model, rows, xi, z[None])[0]
+    found = _climb(model, rows, xi, z, width)
+    if not model.falls_away or model.truncation == "none":
+        return found
+    # A cut can do a bend's work, which gives z a second mode. The bend's own is met from above.
+    bent = _climb(model, rows, xi, model.start()[1][rows] + 2 * model.z_reach, width)
+    z, width, height = np.where(bent[2] > found[2] + 1, bent, found)
+    return z, width, height
+
+
+def _climb(
+    model: TailModel, rows: IntArray, xi: FloatArray, z: FloatArray, width: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Newton's method on differences, kept inside a bracket of the mode."""
     z, width, height, origin = z.copy(), width.copy(), np.empty_like(z), model.start()[1][rows]
     low, high, reach = (np.full_like(z, value) for value in (-np.inf, np.inf, model.z_reach))
     todo = np.arange(len(z))
