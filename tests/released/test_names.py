@@ -129,6 +129,27 @@ def test_members_of_results(name):
     assert [promise for promise in promised(f"{name}: ") if not kept(promise)] == []
 
 
+@pytest.mark.parametrize(
+    ("name", "table", "columns"),
+    [
+        ("fit", "summary", "mean sd median mode lower upper ess r_hat"),
+        ("fit_gev", "summary", "estimate se lower upper"),
+        ("fit_gev bayes", "summary", "mean sd median lower upper ess r_hat"),
+        ("fit_mixture", "summary", "estimate lower upper"),
+        ("fit_mixture bayes", "summary", "estimate lower upper mean sd ess r_hat"),
+        (
+            "batch",
+            "to_frame",
+            "source column group status message n xi xi_lower xi_upper p_truncated verdict "
+            "endpoint endpoint_lower endpoint_upper warnings notes seed",
+        ),
+    ],
+)
+def test_released_columns_keep_their_places(name, table, columns):
+    found = list(getattr(result(name), table)().columns)
+    assert found[: len(columns.split())] == columns.split()
+
+
 @pytest.mark.parametrize("name", COMMANDS)
 def test_flags_and_output_of_commands(name, cli, tmp_path):
     flags = re.findall(r"(?<![\w-])--?[a-z][\w-]*", cli(name, "--help").out)

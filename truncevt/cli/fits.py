@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
     from truncevt.results.fit import Fit
 
+_PRINTED = ("parameter", "estimate", "se", "mean", "sd", "mode", "lower", "upper", "ess", "r_hat")
+
 
 def ask(fit: "Fit", questions: Mapping[str, Any]) -> tuple["pd.DataFrame", list[str]]:
     """The table of answers, and the fit's warnings with those that the questions raised."""
@@ -100,6 +102,6 @@ def show(
         return
     print_heading(fit, *lines)
     how = HOW_ESTIMATED.get(fit.method, "Estimates")
-    shown = summary.drop(columns="median", errors="ignore")
+    shown = summary[[name for name in _PRINTED if name in summary]]
     output.print_table(shown, f"{how}, with {100 * fit.level:g}% intervals")
     output.print_table(answers)

@@ -361,6 +361,13 @@ class Fit(FitFacts):
         """
         return tables.summary(self, self._checked_level(level))
 
+    @property
+    def _summary_columns(self) -> list[str]:
+        """Programs read them by position too, so a new one goes last."""
+        if self.method != "bayes":
+            return ["estimate", "se", "lower", "upper"]
+        return ["mean", "sd", "median", "mode", "lower", "upper", "ess", "r_hat", "estimate"]
+
     def to_frame(
         self,
         *,

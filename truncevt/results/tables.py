@@ -25,10 +25,11 @@ def summary(fit: "Fit", level: float) -> "pd.DataFrame":
     for name in fit.uncertainty.names:
         value, lower, upper = fit.estimate(name, level=level)
         more = fit.posterior.describe(name, draws[name], level) if draws else {"se": fit.se[name]}
-        rows[name] = {"estimate": value} | more | {"lower": lower, "upper": upper}
+        rows[name] = more | {"estimate": value, "lower": lower, "upper": upper}
         if draws:
             rows[name]["median"] = value
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+    return table[[name for name in fit._summary_columns if name in table]]
 
 
 def answers(

@@ -126,10 +126,10 @@ class Fitting:
         about = {
             "n": round(sample.size),
             "warnings": " ".join(warnings),
-            "warning_codes": " ".join(dict.fromkeys(map(code_of, warnings))),
             "notes": " ".join(notes),
             "seed": seed,
             **({"report": named.name} if (named := plot or page) else {}),
+            "warning_codes": " ".join(dict.fromkeys(map(code_of, warnings))),
         }
         record: dict[str, Any] = {"about": about, "rows": for_json(rows)}
         if page and plot:

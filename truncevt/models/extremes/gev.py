@@ -75,6 +75,10 @@ class GEVFit(ExtremesFit):
     def _claims_a_year(self, per_year: float | None) -> float:
         raise InputError(NO_TOTAL_OF_MAXIMA)
 
+    @property
+    def _summary_columns(self) -> list[str]:
+        return sorted(super()._summary_columns, key=lambda name: name == "mode")
+
     def _plot_options(self) -> dict[str, Any]:
         return {"unit": "blocks"}
 

@@ -159,6 +159,10 @@ class MixtureFit(Fit):
             return ModelledPart(law)
         return ModelledPart(law, start=self._joint[0], error=self._joint[1])
 
+    @property
+    def _summary_columns(self) -> list[str]:
+        return ["estimate", "lower", "upper", "mean", "sd", "ess", "r_hat", "se", "median", "mode"]
+
     def _default_quantiles(self) -> list[float]:
         low, high = [0.01, 0.001, 0.0001], [0.99, 0.999, 0.9999]
         return low + high if self.spec.tails == 2 else low if self.sample.scale.lower else high
