@@ -1,12 +1,10 @@
 """What the commands that work across k share."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from truncevt.cli import options, output
+from truncevt.cli import options
 from truncevt.errors import InputError, check_choice
 
 if TYPE_CHECKING:
@@ -20,7 +18,6 @@ Thresholds = Annotated[str | None, Option(help="One or several thresholds, in pl
 Against = Annotated[str, Option(help="The plot's horizontal axis: k, threshold or log-k.")]
 
 FEW_K = 12
-_STEPS = 1000
 
 
 def _ranks(part: str, n: int) -> range:
@@ -73,18 +70,3 @@ def handful(frame: "pd.DataFrame", by: str) -> tuple["pd.DataFrame", str]:
         "Choose with --k, or get them all with --json or -o FILE.csv."
     )
     return frame[frame["k"].isin(shown)], hint
-
-
-@contextmanager
-def progress(description: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar that follows `(done, total)`."""
-    with output.progress(description, _STEPS) as advance:
-        shown = 0
-
-        def report(done: int, total: int) -> None:
-            nonlocal shown
-            step = _STEPS * done // total - shown
-            shown += step
-            advance(step)
-
-        yield report

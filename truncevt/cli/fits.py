@@ -1,10 +1,13 @@
 """How every command prints and writes a fit."""
 
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+import shlex
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from truncevt.cli import output
+from typer import Context
+
+from truncevt.cli import options, output
 from truncevt.errors import held_warnings, warn
 
 if TYPE_CHECKING:
@@ -13,6 +16,31 @@ if TYPE_CHECKING:
     from truncevt.results.fit import Fit
 
 _PRINTED = ("parameter", "estimate", "se", "mean", "sd", "mode", "lower", "upper", "ess", "r_hat")
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where a fit goes: to tables or JSON on standard output, and perhaps to a file."""
+
+    context: Context
+    json: options.Json = False
+    out: options.Output = None
+
+    def __post_init__(self) -> None:
+        output.check_output(self.out, (".html", *output.TABLES, *output.PICTURES))
+
+    @property
+    def report(self) -> bool:
+        return self.out is not None and self.out.suffix.lower() == ".html"
+
+    def write(self, fit: Any, questions: Mapping[str, Any], **others: Callable[[], Any]) -> None:
+        """The fit's report on these questions; or the `table` or the `picture`."""
+        if not self.report:
+            output.write_output(self.out, **others)
+            return
+        # The command has put the same questions, and issued their warnings.
+        with held_warnings():
+            fit.to_html(self.out, command=shlex.join(["truncevt", *self.context.obj]), **questions)
 
 
 def ask(fit: "Fit", questions: Mapping[str, Any]) -> tuple["pd.DataFrame", list[str]]:
@@ -78,27 +106,16 @@ def picture(fit: Any, questions: Mapping[str, Any]) -> Any:
 
 
 def show(
-    fit: "Fit",
-    questions: Mapping[str, Any],
-    *,
-    json: bool,
-    out: Path | None,
-    command: str | None = None,
-    lines: Sequence[str] = (),
-    fields: Callable[[], dict[str, Any]] = dict,
+    fit: "Fit", questions: Mapping[str, Any], to: Destination, *lines: str, **fields: Any
 ) -> None:
     """Write the file, and print tables or JSON. `lines` and `fields` add to one and the other."""
     from truncevt.results.tables import HOW_ESTIMATED
 
     summary, (answers, warnings) = fit.summary().reset_index(), ask(fit, questions)
-    output.write_output(
-        out,
-        table=lambda: one_table(summary, answers) if questions else summary,
-        picture=lambda: picture(fit, questions),
-        page=lambda path: fit.to_html(path, command=command, **questions),
-    )
-    if json:
-        print_record(fit, answers, warnings, summary=summary, **fields())
+    table = one_table(summary, answers) if questions else summary
+    to.write(fit, questions, table=lambda: table, picture=lambda: picture(fit, questions))
+    if to.json:
+        print_record(fit, answers, warnings, summary=summary, **fields)
         return
     print_heading(fit, *lines)
     how = HOW_ESTIMATED.get(fit.method, "Estimates")

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -38,10 +39,22 @@ Truncation = Annotated[str, Option(help="none, max, unknown, auto, or a known en
 Prior = Annotated[
     str, Option(help="default, beverin2019, mdi, jeffreys, or one on xi such as 'normal(0.5,0.1)'.")
 ]
-Chains = Annotated[int, Option(help="Stan's chains.")]
 Warmup = Annotated[int, Option(help="Stan's warm-up iterations in each chain.")]
 Draws = Annotated[int, Option(help="Stan's draws from each chain.")]
-AdaptDelta = Annotated[float, Option(help="Stan's target acceptance rate.")]
+
+
+@dataclass(frozen=True)
+class Stan:
+    """The settings of NUTS."""
+
+    seed: Seed = None
+    chains: Annotated[int, Option(help="Stan's chains.")] = 4
+    warmup: Warmup = 1000
+    draws: Draws = 1000
+    adapt_delta: Annotated[float | None, Option(help="Stan's target acceptance rate.")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
 
 
 def numbers(option: str, text: str | None) -> list[float]:
@@ -50,16 +63,6 @@ def numbers(option: str, text: str | None) -> list[float]:
         return [float(part) for part in (text or "").split(",") if part.strip()]
     except ValueError:
         raise InputError(f"{option} takes numbers separated by commas, not {text!r}.") from None
-
-
-def questions(
-    quantiles: str | None, exceedances: str | None, return_periods: str | None
-) -> dict[str, Any]:
-    """The keywords of a fitted tail's `to_frame`, for those options that were given."""
-    given = {"quantiles": quantiles, "exceedances": exceedances, "return_periods": return_periods}
-    return {
-        name: numbers(f"--{name.replace('_', '-')}", text) for name, text in given.items() if text
-    }
 
 
 def covariates(text: str) -> list[str]:

@@ -2,22 +2,19 @@
 
 import json
 import math
-import shlex
 import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from truncevt.errors import InputError, check_choice, held_warnings
+from truncevt.errors import InputError, check_choice
 
 if TYPE_CHECKING:
     import pandas as pd
-    from typer import Context
 
 TABLES = (".csv", ".xlsx")
 PICTURES = (".png", ".pdf", ".svg")
-WITH_REPORT = (".html", *TABLES, *PICTURES)
 _CENTRES = ("estimate", "value", "mean", "median", "mode")
 _RESULTS = (*_CENTRES, "statistic")
 _NARROWEST_TEXT = 12
@@ -127,17 +124,8 @@ def check_output(path: Path | None, suffixes: tuple[str, ...] = (*TABLES, *PICTU
         raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
 
 
-def command_line(context: "Context") -> str:
-    """What the user typed, for a report to show."""
-    return shlex.join(["truncevt", *context.obj])
-
-
 def write_output(
-    path: Path | None,
-    *,
-    table: Callable[[], "pd.DataFrame"],
-    picture: Callable[[], Any],
-    page: Callable[[Path], Any] | None = None,
+    path: Path | None, *, table: Callable[[], "pd.DataFrame"], picture: Callable[[], Any]
 ) -> None:
     """Write what the suffix asks for. `picture` returns a matplotlib figure or axes."""
     if path is None:
@@ -152,10 +140,6 @@ def write_output(
             matplotlib.use("Agg")
             with replacing(path) as partial:
                 picture().figure.savefig(partial, dpi=150, bbox_inches="tight")
-        elif suffix == ".html" and page is not None:
-            # The command has put the same questions, and issued their warnings.
-            with held_warnings():
-                page(path)
         else:
             (write_xlsx if suffix == ".xlsx" else write_csv)(table(), path)
     except OSError as error:
@@ -163,12 +147,12 @@ def write_output(
 
 
 @contextmanager
-def progress(description: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """A bar on a terminal's standard error (a pulse if `total` is unknown); yields `advance`."""
+def progress(description: str) -> Iterator[Callable[..., None]]:
+    """A bar on a terminal's standard error. It pulses until it is told `(done, total=1)`."""
     from rich.console import Console
     from rich.progress import Progress
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(description, total=total)
-        yield lambda count: bar.advance(task, count)
+        task = bar.add_task(description, total=None)
+        yield lambda done, total=1: bar.update(task, completed=done, total=total)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from truncevt.cli import across
+from truncevt.cli import output
 
 Jobs = Annotated[
     int | None, Option("--jobs", "-j", help="Processes to use; one for each core if not given.")
@@ -23,7 +23,6 @@ TimeLimit = Annotated[
 RetryFailed = Annotated[bool, Option("--retry-failed", help="Do the folder's failed fits again.")]
 Restart = Annotated[bool, Option("--restart", help="Discard the folder's results first.")]
 
-_STEPS = 1_000_000
 _INTERRUPTED = 130
 
 
@@ -31,8 +30,8 @@ _INTERRUPTED = 130
 def resumable(description: str, folder: Path) -> Iterator[Callable[[float], None]]:
     """A progress bar that follows the share of the work done, and a word after Ctrl-C."""
     try:
-        with across.progress(description) as report:
-            yield lambda share: report(round(share * _STEPS), _STEPS)
+        with output.progress(description) as report:
+            yield report
     except KeyboardInterrupt:
         print(
             f"Stopped. Finished work is saved in {folder}; the same command resumes "

@@ -257,11 +257,11 @@ def with_source(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def spread(**given: Any) -> None:
-        for group, fields in groups.items():
-            given[group.name] = group.annotation(**{name: given.pop(name) for name in fields})
         for value in given.values():
             if isinstance(value, os.PathLike):
-                protect_input(given["source"].file, value)
+                protect_input(given["file"], value)
+        for group, fields in groups.items():
+            given[group.name] = group.annotation(**{name: given.pop(name) for name in fields})
         command(**given)
 
     shared = [p for fields in reversed(groups.values()) for p in fields.values()]

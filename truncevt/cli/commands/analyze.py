@@ -4,27 +4,19 @@ import math
 import textwrap
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Option
 
 from truncevt.cli import fits, options
-from truncevt.cli.output import (
-    WIDTH,
-    WITH_REPORT,
-    check_output,
-    command_line,
-    print_table,
-    progress,
-    write_output,
-)
+from truncevt.cli.output import WIDTH, print_table, progress
+from truncevt.cli.questions import Treaty
 from truncevt.cli.source import Source, with_source
-from truncevt.cli.treaty import Treaty
 
 
 @with_source
 def run(
     source: Source,
-    treaty: Treaty,
-    context: Context,
+    to: fits.Destination,
+    asked: Treaty,
     k: Annotated[
         int | None, Option("--k", "-k", help="Fix the number of values in the tail.")
     ] = None,
@@ -35,14 +27,9 @@ def run(
     truncation: options.Truncation = "auto",
     rho: Annotated[str, Option(help="auto, estimate or a negative number.")] = "auto",
     prior: options.Prior = "default",
-    quantiles: options.Quantiles = None,
-    exceedances: options.Exceedances = None,
-    return_periods: options.ReturnPeriods = None,
     engine: options.Engine = "auto",
     level: options.Level = 0.95,
     seed: options.Seed = None,
-    json: options.Json = False,
-    output: options.Output = None,
 ) -> None:
     """Give the automatic answer; -o report.html writes the report."""
     import pandas as pd
@@ -50,9 +37,8 @@ def run(
     from truncevt.analysis import analyze
     from truncevt.results.tables import answer_table
 
-    check_output(output, WITH_REPORT)
     sample = source.sample(threshold, anchored=False)
-    questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
+    questions = asked.keywords()
     with progress("Analysing"):
         result = analyze(
             sample,
@@ -72,15 +58,11 @@ def run(
     head.append(("p_tapered", math.nan, result.p_tapered, math.nan, math.nan))
     head.append(("local_xi", math.nan, *result.local_xi))
     table = pd.concat([answer_table(head), answers])
-    command = command_line(context)
     with progress("Writing"):
-        write_output(
-            output,
-            table=lambda: table,
-            picture=lambda: fits.picture(result, questions),
-            page=lambda path: result.to_html(path, command=command, **questions),
+        to.write(
+            result, questions, table=lambda: table, picture=lambda: fits.picture(result, questions)
         )
-    if json:
+    if to.json:
         fits.print_record(result, answers, warnings)
     else:
         print(textwrap.fill(result.verdict, WIDTH), end="\n\n")

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from truncevt.cli import across, options, output, running
+from truncevt.cli.questions import Questions
 from truncevt.cli.source import Sources, with_source
 from truncevt.errors import InputError
 
@@ -54,6 +55,7 @@ def _print(folder: Path, series: int, failed: int, command: str) -> None:
 @with_source
 def run(
     source: Sources,
+    asked: Questions,
     folder: Annotated[Path, Option("--output", "-o", metavar="DIR", help="A folder for results.")],
     by: Annotated[
         list[str] | None, Option(help="A column that splits the rows into groups; may repeat.")
@@ -90,9 +92,6 @@ def run(
         list[str] | None,
         Option("--set", metavar="NAME=VALUE", help="Any other option of the command; may repeat."),
     ] = None,
-    quantiles: options.Quantiles = None,
-    exceedances: options.Exceedances = None,
-    return_periods: options.ReturnPeriods = None,
     level: Annotated[float | None, Option(help="The intervals' level; 0.95 unless given.")] = None,
     engine: Annotated[str | None, Option(help="auto, quadrature, stan, cmdstan or stanli.")] = None,
     seed: Annotated[int, Option(help="Each series' seed comes from this and its names.")] = 0,
@@ -109,7 +108,7 @@ def run(
     """
     given = {"family": family, "prior": prior, "bulk": bulk, "method": method}
     chosen: dict[str, Any] = given | {"level": level, "engine": engine}
-    chosen |= options.questions(quantiles, exceedances, return_periods)
+    chosen |= asked.keywords()
     chosen |= {"block": options.block(block), "point_process": point_process or None}
     if covariates:
         chosen["covariates"] = [entry for text in covariates for entry in options.covariates(text)]

@@ -84,7 +84,7 @@ def run(
         if not re.match(r"(parent_)?[qp][-\d]", name):
             check_choice("quantity", name, ["xi", "delta", "sigma", "corner", "odds", "endpoint"])
     sample = source.sample(options.numbers("--threshold", threshold))
-    with across.progress("Estimating") as report:
+    with output.progress("Estimating") as report:
         paths = compare(
             sample,
             across.words(estimators),

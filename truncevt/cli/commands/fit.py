@@ -2,19 +2,20 @@
 
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Option
 
 from truncevt.cli import fits, options
-from truncevt.cli.output import WITH_REPORT, check_output, command_line, progress
+from truncevt.cli.output import progress
+from truncevt.cli.questions import Treaty
 from truncevt.cli.source import Source, with_source
-from truncevt.cli.treaty import Treaty
 
 
 @with_source
 def run(
     source: Source,
-    treaty: Treaty,
-    context: Context,
+    to: fits.Destination,
+    stan: options.Stan,
+    asked: Treaty,
     family: Annotated[str, Option(help="pareto, epd, gpd or tapered-pareto.")] = "epd",
     k: Annotated[
         int | None, Option("--k", "-k", help="Values in the tail; n^(2/3) if not given.")
@@ -25,25 +26,14 @@ def run(
     truncation: options.Truncation = "none",
     rho: Annotated[str, Option(help="The EPD's second-order parameter, or estimate.")] = "-1",
     prior: options.Prior = "default",
-    quantiles: options.Quantiles = None,
-    exceedances: options.Exceedances = None,
-    return_periods: options.ReturnPeriods = None,
     engine: options.Engine = "auto",
     level: options.Level = 0.95,
-    seed: options.Seed = None,
-    chains: options.Chains = 4,
-    warmup: options.Warmup = 1000,
-    draws: options.Draws = 1000,
-    adapt_delta: Annotated[float | None, Option(help="Stan's target acceptance rate.")] = None,
-    json: options.Json = False,
-    output: options.Output = None,
 ) -> None:
     """Fit one Bayesian tail model at one k."""
     from truncevt.models.tail import fit
 
-    check_output(output, WITH_REPORT)
     sample = source.sample(threshold, anchored=False)
-    questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
+    questions = asked.keywords()
     with progress("Fitting"):
         result = fit(
             sample,
@@ -55,13 +45,7 @@ def run(
             prior=prior,
             engine=engine,
             level=level,
-            seed=seed,
-            chains=chains,
-            warmup=warmup,
-            draws=draws,
-            adapt_delta=adapt_delta,
+            **stan.keywords(),
         )
     weighed = [f"Probability of truncation: {result.p_truncated:.3f}"] * (truncation == "auto")
-    fits.show(
-        result, questions, json=json, out=output, command=command_line(context), lines=weighed
-    )
+    fits.show(result, questions, to, *weighed)

@@ -1,20 +1,28 @@
 """truncevt garch"""
 
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
-from typer import Context, Option
+from typer import Option
 
 from truncevt.cli import fits, options, output
+from truncevt.cli.questions import Layers
 from truncevt.cli.source import Source, tell, with_source
-from truncevt.cli.treaty import Layers
 from truncevt.errors import check_choice
+
+
+@dataclass(frozen=True)
+class _NextValue(Layers):
+    """A forecast has no return periods."""
+
+    return_periods: None = field(default=None, init=False)
 
 
 @with_source
 def run(
     source: Source,
-    treaty: Layers,
-    context: Context,
+    to: fits.Destination,
+    asked: _NextValue,
     residuals: Annotated[
         str, Option(help="Their fit: gpd, pareto, epd, mixture, two-tailed or analyze.")
     ] = "gpd",
@@ -26,8 +34,6 @@ def run(
     bulk: Annotated[str | None, Option(help="A mixture's bulk, such as normal or kernel.")] = None,
     engine: Annotated[str | None, Option(help="For a Bayesian fit to the residuals.")] = None,
     seed: options.Seed = None,
-    quantiles: options.Quantiles = None,
-    exceedances: options.Exceedances = None,
     backtest: Annotated[
         float | None,
         Option(metavar="Q", help="Test forecasts of this quantile, such as 0.99, on the history."),
@@ -40,16 +46,13 @@ def run(
         bool, Option("--compare", help="It also tries no filter, and normal residuals.")
     ] = False,
     level: options.Level = 0.95,
-    json: options.Json = False,
-    out: options.Output = None,
 ) -> None:
     """Forecast the next value of a series whose volatility changes, such as tomorrow's loss."""
     from truncevt.analysis import analyze
     from truncevt.models.garch import fit_garch
     from truncevt.models.garch.stages import TAIL_FITS
 
-    output.check_output(out, output.WITH_REPORT)
-    questions = options.questions(quantiles, exceedances, None) | treaty.questions()
+    questions = asked.keywords()
     tail_fits: dict[str, Any] = TAIL_FITS | {"analyze": analyze}
     tail_fit = tail_fits[check_choice("residuals", residuals, tail_fits)]
     values, data = source.values()
@@ -59,20 +62,16 @@ def run(
         fit = fit_garch(
             values, residuals=tail_fit, volatility=volatility, mean=mean, level=level, **data
         )
-        asked = backtest is not None or rolling or compare
-        tested = fit.backtest(backtest, compare=compare, **rolling) if asked else None
+        wanted = backtest is not None or rolling or compare
+        tested = fit.backtest(backtest, compare=compare, **rolling) if wanted else None
     tell(fit.sample.notes)
-    if out and out.suffix.lower() == ".html":
-        command = output.command_line(context)
-        fit.to_html(out, backtest=tested, command=command, **questions)
-        out = None
-    elif tested:
-        output.write_output(out, table=tested.to_frame, picture=tested.plot)
-        out = None
+    fields = {"backtest": tested} if tested else {}
+    if tested:
+        to.write(fit, questions | fields, table=tested.to_frame, picture=tested.plot)
+        to = replace(to, out=None)
     line = (
         f"The next value's mean is {fit.next_mean:.4g}, its volatility {fit.next_volatility:.4g}."
     )
-    fields = {"backtest": tested} if tested else {}
-    fits.show(fit, questions, json=json, out=out, lines=[line], fields=lambda: fields)
-    if tested and not json:
+    fits.show(fit, questions, to, line, **fields)
+    if tested and not to.json:
         output.print_table(tested.summary(), f"{tested.description}; a small p rejects")

@@ -1,13 +1,12 @@
 """truncevt mixture"""
 
-from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Context, Option
+from typer import Option
 
 from truncevt.cli import across, fits, options, output
+from truncevt.cli.questions import Treaty
 from truncevt.cli.source import Source, with_source
-from truncevt.cli.treaty import Treaty
 from truncevt.errors import CodedWarning, InputError, held_warnings, warn
 
 BULK_HELP = (
@@ -32,8 +31,9 @@ def _thresholds(text: str | None) -> Any:
 @with_source
 def run(
     source: Source,
-    treaty: Treaty,
-    context: Context,
+    to: fits.Destination,
+    stan: options.Stan,
+    asked: Treaty,
     bulk: Annotated[str | None, Option(help=BULK_HELP)] = None,
     family: Annotated[str, Option(help="The tail: gpd, pareto or epd.")] = "gpd",
     rank: Annotated[
@@ -58,24 +58,15 @@ def run(
     ] = "simple",
     components: Annotated[int, Option(help="The gamma mixture's components.")] = 2,
     degree: Annotated[int, Option(help="The degree of the Lindsey bulk's polynomial.")] = 3,
-    quantiles: options.Quantiles = None,
-    exceedances: options.Exceedances = None,
-    return_periods: options.ReturnPeriods = None,
     level: options.Level = 0.95,
     prior: Annotated[str | None, Option(help="The prior on xi, as for `truncevt fit`.")] = None,
-    engine: Annotated[str, Option(help="auto, stan, cmdstan or stanli.")] = "auto",
-    seed: options.Seed = None,
-    chains: options.Chains = 4,
-    warmup: options.Warmup = 1000,
-    draws: options.Draws = 1000,
-    adapt_delta: options.AdaptDelta = 0.9,
-    json: options.Json = False,
-    out: options.Output = None,
+    engine: options.StanEngine = "auto",
 ) -> None:
     """Fit a bulk and a tail to all the data, with the threshold as a parameter."""
-    output.check_output(out, output.WITH_REPORT)
-    questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
-    model = {
+    from truncevt.models.mixtures import fit_mixture
+
+    questions = asked.keywords()
+    model: dict[str, Any] = {
         "family": family,
         "method": method,
         "continuous": continuous,
@@ -91,51 +82,26 @@ def run(
         "level": level,
         "prior": prior,
         "engine": engine,
-        "seed": seed,
-        "chains": chains,
-        "warmup": warmup,
-        "draws": draws,
-        "adapt_delta": adapt_delta,
+        **stan.keywords(),
     }
     bulks = None if bulk is None else across.words(bulk)
     if rank or len(bulks or ()) > 1:
         if questions.keys() - {"quantiles"}:
             raise InputError("A ranking lists quantiles only. For the rest, fit one --bulk.")
-        if out and out.suffix.lower() == ".html":
+        if to.report:
             raise InputError("A ranking has no report. Write it as a table, or fit one --bulk.")
-        _rank(source, bulks, model | questions, json, out)
-    else:
-        model |= {"bulk": bulks[0]} if bulks else {}
-        _fit(source, model, questions, json, out, output.command_line(context))
-
-
-def _fit(
-    source: Source,
-    model: dict[str, Any],
-    questions: dict[str, Any],
-    json: bool,
-    out: Path | None,
-    command: str,
-) -> None:
-    from truncevt.models.mixtures import fit_mixture
-
+        _rank(source, bulks, model | questions, to)
+        return
     sample = source.sample()
     with output.progress("Fitting"):
-        fit = fit_mixture(sample, **model)
+        fit = fit_mixture(sample, bulk=bulks[0] if bulks else "kernel", **model)
     chance = getattr(fit, "p_truncated", None)
-    fits.show(
-        fit,
-        questions,
-        json=json,
-        out=out,
-        command=command,
-        lines=[] if chance is None else [f"Probability of truncation: {chance:.3f}"],
-        fields=lambda: {"profile": fit.threshold_frame()},
-    )
+    weighed = [] if chance is None else [f"Probability of truncation: {chance:.3f}"]
+    fits.show(fit, questions, to, *weighed, profile=fit.threshold_frame())
 
 
 def _rank(
-    source: Source, bulks: list[str] | None, model: dict[str, Any], json: bool, out: Path | None
+    source: Source, bulks: list[str] | None, model: dict[str, Any], to: fits.Destination
 ) -> None:
     from truncevt.models.mixtures import rank_bulks
     from truncevt.results.tables import warning_fields
@@ -149,11 +115,11 @@ def _rank(
     with output.progress("Fitting"), held_warnings() as warnings:
         table = rank_bulks(sample, bulks, **model)
     warn(warnings)
-    if json:
+    if to.json:
         output.print_json({"n": sample.n, "ranking": table} | warning_fields(warnings))
     else:
         output.print_table(table.drop(columns="note"), "Bulks by their fit to the tail, best first")
         alike = table.groupby("note", sort=False)["bulk"]
         notes = (f"{', '.join(names)}: {note}" for note, names in alike if note)
         warn(CodedWarning("bulk-note", text) for text in notes)
-    output.write_output(out, table=lambda: table, picture=picture)
+    output.write_output(to.out, table=lambda: table, picture=picture)

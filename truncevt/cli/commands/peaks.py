@@ -2,38 +2,32 @@
 
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Option
 
 from truncevt.cli import fits, options, output
+from truncevt.cli.questions import Treaty
 from truncevt.cli.source import Source, with_source
-from truncevt.cli.treaty import Treaty
 from truncevt.errors import InputError
 
 
 @with_source
 def run(
     source: Source,
-    treaty: Treaty,
-    context: Context,
+    to: fits.Destination,
+    asked: Treaty,
     k: Annotated[
         int | None, Option("--k", "-k", help="The number of values beyond the threshold.")
     ] = None,
     threshold: Annotated[float | None, Option(help="The threshold, in place of --k.")] = None,
     point_process: options.PointProcess = False,
     method: Annotated[str, Option(help="ml (likelihood) or, for the GPD, lmoments.")] = "ml",
-    quantiles: options.Quantiles = None,
-    exceedances: options.Exceedances = None,
-    return_periods: options.ReturnPeriods = None,
     level: options.Level = 0.95,
     seed: options.Seed = None,
-    json: options.Json = False,
-    out: options.Output = None,
 ) -> None:
     """Fit the generalised Pareto distribution (GPD), or a point process, over a threshold."""
     from truncevt.models.extremes.peaks import GPDFit, fit_gpd, fit_point_process
 
-    output.check_output(out, output.WITH_REPORT)
-    questions = options.questions(quantiles, exceedances, return_periods) | treaty.questions()
+    questions = asked.keywords()
     if point_process and method != "ml":
         raise InputError("The point process is fitted by likelihood. Leave out --method.")
     sample = source.sample(threshold, anchored=False)
@@ -42,4 +36,4 @@ def run(
             fit: GPDFit = fit_point_process(sample, k=k, threshold=threshold, level=level)
         else:
             fit = fit_gpd(sample, k=k, threshold=threshold, method=method, level=level, seed=seed)
-    fits.show(fit, questions, json=json, out=out, command=output.command_line(context))
+    fits.show(fit, questions, to)

@@ -1,20 +1,30 @@
 """truncevt pool"""
 
+from dataclasses import dataclass
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Option
 
 from truncevt.cli import fits, options, output
+from truncevt.cli.questions import Questions
 from truncevt.cli.source import Sources, tell, with_source
 from truncevt.errors import held_warnings, warn
 
 _COLUMN = "A number, or a column with one for each group."
 
 
+@dataclass(frozen=True)
+class _Stan(options.Stan):
+    warmup: options.Warmup = 400
+    draws: options.Draws = 800
+
+
 @with_source
 def run(
     source: Sources,
-    context: Context,
+    to: fits.Destination,
+    stan: _Stan,
+    asked: Questions,
     by: Annotated[
         list[str] | None, Option(help="A column that splits the rows into groups; may repeat.")
     ] = None,
@@ -31,25 +41,14 @@ def run(
     truncation: Annotated[
         str, Option(help=f"none, unknown, max, or a known endpoint. {_COLUMN}")
     ] = "none",
-    quantiles: options.Quantiles = None,
-    exceedances: options.Exceedances = None,
-    return_periods: options.ReturnPeriods = None,
     level: options.Level = 0.95,
     engine: Annotated[str, Option(help="auto, stan, cmdstan or stanli.")] = "auto",
-    seed: options.Seed = None,
-    chains: options.Chains = 4,
-    warmup: options.Warmup = 400,
-    draws: options.Draws = 800,
-    adapt_delta: Annotated[float | None, Option(help="Stan's target acceptance rate.")] = None,
-    json: options.Json = False,
-    out: options.Output = None,
 ) -> None:
     """Fit the tails of many groups together; -o report.html writes the report."""
     from truncevt.results.tables import warning_fields
     from truncevt.runs.pooling import pool
 
-    output.check_output(out, output.WITH_REPORT)
-    questions = options.questions(quantiles, exceedances, return_periods)
+    questions = asked.keywords()
     with output.progress("Pooling"):
         pooled = pool(
             by=by,
@@ -60,25 +59,15 @@ def run(
             truncation=options.number_or_word(truncation),
             level=level,
             engine=engine,
-            seed=seed,
-            chains=chains,
-            warmup=warmup,
-            draws=draws,
-            adapt_delta=adapt_delta,
+            **stan.keywords(),
             **source.keywords(),
         )
     tell(pooled.notes)
     with held_warnings() as raised:
-        table, record = pooled.to_frame(**questions), pooled.to_dict(**questions) if json else {}
-        command = output.command_line(context)
-        output.write_output(
-            out,
-            table=lambda: table,
-            picture=pooled.plot,
-            page=lambda path: pooled.to_html(path, command=command, **questions),
-        )
+        table, record = pooled.to_frame(**questions), pooled.to_dict(**questions) if to.json else {}
+        to.write(pooled, questions, table=lambda: table, picture=pooled.plot)
     warn(raised)
-    if json:
+    if to.json:
         output.print_json(record | warning_fields([*pooled.warnings, *raised]))
         return
     print(f"{pooled.description}; engine: {pooled.engine}")

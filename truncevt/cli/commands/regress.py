@@ -1,13 +1,14 @@
 """truncevt regress"""
 
 import re
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated
 
-from typer import Context, Option
+from typer import Option
 
-from truncevt.cli import options, output
+from truncevt.cli import fits, options, output
+from truncevt.cli.questions import Layers
 from truncevt.cli.source import ResponseSource, tell, with_source
-from truncevt.cli.treaty import Layers
 from truncevt.errors import InputError, check_choice
 
 PLOTS = ("all", "thresholds", "xi", "k", "residuals", "levels")
@@ -16,8 +17,9 @@ PLOTS = ("all", "thresholds", "xi", "k", "residuals", "levels")
 @with_source
 def run(
     source: ResponseSource,
-    treaty: Layers,
-    context: Context,
+    to: fits.Destination,
+    stan: options.Stan,
+    asked: Layers,
     response: Annotated[
         str | None, Option("--response", "--column", "-c", help="The column whose tail is studied.")
     ] = None,
@@ -57,32 +59,19 @@ def run(
     at: Annotated[
         list[str] | None, Option(help="Where to answer: x=0.3,region=north. May be repeated.")
     ] = None,
-    quantiles: options.Quantiles = None,
-    exceedances: options.Exceedances = None,
-    return_periods: options.ReturnPeriods = None,
     method: Annotated[str | None, Option(help="ml, or bayes to run Stan.")] = None,
     engine: Annotated[str, Option(help="stan, cmdstan or stanli; implies bayes.")] = "auto",
     level: options.Level = 0.95,
-    seed: options.Seed = None,
-    chains: options.Chains = 4,
-    warmup: options.Warmup = 1000,
-    draws: options.Draws = 1000,
-    adapt_delta: options.AdaptDelta = 0.9,
     plot: Annotated[str, Option(help=f"What a picture shows: {', '.join(PLOTS)}.")] = "all",
     along: Annotated[str | None, Option(help="The covariate on a picture's x axis.")] = None,
-    json: options.Json = False,
-    out: options.Output = None,
 ) -> None:
     """Fit a tail, or the law of block maxima, that depends on covariates."""
     from truncevt.models.regression import fit_regression
     from truncevt.results.tables import warning_fields
 
-    output.check_output(out, output.WITH_REPORT)
     check_choice("plot", plot, PLOTS)
     points = [options.point(text) for text in at] if at else None
-    questions: dict[str, Any] = (
-        options.questions(quantiles, exceedances, return_periods) | treaty.questions()
-    )
+    questions = asked.keywords()
     if response is None:
         raise InputError("Name the column whose tail is studied with --response.")
     common = [name for text in covariates or [] for name in options.covariates(text)]
@@ -119,29 +108,19 @@ def run(
             method=method,
             engine=engine,
             level=level,
-            seed=seed,
-            chains=chains,
-            warmup=warmup,
-            draws=draws,
-            adapt_delta=adapt_delta,
+            **stan.keywords(),
             **data,
         )
         answers = reg.to_frame(points, **questions)
         coefficients, tests = reg.summary(), reg.test()
     tell(reg.sample.notes)
-    output.write_output(
-        out,
-        table=lambda: answers,
-        picture=lambda: reg.plot(plot, along=along, at=points),
-        page=lambda path: reg.to_html(
-            path, at=points, command=output.command_line(context), **questions
-        ),
-    )
-    if json:
-        asked = None if family == "gev" else options.number_or_word(threshold)
+    picture = partial(reg.plot, plot, along=along, at=points)
+    to.write(reg, questions | {"at": points}, table=lambda: answers, picture=picture)
+    if to.json:
+        given = None if family == "gev" else options.number_or_word(threshold)
         output.print_json(
             reg.to_dict()
-            | {"response": response, "threshold": asked, "tests": tests, "estimates": answers}
+            | {"response": response, "threshold": given, "tests": tests, "estimates": answers}
             | {"answers": answers}
             | warning_fields([*reg.warnings, *answers.attrs["warnings"]])
         )

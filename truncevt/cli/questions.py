@@ -1,16 +1,28 @@
-"""The options that ask a fit about layers and about a year's total."""
+"""The options that put questions to a fit."""
 
 import dataclasses
 from typing import Annotated, Any
 
 from typer import Option
 
-from truncevt.cli.options import numbers
+from truncevt.cli.options import Exceedances, Quantiles, ReturnPeriods, numbers
 from truncevt.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True)
-class Layers:
+class Questions:
+    quantiles: Quantiles = None
+    exceedances: Exceedances = None
+    return_periods: ReturnPeriods = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Those of a fit's `to_frame`, for the options that were given."""
+        texts = {field.name: getattr(self, field.name) for field in dataclasses.fields(Questions)}
+        return {name: numbers(f"--{name.replace('_', '-')}", t) for name, t in texts.items() if t}
+
+
+@dataclasses.dataclass(frozen=True)
+class Layers(Questions):
     layer: Annotated[
         list[str] | None,
         Option(
@@ -19,9 +31,9 @@ class Layers:
         ),
     ] = None
 
-    def questions(self) -> dict[str, Any]:
-        """The keywords of a fit's `to_frame`, for those options that were given."""
-        return {"layers": [_layer(text) for text in self.layer]} if self.layer else {}
+    def keywords(self) -> dict[str, Any]:
+        layers = [_layer(text) for text in self.layer or ()]
+        return super().keywords() | ({"layers": layers} if layers else {})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,11 +53,11 @@ class Treaty(Layers):
     annual_deductible: Annotated[float | None, Option(help="Taken off the year's total.")] = None
     annual_limit: Annotated[float | None, Option(help="The most that is paid in a year.")] = None
 
-    def questions(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, Any]:
         names = "counts", "dispersion", "annual_deductible", "annual_limit"
         terms = {name: value for name in names if (value := getattr(self, name)) is not None}
         asked = terms or self.annual_loss
-        return super().questions() | ({"annual_loss": asked} if asked else {})
+        return super().keywords() | ({"annual_loss": asked} if asked else {})
 
 
 def _layer(text: str) -> Any:
