@@ -24,40 +24,24 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 # Names load on first use, so that `import truncevt` and `truncevt --help` stay instant.
-_HOMES = {
-    "analyze": "analysis",
-    "batch": "runs",
-    "choose_k": "paths",
-    "compare": "estimators",
-    "hill": "estimators",
-    "moment": "estimators",
-    "truncated_hill": "estimators",
-    "rho": "paths",
-    "truncation_test": "paths",
-    "fit": "models.tail",
-    "Prior": "models.tail",
-    "fit_gev": "models.extremes",
-    "fit_gpd": "models.extremes",
-    "fit_point_process": "models.extremes",
-    "gpd_test": "models.extremes",
-    "fit_grid": "models.grid",
-    "fit_garch": "models.garch",
-    "fit_mixture": "models.mixtures",
-    "rank_bulks": "models.mixtures",
-    "fit_regression": "models.regression",
-    "pool": "runs.pooling",
-    "read": "io",
-    "study": "runs",
-    "extremal_index": "data",
-    "History": "data",
-    "Sample": "data",
-    "Estimate": "results",
-    "Options": "results",
-    "Paths": "results",
-    "InputError": "errors",
-    "EngineError": "errors",
-    "TailWarning": "errors",
+_NAMES = {
+    "analysis": ["analyze"],
+    "data": ["History", "Sample", "extremal_index"],
+    "errors": ["EngineError", "InputError", "TailWarning"],
+    "estimators": ["compare", "hill", "moment", "truncated_hill"],
+    "io": ["read"],
+    "models.extremes": ["fit_gev", "fit_gpd", "fit_point_process", "gpd_test"],
+    "models.garch": ["fit_garch"],
+    "models.grid": ["fit_grid"],
+    "models.mixtures": ["fit_mixture", "rank_bulks"],
+    "models.regression": ["fit_regression"],
+    "models.tail": ["Prior", "fit"],
+    "paths": ["choose_k", "rho", "truncation_test"],
+    "results": ["Estimate", "Options", "Paths"],
+    "runs": ["batch", "study"],
+    "runs.pooling": ["pool"],
 }
+_HOMES = {name: home for home, names in _NAMES.items() for name in names}
 _MODULES = ("datasets", "distributions", "plots")
 
 __all__ = [

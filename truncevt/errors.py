@@ -115,7 +115,7 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
 def check_keywords(function: Callable[..., Any], given: Iterable[str], more: Iterable[str]) -> None:
     """Refuse a keyword that is neither the function's own nor in `more`, and offer the nearest."""
     own = inspect.signature(function).parameters.values()
-    valid = [*(p.name for p in own if p.kind is p.KEYWORD_ONLY), *more]
+    valid = [*(p.name for p in own if p.kind is not p.VAR_KEYWORD), *more]
     for name in given:
         check_choice("option", name, valid)
 
@@ -138,6 +138,10 @@ def check_count(name: str, value: Any, *, least: int = 1) -> int:
             f"The nearest valid value is {max(round(number), least)}."
         )
     return int(value)
+
+
+def check_seed(seed: Any) -> int | None:
+    return None if seed is None else check_count("seed", seed, least=0)
 
 
 def check_probability(name: str, value: Any) -> float:

@@ -15,16 +15,15 @@ from truncevt.analysis.stan_check import StanCheck
 from truncevt.analysis.storms import StormAnalysis, peaks_of
 from truncevt.analysis.thresholds import candidates
 from truncevt.arrays import FloatArray
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
+from truncevt.data import DataOptions, Sample, prepare, with_data_options
 from truncevt.engines import ENGINES
 from truncevt.errors import (
     CodedWarning,
     EngineError,
     as_list,
     check_choice,
-    check_count,
-    check_keywords,
     check_probability,
+    check_seed,
     warn,
 )
 from truncevt.models.exceedances import choose_threshold
@@ -92,9 +91,8 @@ def analyze(
     >>> a.xi.lower > 0.3, a.p_truncated < 0.5
     (True, True)
     """
-    check_keywords(analyze, data, DATA_OPTIONS)
     level, engine = check_probability("level", level), check_choice("engine", engine, ENGINES)
-    seed = 0 if seed is None else check_count("seed", seed, least=0)
+    seed = check_seed(seed) or 0
     sample = prepare(x, least=LEAST_N, threshold=threshold, anchored=False, **data)
     sample = sample.repeated() if sample.n < _TABLE_ROWS else sample
     require_a_tail(sample)
@@ -181,7 +179,7 @@ def _candidates(
         k = candidates(smooth)
         asked = sample.values[k]
     else:
-        k = np.minimum([sample.count_above(u) for u in asked], sample.n - 1)
+        k = np.minimum(sample.counts_above(asked), sample.n - 1)
     distinct, place = np.unique(k, return_inverse=True)
     # Completed values may pass an endpoint that the recorded ones respect.
     loose = truncation if truncation in ("none", "auto") else "unknown"

@@ -14,6 +14,7 @@ import numpy as np
 from truncevt.analysis.completion import floor_of_zeros
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import Sample
+from truncevt.inference.optimize import maximize
 
 SMALLEST_K = 12
 BLOCK_PRICE = 2.25
@@ -39,15 +40,18 @@ def _fit_block(
     """The largest log likelihood of groups of exponentials, and their polynomial log mean."""
     root = np.sqrt(count)
     basis = np.linalg.qr(np.vander(place - place.mean(), degree + 1) * root[:, None])[0]
-    log_mean, best = np.full(len(count), np.log(total.sum() / count.sum())), -np.inf
-    for _ in range(30):
-        ratio = total * np.exp(-log_mean)
-        last, best = best, max(best, -(count @ log_mean + ratio.sum()))
-        if best - last < 1e-3:
-            break
-        log_mean = log_mean + basis @ (basis.T @ (root * np.minimum(ratio / count - 1, 20))) / root
+    design, flat = basis.T / root * np.sqrt(count.sum()), np.log(total.sum() / count.sum())
+
+    def objective(theta: FloatArray, _: IntArray) -> FloatArray:
+        return -(log_mean := flat + theta @ design) @ count - np.exp(-log_mean) @ total
+
+    def derivatives(theta: FloatArray, _: IntArray) -> tuple[FloatArray, FloatArray]:
+        ratio = total * np.exp(-flat - theta @ design)
+        return (ratio - count) @ design.T, (design * ratio[:, None]) @ design.T
+
+    found = maximize(objective, np.zeros((1, degree + 1)), derivatives=derivatives).take(0)
     # Each term beyond a line pays its BIC.
-    return best - max(degree - 1, 0) * np.log(count.sum()) / 2, log_mean
+    return found.value - max(degree - 1, 0) * np.log(count.sum()) / 2, flat + found.theta @ design
 
 
 def _price(sample: Sample, stop: int, residuals: FloatArray) -> float:

@@ -8,7 +8,7 @@ from truncevt.analysis.averaging import MOST_TURNING_HEAVIER
 from truncevt.analysis.completion import count_levels
 from truncevt.analysis.hypotheses import TAPERED_NAME
 from truncevt.arrays import FloatArray
-from truncevt.results.estimate import Estimate, readable, readable_interval
+from truncevt.results.estimate import readable
 
 if TYPE_CHECKING:
     from truncevt.analysis.result import Analysis
@@ -72,13 +72,9 @@ def shows_a_parent(a: "Analysis") -> bool:
     return a.p_truncated >= SURE and not _fit_alike(a)
 
 
-def _shown(estimate: Estimate) -> str:
-    return "{} ({} to {})".format(*readable_interval(*estimate))
-
-
 def _assumed(a: "Analysis") -> str:
     if a.truncation == "unknown":
-        return f"It was assumed to be truncated, and ends at about {_shown(a.endpoint)}."
+        return f"It was assumed to be truncated, and ends at about {a.endpoint}."
     limit = a.endpoint.value if a.truncation == "max" else a.options["truncation"]
     return f"It was assumed to be truncated at {readable(limit, 8)}."
 
@@ -99,13 +95,13 @@ def _ends(a: "Analysis") -> str:
         word = "" if p >= 0.9 else "probably "
         return (
             f"It is {word}truncated (probability {chance(p)}), and ends at about "
-            f"{_shown(a.endpoint_given_truncation)}."
+            f"{a.endpoint_given_truncation}."
         )
     word = "" if p + _p_bounded(a) >= 0.9 else "probably "
     how = "because it thins out to a bound"
     if a.truncation == "auto":
         how += f" {'and not' if p <= DOUBTFUL else 'or'} by truncation (probability {chance(p)})"
-    return f"It {word}ends at about {_shown(a.endpoint)}, {how}."
+    return f"It {word}ends at about {a.endpoint}, {how}."
 
 
 def _cannot_tell(a: "Analysis") -> str:
@@ -120,7 +116,7 @@ def _cannot_tell(a: "Analysis") -> str:
     said = f"The data cannot tell whether it {', '.join(others)} or {last}"
     if a.p_truncated < least:
         return f"{said}."
-    return f"{said}; if it is truncated, it ends at about {_shown(a.endpoint_given_truncation)}."
+    return f"{said}; if it is truncated, it ends at about {a.endpoint_given_truncation}."
 
 
 def _far_tail(a: "Analysis") -> list[str]:
@@ -179,10 +175,10 @@ def _rare_level(a: "Analysis") -> str:
     if per_year is None:
         rarity = 10 ** max(int(np.ceil(np.log10(a.n))), 2)
         level = a._to_user(a._isf(1 / rarity, a.level))
-        return f"One value in {rarity:,} is expected {side} {_shown(level)}."
+        return f"One value in {rarity:,} is expected {side} {level}."
     years = 10 ** max(int(np.ceil(np.log10(max(a.n, 100) / per_year) - 1e-9)), 0)
     period = f"in {years:,} years" if years > 1 else "a year"
-    return f"A value {side} {_shown(a.return_level(years))} is expected once {period}."
+    return f"A value {side} {a.return_level(years)} is expected once {period}."
 
 
 def sentences(a: "Analysis") -> list[str]:

@@ -240,11 +240,14 @@ class Sample:
         return self.count_above(0.0)
 
     def count_above(self, level: float) -> int:
-        return self.n - int(np.searchsorted(self.values[::-1], level, side="right"))
+        return int(self.counts_above(level))
+
+    def counts_above(self, levels: Real) -> IntArray:
+        return self.n - np.searchsorted(self.values[::-1], levels, side="right")
 
     def strictly_above(self, k: IntArray) -> IntArray:
         """Each k, less the values that are tied with its threshold."""
-        return self.n - np.searchsorted(self.values[::-1], self.values[k], side="right")
+        return self.counts_above(self.values[k])
 
     def excesses(self, k: int) -> FloatArray:
         return self.values[:k] - self.values[k]

@@ -1,9 +1,11 @@
 """The keywords that describe the data, which every fit accepts."""
 
-from typing import Any, TypedDict
+from functools import wraps
+from typing import Any, TypedDict, cast
 
 from truncevt.data.history import History
-from truncevt.docstrings import passes_on
+from truncevt.docstrings import Function, passes_on
+from truncevt.errors import check_keywords
 
 
 class OptionsButStep(TypedDict, total=False):
@@ -84,4 +86,15 @@ class DataOptions(OptionsButStep, total=False):
 
 
 DATA_OPTIONS = tuple(DataOptions.__annotations__)
-with_data_options = passes_on(OptionsButStep, DataOptions)
+lists_data_options = passes_on(OptionsButStep, DataOptions)
+
+
+def with_data_options(function: Function) -> Function:
+    """List the data options in a function's docstring, and refuse a keyword that is none."""
+
+    @wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        check_keywords(function, keywords, DATA_OPTIONS)
+        return function(*arguments, **keywords)
+
+    return cast(Function, lists_data_options(checked))

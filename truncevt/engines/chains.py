@@ -8,7 +8,7 @@ import numpy as np
 
 from truncevt.arrays import BoolArray, FloatArray, IntArray
 from truncevt.engines.diagnostics import ess, r_hat, tail_ess
-from truncevt.errors import InputError, check_count, check_probability, coded
+from truncevt.errors import InputError, check_count, check_probability, check_seed, coded
 
 MAX_DEPTH = 10
 GOOD_R_HAT = 1.01
@@ -31,8 +31,7 @@ class Sampling:
         for name, least in ("chains", 1), ("warmup", 20), ("draws", 10):
             object.__setattr__(self, name, check_count(name, getattr(self, name), least=least))
         check_probability("adapt_delta", self.adapt_delta)
-        if self.seed is not None:
-            check_count("seed", self.seed, least=0)
+        check_seed(self.seed)
 
     def stan_seed(self) -> int:
         """Any seed folded into Stan's range, or a fresh one."""

@@ -16,9 +16,9 @@ from truncevt.errors import (
     as_list,
     check_choice,
     check_count,
-    check_keywords,
     check_number,
     check_probability,
+    check_seed,
     warn,
 )
 from truncevt.estimators.table import (
@@ -160,7 +160,6 @@ def compare(
     >>> te.compare(te.datasets.danish()["loss"], ["hill", "gpd-ml"], k=range(10, 200)).estimators
     ['hill', 'gpd-ml']
     """
-    check_keywords(compare, data, ["estimators", *DataOptions.__annotations__])
     functions = resolve(estimators)
     options = Options(
         level=check_probability("level", level),
@@ -171,7 +170,7 @@ def compare(
         exceedances=tuple(check_number("An exceedance level", y) for y in as_list(exceedances)),
         prior=prior,
         engine=check_choice("engine", engine, ENGINES),
-        seed=None if seed is None else check_count("seed", seed, least=0),
+        seed=check_seed(seed),
     )
     sample = prepare(x, threshold=threshold, **data).repeated()
     functions, row_warnings = _for_rows(functions, sample)

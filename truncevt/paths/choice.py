@@ -5,15 +5,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt.arrays import FloatArray
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
-from truncevt.errors import (
-    CodedWarning,
-    InputError,
-    check_choice,
-    check_count,
-    check_keywords,
-    warn,
-)
+from truncevt.data import DataOptions, Sample, prepare, with_data_options
+from truncevt.errors import CodedWarning, InputError, check_choice, check_count, check_seed, warn
 from truncevt.paths.builder import rounding_warnings
 from truncevt.paths.discrepancy import quantile_discrepancy
 from truncevt.paths.rows import complete_sample, pile_ignored
@@ -151,10 +144,9 @@ def choose_k(
     >>> x = te.datasets.danish()["loss"]
     >>> paths = te.hill(x, k=te.choose_k(x, method="amse"))
     """
-    check_keywords(choose_k, data, DATA_OPTIONS)
     check_choice("method", method, METHODS)
     resamples = check_count("resamples", resamples)
-    seed = None if seed is None else check_count("seed", seed, least=0)
+    seed = check_seed(seed)
     sample = complete_sample(prepare(x, least=LEAST_VALUES, **data), "choose_k")
     with np.errstate(all="ignore"):
         if method == "eqd":

@@ -4,8 +4,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
-from truncevt.errors import CodedWarning, InputError, check_keywords, check_number
+from truncevt.data import DataOptions, Sample, prepare, with_data_options
+from truncevt.errors import CodedWarning, InputError, check_number
 from truncevt.paths.rows import complete_sample
 
 LEAST_VALUES = 5
@@ -48,7 +48,6 @@ def rho(x: Any, *, k: int | None = None, tuning: float = 0.0, **data: Unpack[Dat
     >>> te.rho(te.datasets.danish()["loss"]) < 0
     True
     """
-    check_keywords(rho, data, DATA_OPTIONS)
     instead = "a fixed rho, such as -1"
     sample = complete_sample(prepare(x, least=LEAST_VALUES, **data), "The estimate of rho", instead)
     tuning = check_number("tuning", tuning)

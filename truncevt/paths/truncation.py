@@ -8,16 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 
 from truncevt.arrays import BoolArray, FloatArray, IntArray, log1p_over
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
-from truncevt.errors import (
-    CodedWarning,
-    InputError,
-    as_list,
-    check_choice,
-    check_keywords,
-    check_probability,
-    warn,
-)
+from truncevt.data import DataOptions, Sample, prepare, with_data_options
+from truncevt.errors import CodedWarning, InputError, as_list, check_choice, check_probability, warn
 from truncevt.paths.builder import ALL_TIED, NOT_POSITIVE, rounding_warnings
 from truncevt.paths.likelihood import tapered_profile, truncated_gpd_ml
 from truncevt.paths.nodes import batches, power_means
@@ -207,7 +199,6 @@ def truncation_test(
     >>> te.truncation_test(te.datasets.danish()["loss"], k=100).to_frame()["test"].tolist()
     ['aban', 'beirlant', 'gpd']
     """
-    check_keywords(truncation_test, data, DATA_OPTIONS)
     alpha = check_probability("alpha", alpha)
     if not (names := [check_choice("test", name, TESTS) for name in as_list(tests)]):
         raise InputError(f"Name at least one test. Choose from: {', '.join(TESTS)}.")

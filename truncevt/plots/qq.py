@@ -5,8 +5,8 @@ from typing import Any, Unpack
 import numpy as np
 from matplotlib.axes import Axes
 
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
-from truncevt.errors import InputError, check_count, check_keywords, check_probability
+from truncevt.data import DataOptions, Sample, prepare, with_data_options
+from truncevt.errors import InputError, check_count, check_probability
 from truncevt.paths import qq
 from truncevt.paths.pareto import hill
 from truncevt.paths.rows import complete_sample
@@ -41,6 +41,7 @@ def _quantile_plot(
     return ax
 
 
+@with_data_options
 def plot_pareto_qq(
     x: Any, *, k: int | None = None, ax: Axes | None = None, **data: Unpack[DataOptions]
 ) -> Axes:
@@ -49,7 +50,6 @@ def plot_pareto_qq(
     Truncation bends that end down. With `k`, Hill's line is drawn too. Incomplete rows are
     placed by the product-limit estimate, and censored ones are not drawn.
     """
-    check_keywords(plot_pareto_qq, data, DATA_OPTIONS)
     sample, xi = qq.plain_or_repeated(prepare(x, **data), "The Pareto QQ plot"), np.nan
     count = positive_count(sample, 3, "A Pareto QQ plot")
     if k is not None:
@@ -59,6 +59,7 @@ def plot_pareto_qq(
     return _quantile_plot(sample, ax, k, xi, f"Hill at k = {k}: ξ = {xi:.3g}")
 
 
+@with_data_options
 def plot_truncated_qq(
     x: Any,
     *,
@@ -71,7 +72,6 @@ def plot_truncated_qq(
 
     The truncation odds are truncated Hill's at `k`, or at the k that gives the straightest plot.
     """
-    check_keywords(plot_truncated_qq, data, DATA_OPTIONS)
     sample = complete_sample(prepare(x, **data), "The truncated QQ plot", "plot_pareto_qq")
     k = None if k is None else check_count("k", k)
     fit = qq.straightest_fit(sample, k, check_count("trim", trim, least=0))
@@ -79,6 +79,7 @@ def plot_truncated_qq(
     return _quantile_plot(sample, ax, fit.k, fit.xi, label, fit.odds)
 
 
+@with_data_options
 def plot_mean_excess(
     x: Any, *, level: float | None = 0.95, ax: Axes | None = None, **data: Unpack[DataOptions]
 ) -> Axes:
@@ -87,7 +88,6 @@ def plot_mean_excess(
     The normal band at `level`, which None leaves out, starts at k = 5 and holds for ξ < 1/2.
     Incomplete rows give the product-limit estimate's mean excess, up to the largest value.
     """
-    check_keywords(plot_mean_excess, data, DATA_OPTIONS)
     z = None if level is None else normal_multiplier(check_probability("level", level))
     sample, ax = qq.plain_or_repeated(prepare(x, **data), "The mean-excess plot"), style.axes(ax)
     columns = qq.mean_excesses(sample)

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from truncevt.arrays import FloatArray
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare
-from truncevt.errors import check_choice, check_keywords
+from truncevt.data import DataOptions, Sample, prepare, with_data_options
+from truncevt.errors import check_choice
 from truncevt.models.extremes.stability import Stability, stability
 from truncevt.plots import style
 from truncevt.plots.qq import plot_mean_excess
@@ -35,6 +35,7 @@ def _draw(sample: Sample, found: Stability, quantity: str, ax: Axes) -> Axes:
     return ax
 
 
+@with_data_options
 def plot_stability(
     x: Any,
     quantity: str = "xi",
@@ -50,12 +51,12 @@ def plot_stability(
     Both are constant beyond a threshold at which the GPD holds. `k` or `threshold` lists the
     thresholds to fit; by default there are 40, from the median outward.
     """
-    check_keywords(plot_stability, data, DATA_OPTIONS)
     check_choice("quantity", quantity, LABELS)
     sample = prepare(x, **data)
     return _draw(sample, stability(sample, k, threshold, level), quantity, style.axes(ax))
 
 
+@with_data_options
 def plot_thresholds(
     x: Any,
     *,
@@ -65,7 +66,6 @@ def plot_thresholds(
     **data: Unpack[DataOptions],
 ) -> Figure:
     """The mean-residual-life plot and both plots of `plot_stability`, over the same thresholds."""
-    check_keywords(plot_thresholds, data, DATA_OPTIONS)
     sample = prepare(x, **data)
     found = stability(sample, k, threshold, level)
     figure, (first, *others) = style.panel(1, 3)

@@ -348,6 +348,11 @@ class Fit(FitFacts):
             for name, draws in self.posterior.parameters.items()
         }
 
+    @property
+    def draws(self) -> Any:
+        """Each parameter's posterior draws, with the chains joined."""
+        return self._user_draws()
+
     def to_arviz(self) -> Any:
         """A posterior's draws and divergences, by chain, in ArviZ's container."""
         draws = {name: self.posterior.by_chain(v) for name, v in self._user_draws().items()}

@@ -8,17 +8,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from truncevt.data import DataOptions, with_data_options
+from truncevt.data import DataOptions
 from truncevt.data.dates import run_length
+from truncevt.data.options import lists_data_options
 from truncevt.data.prices import RETURNS
 from truncevt.data.timing import check_year_start
 from truncevt.errors import (
     InputError,
     as_list,
     check_choice,
-    check_count,
     check_number,
     check_probability,
+    check_seed,
     warn,
 )
 from truncevt.io.options import ReadOptions, Settings
@@ -36,7 +37,7 @@ from truncevt.runs.tasks import Outcome, Task
 _LEADING = ["source", "column", "group", "status", "message"]
 
 
-@with_data_options
+@lists_data_options
 def batch(
     data: Any,
     column: str | Iterable[str] | None = None,
@@ -97,7 +98,7 @@ def batch(
     [1084, 1083]
     """
     runner = Runner(jobs, scheduler, time_limit)
-    seed = 0 if seed is None else check_count("seed", seed, least=0)
+    seed = check_seed(seed) or 0
     if reports and output is None:
         raise InputError("Reports need a folder: give output.")
     fitting, reading = _sort_options(command, options, reports)

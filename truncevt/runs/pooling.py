@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from truncevt.data import DATA_OPTIONS, with_data_options
+from truncevt.data import DATA_OPTIONS
+from truncevt.data.options import lists_data_options
 from truncevt.engines import STAN_ENGINES, Sampling
 from truncevt.errors import InputError, as_list, check_choice, check_keywords, check_probability
 from truncevt.io.options import ReadOptions
@@ -21,7 +22,7 @@ NO_LABEL = "(no label)"
 Groups = dict[str, tuple[Any, dict[str, Any]]]
 
 
-@with_data_options
+@lists_data_options
 def pool(
     data: Any,
     column: str | Iterable[str] | None = None,

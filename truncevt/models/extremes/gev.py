@@ -5,19 +5,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from truncevt.arrays import FloatArray
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
+from truncevt.data import DataOptions, Sample, prepare, with_data_options
 from truncevt.data.options import OptionsButStep
 from truncevt.distributions import Distribution
 from truncevt.engines import Sampling
-from truncevt.errors import (
-    CodedWarning,
-    InputError,
-    check_keywords,
-    check_number,
-    check_probability,
-    warn,
-)
+from truncevt.errors import CodedWarning, InputError, check_number, check_probability, warn
 from truncevt.models.base import above_floor
 from truncevt.models.extremes.blocks import LEAST, block_maxima
 from truncevt.models.extremes.fitted import ExtremesFit
@@ -57,11 +49,6 @@ class GEVFit(ExtremesFit):
     @property
     def mu(self) -> Estimate:
         return self.estimate("mu")
-
-    @property
-    def draws(self) -> dict[str, FloatArray]:
-        """Each parameter's posterior draws, with the chains joined."""
-        return self._user_draws()
 
     @property
     def distribution(self) -> Distribution:
@@ -177,7 +164,6 @@ def fit_gev(
     >>> xi.lower < 0.1 < xi.upper
     True
     """
-    check_keywords(fit_gev, data, DATA_OPTIONS)
     method = method or ("ml" if prior is None else "bayes")
     bayesian, unused = choose_method(method, engine, also=["lmoments"])
     xi = None if xi is None else check_number("xi", xi, above=-1)

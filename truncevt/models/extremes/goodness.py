@@ -6,11 +6,11 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt.arrays import FloatArray, log1mexp, log1p_over
-from truncevt.data import DATA_OPTIONS, prepare, with_data_options
+from truncevt.data import prepare, with_data_options
 from truncevt.data.options import OptionsButStep
 from truncevt.data.product_limit import product_limit
 from truncevt.distributions import GPD
-from truncevt.errors import CodedWarning, InputError, check_count, check_keywords, coded, warn
+from truncevt.errors import CodedWarning, InputError, check_count, check_seed, coded, warn
 from truncevt.models.exceedances import Exceedances, tie_warnings
 from truncevt.models.extremes.peaks_model import LEAST, PeaksModel, checked_exceedances
 from truncevt.paths.gpd import fit_gpd_rows
@@ -152,8 +152,7 @@ def gpd_test(
     True
     """
     replicates = check_count("replicates", replicates, least=19)
-    seed = None if seed is None else check_count("seed", seed, least=0)
-    check_keywords(gpd_test, data, DATA_OPTIONS)
+    seed = check_seed(seed)
     sample = prepare(x, least=LEAST, threshold=threshold, anchored=False, step=step, **data)
     sample = sample.repeated()
     sample.refuse("gpd_test", "fit_gpd, whose plots set the fit beside the product-limit estimate")

@@ -17,7 +17,7 @@ from truncevt.arrays import FloatArray, expm1_over
 from truncevt.data import Observations, Sample
 from truncevt.distributions import GPD, Distribution
 from truncevt.distributions.gev import gumbel_inverse_logsf
-from truncevt.errors import InputError, check_count, coded
+from truncevt.errors import InputError, check_seed, coded
 from truncevt.models.exceedances import Exceedances
 from truncevt.models.extremes.gev_model import gev_of
 from truncevt.models.extremes.peaks_model import extended
@@ -116,7 +116,7 @@ def complete(sample: Sample) -> Sample:
 
 
 def _generator(seed: int | None) -> np.random.Generator:
-    return np.random.default_rng(0 if seed is None else check_count("seed", seed, least=0))
+    return np.random.default_rng(check_seed(seed) or 0)
 
 
 def _gev_estimates(moments: FloatArray, xi: float | None) -> Parameters:

@@ -3,18 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, TypeVar, Unpack
 
-from truncevt.data import DATA_OPTIONS, Sample, prepare, with_data_options
+from truncevt.data import Sample, prepare, with_data_options
 from truncevt.data.options import OptionsButStep
 from truncevt.distributions import GPD
-from truncevt.docstrings import passes_on
-from truncevt.errors import (
-    CodedWarning,
-    InputError,
-    check_choice,
-    check_keywords,
-    check_probability,
-    warn,
-)
+from truncevt.errors import CodedWarning, InputError, check_choice, check_probability, warn
 from truncevt.models.exceedances import Exceedances, tie_warnings
 from truncevt.models.extremes.fitted import ExtremesFit
 from truncevt.models.extremes.goodness import misfit_warnings
@@ -219,12 +211,11 @@ def fit_gpd(
     >>> round(te.fit_gpd(x, threshold=10).xi.value, 2)
     0.5
     """
-    check_keywords(fit_gpd, data, DATA_OPTIONS)
     sample = prepare(x, least=LEAST, threshold=threshold, anchored=False, step=step, **data)
     return _fit(GPDFit, sample, k, threshold, level, method, seed)
 
 
-@passes_on(fit_gpd, but="method seed")
+@with_data_options
 def fit_point_process(
     x: Any,
     *,
@@ -236,7 +227,7 @@ def fit_point_process(
 ) -> PointProcessFit:
     """Fit the Poisson process of the exceedances of one threshold, by maximum likelihood.
 
-    The options are those of `fit_gpd`, but for `method`. Give `dates` or `per_year`, and `mu`,
+    `k`, `threshold` and `level` are those of `fit_gpd`. Give `dates` or `per_year`, and `mu`,
     `sigma` and `xi` are the annual maximum's GEV parameters, which do not depend on the threshold.
 
     References
@@ -250,6 +241,5 @@ def fit_point_process(
     >>> round(te.fit_point_process(x, threshold=10, record_years=11).return_level(10).value)
     134
     """
-    check_keywords(fit_point_process, data, DATA_OPTIONS)
     sample = prepare(x, least=LEAST, threshold=threshold, anchored=False, step=step, **data)
     return _fit(PointProcessFit, sample, k, threshold, level)

@@ -7,14 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtri, xlogy
 
 from truncevt.arrays import BoolArray, FloatArray
-from truncevt.errors import (
-    InputError,
-    check_count,
-    check_probability,
-    coded,
-    held_warnings,
-    warn,
-)
+from truncevt.errors import InputError, check_count, check_probability, coded, held_warnings, warn
 from truncevt.models.garch.filter import Filter
 from truncevt.models.garch.stages import LEAST, Stages, TimeSeries
 from truncevt.results import tables

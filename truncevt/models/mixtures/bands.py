@@ -43,7 +43,7 @@ def _test(sample: Sample, law: Distribution, ranks: FloatArray) -> BandTest:
     last = np.unique(np.searchsorted(above, ranks.astype(int)).clip(max=len(values) - 2))[::-1]
     edges = np.unique(tail_start(sample, values[last] / 2 + values[last + 1] / 2))
     if sample.stated is None:
-        passed = np.array([sample.count_above(edge) for edge in edges]) / sample.n
+        passed: FloatArray = sample.counts_above(edges) / sample.n
         variance = (1 / passed - 1) / sample.n
     else:
         passed = sample.product_limit.sf(edges)

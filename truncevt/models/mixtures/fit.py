@@ -4,9 +4,9 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
+from truncevt.data import DataOptions, Sample, prepare, with_data_options
 from truncevt.engines import Sampling
-from truncevt.errors import InputError, check_keywords, check_probability, warn
+from truncevt.errors import InputError, check_probability, warn
 from truncevt.models.mixtures import checks
 from truncevt.models.mixtures.bayes import fit_bayes, suited
 from truncevt.models.mixtures.result import MixtureFit, ThresholdProfile
@@ -148,7 +148,6 @@ def fit_mixture(
     >>> round(te.fit_mixture(x, bulk="gamma", threshold=8).quantile(0.99).value)
     12
     """
-    check_keywords(fit_mixture, data, DATA_OPTIONS)
     options = kernel, boundary, components, degree, family
     spec = MixtureSpec(bulk, tails, tail_fraction, continuous, truncation, *options)
     xi_prior, level = check_method(spec, method, engine, prior), check_probability("level", level)

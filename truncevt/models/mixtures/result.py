@@ -194,7 +194,7 @@ class MixtureFit(Fit):
         levels = profile.thresholds + noise
         if lower:
             levels = np.nextafter(profile.thresholds - noise, -np.inf)
-        above = sample.weight_of(np.array([sample.count_above(level) for level in levels]))
+        above = sample.weight_of(sample.counts_above(levels))
         k = sample.size - above if lower else above
         thresholds = sample.scale.to_user(profile.thresholds)
         return pd.DataFrame({"threshold": thresholds, "k": k, profile.kind: profile.values})
@@ -226,11 +226,6 @@ class MixturePosterior(MixtureFit):
 
     prior: str
     p_truncated: float | None = None
-
-    @property
-    def draws(self) -> dict[str, FloatArray]:
-        """Each parameter's draws, with the chains joined."""
-        return self._user_draws()
 
     def to_dict(self) -> dict[str, Any]:
         truncation = {} if self.p_truncated is None else {"p_truncated": self.p_truncated}

@@ -6,16 +6,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from truncevt import engines
-from truncevt.data import DATA_OPTIONS, DataOptions, with_data_options
-from truncevt.errors import (
-    InputError,
-    as_list,
-    check_choice,
-    check_keywords,
-    check_number,
-    check_probability,
-    warn,
-)
+from truncevt.data import DataOptions, with_data_options
+from truncevt.errors import InputError, as_list, check_choice, check_number, check_probability, warn
 from truncevt.models.extremes.gev_model import with_pile_censored
 from truncevt.models.regression import checks
 from truncevt.models.regression.covariates import as_frame
@@ -163,7 +155,6 @@ def fit_regression(
     >>> reg.quantile(0.999, at={"x": 0.3}).value > reg.threshold(at={"x": 0.3}).value
     True
     """
-    check_keywords(fit_regression, data, DATA_OPTIONS)
     level, bayesian = check_probability("level", level), _is_bayesian(method, engine)
     sampling = engines.Sampling(chains, warmup, draws, adapt_delta, seed, dense_metric=True)
     links = {

@@ -4,16 +4,9 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from truncevt.data import DATA_OPTIONS, DataOptions, Sample, prepare, with_data_options
+from truncevt.data import DataOptions, Sample, prepare, with_data_options
 from truncevt.engines import ENGINES, Sampling, or_quadrature
-from truncevt.errors import (
-    InputError,
-    as_list,
-    check_choice,
-    check_keywords,
-    check_probability,
-    warn,
-)
+from truncevt.errors import InputError, as_list, check_choice, check_probability, warn
 from truncevt.models.exceedances import choose_threshold, exceedances, tie_warnings
 from truncevt.models.tail.checks import check_largest, check_prior
 from truncevt.models.tail.draws import TailDraws, Uniforms
@@ -81,7 +74,6 @@ def fit(
     >>> round(te.fit(x, "pareto", k=100, truncation="none", engine="quadrature").xi.value, 1)
     0.6
     """
-    check_keywords(fit, data, DATA_OPTIONS)
     sample = prepare(x, least=LEAST_K + 1, threshold=threshold, anchored=False, **data)
     check_choice("family", family, FAMILIES)
     check_choice("engine", engine, ENGINES)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, IntArray
+from truncevt.arrays import FloatArray
 from truncevt.data import Sample
 from truncevt.errors import CodedWarning, InputError
 from truncevt.models.exceedances import Exceedances, is_incomplete
@@ -73,13 +73,10 @@ class Setup:
     def _kink(self) -> float:
         return self.turn.level(self.sample) if self.turn else np.inf
 
-    def _rows_above(self, thresholds: FloatArray) -> IntArray:
-        return self.sample.n - np.searchsorted(self.sample.values[::-1], thresholds, side="right")
-
     def obstacles(self, thresholds: FloatArray) -> Notes:
         """Why there is no posterior above each threshold; empty where there is one."""
         sample, notes = self.sample, blank_notes(len(thresholds))
-        above = self._rows_above(thresholds)
+        above = sample.counts_above(thresholds)
         uncensored = sample.weight_of(above) - sample.censored_weight(above)
         notes[(uncensored < LEAST_K) | (above <= sample.count_at_top)] = (
             f"a fit needs at least {LEAST_K} uncensored values above the threshold, not all equal"
@@ -117,7 +114,7 @@ class Setup:
         """
         sample, linear, tied = self.sample, MODELS[self.family].linear, np.zeros(len(thresholds))
         if k is not None and not (linear or sample.rounding or is_incomplete(sample)):
-            tied += k - sample.weight_of(self._rows_above(thresholds))
+            tied += k - sample.weight_of(sample.counts_above(thresholds))
         beyond = [Exceedances.above(sample, u) for u in thresholds.tolist()]
         data = Excesses(sample, beyond, tied, linear, self._kink)
         options = self.prior, self.truncation, self.endpoint, self.rho
