@@ -7,6 +7,7 @@ import warnings
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from truncevt import __version__
 from truncevt.cli.source import DataCommand
@@ -29,7 +30,25 @@ COMMANDS = (
     "doctor",
 )
 
+
+def _run(name: str) -> Any:
+    return importlib.import_module(f"truncevt.cli.commands.{name}").run
+
+
+class _Commands(TyperGroup):
+    """Lists stand-ins, and builds the options of the one command that runs, to start quickly."""
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        name, command, rest = super().resolve_command(ctx, args)
+        if name and command:
+            one = typer.Typer(add_completion=False, rich_markup_mode=None)
+            one.command(name, cls=DataCommand)(_run(name))
+            command = typer.main.get_command(one)
+        return name, command, rest
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="How heavy is the tail, is it cut off, and how large can the next value be.",
     no_args_is_help=True,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
@@ -37,8 +56,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in COMMANDS:
-    _module = importlib.import_module(f"truncevt.cli.commands.{_name}")
-    app.command(_name, cls=DataCommand)(_module.run)
+    app.command(_name, help=_run(_name).__doc__)(lambda: None)
 
 
 def _show_version(asked: bool) -> None:
