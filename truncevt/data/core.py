@@ -14,7 +14,7 @@ from truncevt.data.observations import Observations
 from truncevt.data.product_limit import ProductLimit, product_limit
 from truncevt.data.rounding import Rounding, given_rounding
 from truncevt.data.scale import Scale
-from truncevt.errors import InputError, check_number
+from truncevt.errors import CodedWarning, InputError, check_number
 
 if TYPE_CHECKING:
     from truncevt.data.prepare import StormPeaks
@@ -168,6 +168,11 @@ class Sample:
         sample = replace(self, values=rows.value, censored=censored, stated=rows)
         plain = censored in (0, len(at_top)) and {*sample.row_options} <= {"history"}
         return replace(sample, stated=None) if plain else sample
+
+    @property
+    def rounding_warnings(self) -> list[CodedWarning]:
+        """For a fit that takes rounded values as their cells."""
+        return [self.rounding.warning] if self.rounding else []
 
     def with_rounding(self, rounding: Rounding | None) -> "Sample":
         step = rounding.step if rounding and rounding.kind == "linear" else 0.0

@@ -1,7 +1,6 @@
 """What a model gives to be fitted by likelihood."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from truncevt.arrays import FloatArray, IntArray
 from truncevt.distributions import Distribution
 from truncevt.distributions.truncated import LeftTruncated
 from truncevt.inference.optimize import Maximum, maximize
-from truncevt.inference.profile import Quantity, Region
+from truncevt.inference.profile import Region
 
 
 class Model(ABC):
@@ -30,16 +29,6 @@ class Model(ABC):
     def log_likelihood(self, theta: FloatArray) -> FloatArray:
         """By `Terms.log_likelihood`, or by a faster formula that a test holds to it."""
 
-    @property
-    def bounds(self) -> tuple[float, float] | None:
-        """The range of the first coordinate, if that is ξ; see `Region`."""
-        return None
-
-    @property
-    def landmarks(self) -> Sequence[Quantity]:
-        """See `Region`."""
-        return ()
-
     def objective(self, theta: FloatArray, rows: IntArray) -> FloatArray:
         """The log likelihood as the optimiser takes it, with a row for each start."""
         return self.log_likelihood(theta)
@@ -50,8 +39,7 @@ class Model(ABC):
 
     def region(self, maximum: Maximum, drop: float) -> Region:
         """The coordinates whose log likelihood is within `drop` of the maximum."""
-        root = maximum.covariance_root()
-        return Region(self.log_likelihood, maximum.theta, root, drop, self.bounds, self.landmarks)
+        return Region(self.log_likelihood, maximum.theta, maximum.covariance_root(), drop)
 
 
 def above_floor(law: Distribution, floor: float) -> Distribution:

@@ -135,7 +135,7 @@ class Exceedances:
     @property
     def warnings(self) -> list[CodedWarning]:
         """How rows that are not known exactly enter the likelihood."""
-        found = [self.sample.rounding.warning] if self.sample.rounding else []
+        found = self.sample.rounding_warnings
         if self.sample.stated is not None and self.rate.count < min(5, self.count / 10):
             text = (
                 "Few rows could be recorded near the lowest recorded_above, so the chance of "

@@ -33,7 +33,7 @@ UNNAMED = "This estimator"  # `compare` puts the label in its place.
 UNDEFINED = "the fitted tail does not give this quantity"
 
 
-def rounding_warnings(sample: Sample) -> list[str]:
+def rounding_ignored(sample: Sample) -> list[str]:
     if not (sample.rounding or sample.step):
         return []
     rounded = f"values rounded to {sample.step:g}" if sample.step else "rounded values"
@@ -84,7 +84,7 @@ class PathBuilder:
         names = [*parameters, *self.tail_probabilities, *parents, *self.exceedance_levels]
         self.bands = {name: np.full((3, len(k)), np.nan) for name in names}
         self.estimable = np.ones(len(k), dtype=bool)
-        self.warnings = rounding_warnings(sample)
+        self.warnings = rounding_ignored(sample)
         self._row_notes = blank_notes(len(k))
         self._quantity_notes: list[tuple[str, BoolArray, str]] = []
         censored_rows = CENSORING in sample.row_options

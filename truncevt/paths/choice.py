@@ -7,7 +7,7 @@ import numpy as np
 from truncevt.arrays import FloatArray
 from truncevt.data import DataOptions, Sample, prepare, with_data_options
 from truncevt.errors import CodedWarning, InputError, check_choice, check_count, check_seed, warn
-from truncevt.paths.builder import rounding_warnings
+from truncevt.paths.builder import rounding_ignored
 from truncevt.paths.discrepancy import quantile_discrepancy
 from truncevt.paths.rows import complete_sample, pile_ignored
 from truncevt.paths.second_order import positive_count, rho, second_order_k
@@ -153,7 +153,7 @@ def choose_k(
             k, cautions = _least_discrepancy(sample, resamples, seed), list[str]()
         else:
             k, cautions = _for_hill(sample, method, resamples, seed)
-    messages = [*sample.warnings, *rounding_warnings(sample), *cautions]
+    messages = [*sample.warnings, *rounding_ignored(sample), *cautions]
     if sample.censored:
         messages.append(pile_ignored(sample, "The choice of k takes"))
     warn(messages)

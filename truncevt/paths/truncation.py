@@ -10,7 +10,7 @@ import numpy as np
 from truncevt.arrays import BoolArray, FloatArray, IntArray, log1p_over
 from truncevt.data import DataOptions, Sample, prepare, with_data_options
 from truncevt.errors import CodedWarning, InputError, as_list, check_choice, check_probability, warn
-from truncevt.paths.builder import ALL_TIED, NOT_POSITIVE, rounding_warnings
+from truncevt.paths.builder import ALL_TIED, NOT_POSITIVE, rounding_ignored
 from truncevt.paths.likelihood import tapered_profile, truncated_gpd_ml
 from truncevt.paths.nodes import batches, power_means
 from truncevt.paths.pareto import trimmed_means
@@ -209,7 +209,7 @@ def truncation_test(
     read = _informative_k(sample, ks)
     p_values = {name: test.p_value[read] for name, test in outcomes.items()}
     reading = _reading(ks[read], p_values, alpha, sample.censored)
-    messages = [*sample.warnings, *rounding_warnings(sample)]
+    messages = [*sample.warnings, *rounding_ignored(sample)]
     if sample.censored:
         consequence = "If those are censored, the tests find a false truncation."
         messages.append(pile_ignored(sample, "The tests take", consequence))

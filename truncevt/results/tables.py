@@ -24,10 +24,11 @@ def summary(fit: "Fit", level: float) -> "pd.DataFrame":
     draws, rows = fit._user_draws() if fit.method == "bayes" else {}, {}
     for name in fit.uncertainty.names:
         value, lower, upper = fit.estimate(name, level=level)
-        more = fit.posterior.describe(name, draws[name], level) if draws else {"se": fit.se[name]}
-        rows[name] = more | {"estimate": value, "lower": lower, "upper": upper}
+        rows[name] = {"estimate": value, "lower": lower, "upper": upper}
         if draws:
-            rows[name]["median"] = value
+            rows[name] |= {"median": value, **fit.posterior.describe(draws[name])}
+        else:
+            rows[name]["se"] = fit.se[name]
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
     return table[[name for name in fit._summary_columns if name in table]]
 

@@ -157,12 +157,10 @@ class Draws(Uncertainty):
     def by_chain(self, draws: FloatArray) -> FloatArray:
         return draws.reshape(1 if self.chains is None else len(self.chains.divergent), -1)
 
-    def describe(self, name: str, draws: FloatArray, level: float) -> dict[str, float]:
-        """A parameter's row of the summary, from its draws on the user's scale."""
-        median, lower, upper = Estimate.from_draws(draws, level)
+    def describe(self, draws: FloatArray) -> dict[str, float]:
+        """What the summary adds to a parameter's interval, from its draws on the user's scale."""
         sd = float(draws.std()) if np.isfinite(draws).all() else np.inf
-        row = {"mean": float(draws.mean()), "sd": sd, "median": median, "mode": mode(draws)}
-        row |= {"lower": lower, "upper": upper}
+        row = {"mean": float(draws.mean()), "sd": sd, "mode": mode(draws)}
         if self.chains is not None:
             with np.errstate(invalid="ignore"):
                 row |= {"ess": ess(self.by_chain(draws)), "r_hat": r_hat(self.by_chain(draws))}

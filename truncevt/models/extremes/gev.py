@@ -78,7 +78,7 @@ def with_annual_history(sample: Sample) -> Sample:
 
 
 def maxima_warnings(sample: Sample, block: Any) -> list[str]:
-    warnings = [*sample.warnings, *([sample.rounding.warning] if sample.rounding else [])]
+    warnings = [*sample.warnings, *sample.rounding_warnings]
     if block is None and (sample.per_year or 0) > 55:
         text = (
             f"Each of these {sample.per_year:.0f} values a year was taken as a block's maximum. "

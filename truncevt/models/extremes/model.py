@@ -9,8 +9,7 @@ on the units, so neither an optimiser nor NUTS meets a wall.
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -19,7 +18,7 @@ import numpy as np
 from truncevt.arrays import FloatArray, expm1_over
 from truncevt.errors import InputError
 from truncevt.inference.optimize import Maximum, evaluate
-from truncevt.inference.profile import Quantity
+from truncevt.inference.profile import Region
 from truncevt.models.base import Model
 from truncevt.models.likelihood import Terms
 
@@ -64,9 +63,8 @@ class ExtremeValueModel(Model):
         """Below −1 the likelihood is unbounded."""
         return -1.0, LARGEST_XI
 
-    @property
-    def landmarks(self) -> Sequence[Quantity]:
-        return (self._growth,)
+    def region(self, maximum: Maximum, drop: float) -> Region:
+        return replace(super().region(maximum, drop), bounds=self.bounds, landmarks=[self._growth])
 
     def _growth(self, theta: FloatArray) -> FloatArray:
         """The log of the scale at the top over that at the low end. It sets the support's ends."""

@@ -55,7 +55,7 @@ def _test(sample: Sample, law: Distribution, ranks: FloatArray) -> BandTest:
     terms = 2 * at_risk * (rel_entr(seen, expected) + rel_entr(1 - seen, 1 - expected))
     used = np.isfinite(terms) & (at_risk > 0)
     deviance = max(float(terms[used].sum()), 0.0)
-    k = sample.recorded.weight[: sample.count_above(values[last[0] + 1])].sum()
+    k = sample.weight_of(sample.count_above(values[last[0] + 1]))
     return BandTest(round(k), deviance, float(chdtrc(max(used.sum(), 1), deviance)))
 
 

@@ -54,7 +54,7 @@ def fit_warnings(fit: MixtureFit) -> list[str]:
         texts["few-values"] = (
             f"Only {beyond.count:.0f} values lie beyond the threshold: too few to fit a tail to."
         )
-    return ([sample.rounding.warning] if sample.rounding else []) + coded(texts)
+    return [*sample.rounding_warnings, *coded(texts)]
 
 
 def likelihood_warnings(fit: MixtureFit, *, settled: bool) -> list[str]:

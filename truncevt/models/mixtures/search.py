@@ -302,7 +302,7 @@ def search_thresholds(model: Mixture, level: float) -> tuple[ThresholdSearch, fl
     search, sample = ThresholdSearch(model, peaks, level, model.candidates.fixed), model.sample
     if not model.candidates.fixed or model.spec.bulk == "hybrid-pareto":
         search.misfit, chosen = misfits(sample, search.law), search.estimates
-        capped = sample.recorded.weight[: sample.censored].sum() / sample.size
+        capped = sample.weight_of(sample.censored) / sample.size
         deepest = max(chosen["tail_fraction"] - capped, chosen.get("lower_tail_fraction", 0))
         if search.misfit or deepest > DEEP:
             search.cautious = _cautious(search)

@@ -199,11 +199,7 @@ def fit_regression(
         if data.get("decluster") is None and data.get("weights") is None:
             warnings += checks.about_storms(table, designs["rate"])
     sample = fitted.data.sample
-    warnings = [
-        *sample.warnings,
-        *([sample.rounding.warning] if sample.rounding else []),
-        *warnings,
-    ]
+    warnings = [*sample.warnings, *sample.rounding_warnings, *warnings]
     warnings += checks.about_likelihood(fitted, shape_link, bayesian=bayesian)
     posterior = sample_posterior(fitted.likelihood, sampling, engine) if bayesian else None
     if posterior:

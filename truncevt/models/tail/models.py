@@ -224,14 +224,14 @@ class EPDModel(ParetoModel):
         return super().stan_data(row) | own
 
 
-@dataclass(frozen=True, eq=False)
 class GPDModel(TailModel):
-    """With `flat_sigma`, log σ has a flat prior, which a truncated likelihood cannot bear."""
-
-    flat_sigma: bool = False
-
     family, program, second = "gpd", "gpd", "sigma"
     linear, positive = True, False
+
+    @property
+    def flat_sigma(self) -> bool:
+        """Whether log σ has a flat prior, which a truncated likelihood cannot bear."""
+        return self.prior.preset in ("mdi", "jeffreys") and self.truncation == "none"
 
     def start(self) -> Pair:
         depth = np.log1p(self.data.k / np.maximum(self.data.reaching_top, 1))

@@ -120,7 +120,4 @@ class Setup:
         options = self.prior, self.truncation, self.endpoint, self.rho
         if self.turn:
             return TurningModel(data, *options, turn=self.turn)
-        if self.family != "gpd":
-            return MODELS[self.family](data, *options)
-        flat = self.prior.preset in ("mdi", "jeffreys") and self.truncation == "none"
-        return GPDModel(data, *options, flat_sigma=flat)
+        return MODELS[self.family](data, *options)
