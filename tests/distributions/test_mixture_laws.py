@@ -31,6 +31,11 @@ LAWS = {
 each_law = pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
 
 
+def test_a_splice_takes_its_fractions_as_a_list():
+    law = d.Spliced(d.Normal(), d.GPD(0.2, 1, 1), [0.1, 0.3], d.GPD(0.4, 2, 0.5), [0.2, 0.05])
+    np.testing.assert_allclose([law.sf(1), law.cdf(-0.5)], [[0.1, 0.3], [0.2, 0.05]])
+
+
 @pytest.mark.parametrize(
     ("ours", "theirs"),
     [

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 from support import cases, numbers
 
+from truncevt import distributions as d
 from truncevt.distributions import EPD, GEV, GPD, Burr, Frechet, Pareto, TaperedPareto, Truncated
 from truncevt.errors import InputError
 
@@ -179,6 +180,10 @@ def test_pickles(law):
 
 FAMILIES = [Pareto, GPD, GEV, Burr, Frechet, lambda xi: EPD(xi, 0.4, -1.0)]
 FAMILIES += [lambda xi: Truncated(GPD(xi), 5.0), lambda end: Truncated(GEV(0.1), end)]
+FAMILIES += [d.Normal, d.LogNormal, d.Weibull, d.Gamma, lambda a: d.Beta(a, 2.0)]
+FAMILIES += [lambda xi: d.hybrid_pareto(0, 1, xi), lambda sd: d.hybrid_pareto(0, sd, 0.3)]
+FAMILIES += [lambda width: d.DynamicMixture(d.Weibull(2.0), GPD(0.3), 2.0, width)]
+FAMILIES += [lambda bandwidth: d.KernelDensity([0.0, 1.0, 3.0], bandwidth)]
 
 
 @pytest.mark.parametrize("family", FAMILIES)

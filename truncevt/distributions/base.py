@@ -52,7 +52,7 @@ class Distribution(ABC):
     def _take_arrays(self) -> None:
         """Turn parameters that came as lists or as pandas columns into arrays."""
         for name, value in vars(self).items():
-            if not isinstance(value, np.ndarray) and hasattr(value, "__len__"):
+            if not isinstance(value, np.ndarray | str) and hasattr(value, "__len__"):
                 object.__setattr__(self, name, np.asarray(value, dtype=float))
 
     def _refuse(self, wrong: Any, rule: str) -> None:

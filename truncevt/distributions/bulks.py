@@ -21,6 +21,7 @@ class Normal(Distribution):
     sd: Real = 1.0
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         self._refuse(self.sd <= 0, "sd > 0")
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
@@ -41,6 +42,7 @@ class LogNormal(Distribution):
     sdlog: Real = 1.0
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         self._refuse(self.sdlog <= 0, "sdlog > 0")
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
@@ -62,6 +64,7 @@ class Weibull(Distribution):
     scale: Real = 1.0
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         self._refuse((self.shape <= 0) | (self.scale <= 0), "shape > 0 and scale > 0")
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
@@ -85,6 +88,7 @@ class Gamma(Distribution):
     scale: Real = 1.0
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         self._refuse((self.shape <= 0) | (self.scale <= 0), "shape > 0 and scale > 0")
 
     def _logpdf(self, x: FloatArray) -> FloatArray:
@@ -119,6 +123,7 @@ class Beta(Distribution):
     b: Real
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         self._refuse((self.a <= 0) | (self.b <= 0), "a > 0 and b > 0")
 
     def _logpdf(self, x: FloatArray) -> FloatArray:

@@ -33,6 +33,7 @@ class DynamicMixture(Distribution):
     width: Real
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         self._refuse(self.width <= 0, "width > 0")
 
     def _weight(self, x: FloatArray, sign: int) -> FloatArray:

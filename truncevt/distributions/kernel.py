@@ -51,6 +51,7 @@ class KernelDensity(Distribution):
     proper: bool = field(default=True, kw_only=True)
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         object.__setattr__(self, "centres", np.sort(np.asarray(self.centres, float), axis=None))
         check_choice("kernel", self.kernel, KERNELS)
         self._refuse(

@@ -39,6 +39,7 @@ class Spliced(Distribution):
     lower_fraction: Real | None = None
 
     def __post_init__(self) -> None:
+        self._take_arrays()
         given = [share for share in (self.fraction, self.lower_fraction) if share is not None]
         self._refuse(
             any(np.any(share < 0) for share in given) or np.any(sum(given) > 1),
@@ -128,6 +129,7 @@ def hybrid_pareto(mean: Real, sd: Real, xi: Real, threshold: Real | None = None)
 
     The density is continuous. Without `threshold` the join is where its slope is continuous too.
     """
+    mean, sd, xi = (np.asarray(value, dtype=float)[()] for value in (mean, sd, xi))
     if threshold is None:
         z_score = np.sqrt(special.lambertw((1 + xi) ** 2 / (2 * np.pi)).real)
         threshold = mean + sd * np.sign(1 + xi) * z_score
