@@ -39,21 +39,21 @@ def _compress(
 def _groups(values: FloatArray, k: IntArray, included: BoolArray) -> Iterator[ExcessNodes]:
     """Neighbouring k share the nodes of the smallest, and take the values between one by one."""
 
-    def ascending(start: int, stop: int) -> tuple[FloatArray, FloatArray]:
-        return values[start:stop][::-1], included[start:stop][::-1].astype(float)
+    def joined(stop: int) -> tuple[FloatArray, FloatArray]:
+        """The nodes for the values before `stop`, from those that are kept and the values since."""
+        x, weight = values[done:stop][::-1], included[done:stop][::-1]
+        return _compress(np.append(x, kept[0]), np.append(weight, kept[1]), values[stop], values[0])
 
-    # Each piece is compressed once from the values, so that errors do not build up.
-    pieces: list[tuple[FloatArray, FloatArray]] = []
+    # Nodes are kept only after many values, so that errors build up in few steps.
+    kept: tuple[FloatArray, FloatArray] = np.empty(0), np.empty(0)
     done = start = 0
     while start < len(k):
         first = int(k[start])
         stop = min(int(np.searchsorted(k, first + _GROUP)), start + _GROUP)
         while first - done > _PIECE:
-            end = min(first, done + 16 * _PIECE)
-            pieces.insert(0, _compress(*ascending(done, end), values[end], values[0]))
-            done = end
-        x, weight = map(np.concatenate, zip(ascending(done, first), *pieces, strict=True))
-        x, weight = _compress(x, weight, values[first], values[0])
+            end = min(first, done + 8 * _PIECE)
+            kept, done = joined(end), end
+        x, weight = kept if done == first else joined(first)
         own, between = k[start:stop, None], first + np.flatnonzero(included[first : k[stop - 1]])
         excess = np.maximum(np.append(x, values[between]) - values[own], 0)
         yield ExcessNodes(excess, np.hstack([np.tile(weight, (len(own), 1)), between < own]))
