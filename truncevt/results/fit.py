@@ -29,6 +29,10 @@ LOCATIONS = ("threshold", "lower_threshold", "endpoint")
 NO_DRAWS = "A likelihood fit has no draws. Use method='bayes'."
 
 
+class NoPosteriorError(InputError, AttributeError):
+    """Also an AttributeError, so that `hasattr(fit, "draws")` tells a Bayesian fit from others."""
+
+
 @dataclass(eq=False, repr=False, kw_only=True)
 class FitFacts(ABC):
     """What was fitted, and how: the part of a `Fit` that a regression has without covariates."""
@@ -339,7 +343,7 @@ class Fit(FitFacts):
     @property
     def posterior(self) -> Draws:
         if not isinstance(self.uncertainty, Draws):
-            raise InputError(NO_DRAWS)
+            raise NoPosteriorError(NO_DRAWS)
         return self.uncertainty
 
     def _user_draws(self) -> dict[str, FloatArray]:
