@@ -33,10 +33,17 @@ class Destination:
     def report(self) -> bool:
         return self.out is not None and self.out.suffix.lower() == ".html"
 
-    def write(self, fit: Any, questions: Mapping[str, Any], **others: Callable[[], Any]) -> None:
+    def write(
+        self,
+        fit: Any,
+        questions: Mapping[str, Any],
+        *,
+        table: Callable[[], "pd.DataFrame"],
+        picture: Callable[[], Any],
+    ) -> None:
         """The fit's report on these questions; or the `table` or the `picture`."""
         if not self.report:
-            output.write_output(self.out, **others)
+            output.write_output(self.out, table=table, picture=picture)
             return
         # The command has put the same questions, and issued their warnings.
         with held_warnings():
@@ -112,8 +119,12 @@ def show(
     from truncevt.results.tables import HOW_ESTIMATED
 
     summary, (answers, warnings) = fit.summary().reset_index(), ask(fit, questions)
-    table = one_table(summary, answers) if questions else summary
-    to.write(fit, questions, table=lambda: table, picture=lambda: picture(fit, questions))
+    to.write(
+        fit,
+        questions,
+        table=lambda: one_table(summary, answers) if questions else summary,
+        picture=lambda: picture(fit, questions),
+    )
     if to.json:
         print_record(fit, answers, warnings, summary=summary, **fields)
         return

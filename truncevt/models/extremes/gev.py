@@ -64,7 +64,8 @@ class GEVFit(ExtremesFit):
 
     @property
     def _summary_columns(self) -> list[str]:
-        return sorted(super()._summary_columns, key=lambda name: name == "mode")
+        # Programs that read a GEV's summary by position expect no mode before `lower`.
+        return [*(name for name in super()._summary_columns if name != "mode"), "mode"]
 
     def _plot_options(self) -> dict[str, Any]:
         return {"unit": "blocks"}
