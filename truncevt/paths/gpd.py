@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, IntArray
-from truncevt.paths.nodes import ExcessNodes
+from truncevt.arrays import FloatArray
+from truncevt.paths.nodes import ExcessNodes, Rows
 from truncevt.paths.profile import HazardSums, ShapeProfile, highest_peak
 
 
@@ -17,7 +17,7 @@ def gpd_profile(
 ) -> ShapeProfile:
     """The likelihood of rows of excesses. They and their median are scaled by the largest."""
 
-    def sums(theta: FloatArray, rows: IntArray) -> HazardSums:
+    def sums(theta: FloatArray, rows: Rows) -> HazardSums:
         tau = gpd_tau(theta)
         logs, censored_logs = (nodes.sum_log1p(tau, rows) for nodes in (exact, censored))
         total = (logs + censored_logs) / tau

@@ -14,7 +14,7 @@ from truncevt.distributions import TaperedPareto
 from truncevt.paths.builder import TIES, TIES_LEFT_OUT, PathBuilder
 from truncevt.paths.exponential import FLAT, truncated_decay
 from truncevt.paths.gpd import gpd_profile, gpd_tau
-from truncevt.paths.nodes import ExcessNodes, batches
+from truncevt.paths.nodes import ExcessNodes, Rows, batches
 from truncevt.paths.pareto import NO_ROOT, pareto_xi, trimmed_means
 from truncevt.paths.profile import LOWEST, HazardSums, ShapeProfile, highest_peak, uphill_peak
 from truncevt.paths.region import (
@@ -145,7 +145,7 @@ def _epd_profile(
     )
     derivative = ExcessNodes(exact.excess - tau[:, None] * (1 - exact.excess), exact.weight)
 
-    def sums(theta: FloatArray, rows: IntArray) -> HazardSums:
+    def sums(theta: FloatArray, rows: Rows) -> HazardSums:
         delta = -bound[rows] * np.expm1(theta)
         second_order = exact.sum_log1p(delta, rows)
         return HazardSums(
@@ -205,7 +205,7 @@ def tapered_profile(
     sum_of_excesses = np.sum([np.vecdot(*subset) for subset in nodes], axis=0)
     values = ExcessNodes(t + exact.excess, exact.weight)
 
-    def sums(theta: FloatArray, rows: IntArray) -> HazardSums:
+    def sums(theta: FloatArray, rows: Rows) -> HazardSums:
         slope = np.exp(theta) / largest[rows]
         return HazardSums(
             total=sum_of_logs[rows] + slope * sum_of_excesses[rows],

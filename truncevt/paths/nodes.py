@@ -13,7 +13,9 @@ from truncevt.arrays import BoolArray, FloatArray, IntArray
 from truncevt.inference.compress import compress_excesses
 
 BATCH_SIZE = 60_000  # This many nodes stay in the processor's cache.
-_GROUP, _UNCOMPRESSED, _PIECE = 64, 200, 4096
+_GROUP, _UNCOMPRESSED, _PIECE = 48, 100, 4096
+
+Rows = IntArray | slice
 
 
 class ExcessNodes(NamedTuple):
@@ -22,9 +24,10 @@ class ExcessNodes(NamedTuple):
     excess: FloatArray
     weight: FloatArray
 
-    def sum_log1p(self, factor: FloatArray, rows: IntArray) -> FloatArray:
-        """The sum of log(1 + factor × excess) in each of some rows."""
-        return np.vecdot(self.weight[rows], np.log1p(factor[:, None] * self.excess[rows]))
+    def sum_log1p(self, factor: FloatArray, rows: Rows) -> FloatArray:
+        """The sum of log(1 + factor × excess) in each of some rows, the last axis of `factor`."""
+        terms = factor[..., None] * self.excess[rows]
+        return np.vecdot(self.weight[rows], np.log1p(terms, out=terms))
 
 
 def _compress(

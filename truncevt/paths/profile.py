@@ -14,7 +14,7 @@ import numpy as np
 
 from truncevt.arrays import BoolArray, FloatArray, IntArray
 from truncevt.paths.exponential import FLAT, gamma_ratio, truncated_decay, truncated_variance
-from truncevt.paths.nodes import BATCH_SIZE
+from truncevt.paths.nodes import BATCH_SIZE, Rows
 
 LOWEST = -22.0
 _STEPS = 24
@@ -46,21 +46,19 @@ class ShapeProfile:
     largest value is the point of truncation if `truncated`.
     """
 
-    sums: Callable[[FloatArray, IntArray], HazardSums]
+    sums: Callable[[FloatArray, Rows], HazardSums]
     width: int
     count: FloatArray
     highest: FloatArray
     truncated: bool = False
 
-    def at(self, u: FloatArray, rows: IntArray | None = None) -> ProfilePoint:
-        u, rows = np.broadcast_arrays(u, np.arange(len(self.count)) if rows is None else rows)
+    def at(self, u: FloatArray, rows: Rows = slice(None)) -> ProfilePoint:
+        """The profile at some u, whose last axis runs over the `rows`."""
         theta, count = np.sinh(u), self.count[rows]
-        flat_theta, flat_rows, step = theta.ravel(), rows.ravel(), max(BATCH_SIZE // self.width, 1)
-        parts = [
-            self.sums(flat_theta[i : i + step], flat_rows[i : i + step])
-            for i in range(0, max(theta.size, 1), step)
-        ]
-        total, log_jacobian, largest = np.hstack(parts).reshape(3, *theta.shape)
+        shapes = theta if theta.ndim > count.ndim else theta[None]
+        step = max(BATCH_SIZE // max(self.width * count.size, 1), 1)
+        parts = [self.sums(shapes[i : i + step], rows) for i in range(0, len(shapes), step)]
+        total, log_jacobian, largest = np.concatenate(parts, axis=1).reshape(3, *theta.shape)
         if self.truncated:
             decay = truncated_decay(total / (count * largest))
             rate = decay / largest
