@@ -148,6 +148,18 @@ def test_only_the_gpd_takes_a_threshold_below_zero():
     assert frame.estimate.isna().tolist() == (frame.note != "").tolist() == [True, False, True]
 
 
+def test_the_default_k_does_not_depend_on_the_order_of_tied_rows():
+    rng = np.random.default_rng(1)
+    limit, weights = np.where(rng.random(400) < 0.8, 3.0, 100), rng.integers(1, 9, 400)
+    x = np.minimum(rng.pareto(2, 400) + 1, limit)
+    orders = [rng.permutation(400) for _ in range(6)]
+    fits = [
+        te.fit(x[o], limit=limit[o], weights=weights[o], engine="quadrature", seed=1)
+        for o in orders
+    ]
+    assert len({fit.k for fit in fits}) == 1
+
+
 def test_heavy_ties_do_not_collapse_the_gpd():
     x = np.random.default_rng(1).exponential(3, 3000).round()
     fit = exact(x, "gpd", k=400)

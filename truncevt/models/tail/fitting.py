@@ -107,7 +107,9 @@ def fit(
 def _default_k(sample: Sample, family: str) -> int:
     usable = sample.weight_of(sample.n if family == "gpd" else sample.n_positive)
     k = round(sample.size ** (2 / 3))
-    k += round(sample.censored_weight(max(int(sample.rows_for(k)), sample.censored)))
+    # All the rows that tie with the k-th value count, since their order means nothing.
+    last = sample.values[min(int(sample.rows_for(k - 1)), sample.n - 1)]
+    k += round(sample.censored_weight(sample.count_above(np.nextafter(last, -np.inf))))
     return max(min(k, int(usable) - 1), LEAST_K)
 
 
