@@ -51,7 +51,10 @@ class Stan:
     chains: Annotated[int, Option(help="Stan's chains.")] = 4
     warmup: Warmup = 1000
     draws: Draws = 1000
-    adapt_delta: Annotated[float | None, Option(help="Stan's target acceptance rate.")] = None
+    adapt_delta: Annotated[
+        float | None,
+        Option(help="Stan's target acceptance rate. The default, 0.85 or more, suits the model."),
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
