@@ -67,6 +67,9 @@ class Region:
         Quantities whose extremes are corners of the region, from which other searches also start.
     score
         The log likelihood and its gradient at one θ, in place of finite differences.
+    folded
+        Whether everything is even in the last parameter. A search that starts where that is 0
+        would stay there, so each also starts well away from it.
     """
 
     log_likelihood: Quantity
@@ -76,6 +79,7 @@ class Region:
     bounds: tuple[float, float] | None = None
     landmarks: Sequence[Quantity] = ()
     score: ValueAndGradient | None = None
+    folded: bool = False
 
     def theta(self, z: FloatArray) -> FloatArray:
         return self.peak + z @ self.root.T
@@ -102,7 +106,8 @@ class Region:
         z = np.array([np.clip(z[0], *fence), *z[1:]])
         if self._slack(z) > -_TOLERANCE:
             return z
-        return z * (brentq(lambda share: self._slack(share * z), 0, 1, xtol=1e-3) - 1e-3)
+        # The tolerance is relative, since z may be a thousand times as far out as the edge.
+        return 0.999 * z * brentq(lambda share: self._slack(share * z), 0, 1, rtol=1e-3)
 
     @property
     def _radius(self) -> float:
@@ -151,17 +156,30 @@ class Region:
         end = self._pull_in(found.x, fence) if np.isfinite(found.x).all() else start
         return (end if f(self.theta(end)) > origin else start), False
 
+    @cached_property
+    def _off_fold(self) -> list[FloatArray]:
+        if not self.folded:
+            return []
+        side, fence = math.copysign(1, self.peak[-1]), (-_FAR, _FAR)
+        start = self._pull_in(side * self._radius * np.eye(len(self.peak))[-1], fence)
+        return [self._search(lambda theta: side * theta[..., -1], start, fence)]
+
     def _first_limit(self, bound: float) -> FloatArray:
         """Walk toward a bound, so as not to leap to an island such as the GEV's at a large ξ."""
         side = math.copysign(1, bound - self.peak[0])
         furthest = (abs(bound - self.peak[0]) - 1e-5) / self.root[0, 0]
-        reach, end = 1.2 * self._radius, side * self._radius * np.eye(len(self.peak))[0]
-        end = self._pull_in(end, (-furthest, furthest))
-        while True:
-            reach = min(1.25 * reach, furthest)
-            end = self._search(lambda theta: side * theta[..., 0], end, (-reach, reach))
-            if reach == furthest or abs(end[0]) < 0.9999 * reach:
-                return end
+
+        def walk(start: FloatArray) -> FloatArray:
+            end = self._pull_in(start, (-furthest, furthest))
+            reach = 1.2 * max(self._radius, abs(end[0]))
+            while True:
+                reach = min(1.25 * reach, furthest)
+                end = self._search(lambda theta: side * theta[..., 0], end, (-reach, reach))
+                if reach == furthest or abs(end[0]) < 0.9999 * reach:
+                    return end
+
+        starts = side * self._radius * np.eye(len(self.peak))[0], *self._off_fold
+        return max(map(walk, starts), key=lambda z: side * z[0])
 
     @cached_property
     def _first_limits(self) -> list[FloatArray]:
@@ -170,14 +188,14 @@ class Region:
 
     @cached_property
     def _corners(self) -> list[FloatArray]:
-        ends = self._first_limits
+        ends = self._first_limits + self._off_fold
         return ends + [self._furthest(f, side, ends) for f in self.landmarks for side in (-1, 1)]
 
     @cached_property
     def _ragged(self) -> bool:
         """Whether the corners show the region to be far from a ball."""
         reach = np.linalg.norm(self._first_limits, axis=-1) / self._radius
-        return bool(np.any((reach > 1.5) | ((reach > 0) & (reach < 0.7))))
+        return self.folded or bool(np.any((reach > 1.5) | ((reach > 0) & (reach < 0.7))))
 
     @np.errstate(all="ignore")
     def _furthest(self, quantity: Quantity, side: int, starts: Sequence[FloatArray]) -> FloatArray:

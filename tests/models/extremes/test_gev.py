@@ -124,6 +124,47 @@ def test_piles_at_either_end_are_censored():
     assert sum("as censored" in message for message in fit.warnings) == 2
 
 
+def likely_on_a_grid(x, floor):
+    """ξ and the 0.999 quantile above the floor, at each point of a grid in the 95% region."""
+    axes = np.linspace(-0.5, 1.6, 170), np.geomspace(0.3, 8, 400), [*np.arange(-3, 4, 0.05), 20]
+    xi, scale, at_low = np.meshgrid(*axes, indexing="ij", sparse=True)
+
+    def rise(y):
+        return np.log1p(np.maximum(xi * (y - x.min()) / scale, -1)) / xi
+
+    with np.errstate(all="ignore"):
+        rises = np.array([rise(y) for y in x])
+        recorded = -np.expm1(-np.exp(-at_low - rise(floor)))
+        loglik = -(1 + xi) * rises.sum(0) - np.exp(-rises).sum(0) * np.exp(-at_low)
+        loglik -= len(x) * (np.log(scale * recorded) + at_low)
+        reduced = -np.log(-np.log1p(-0.001 * recorded)) - at_low
+        inside = loglik > np.nanmax(loglik) - DROP
+    quantile = x.min() + scale * np.expm1(xi * reduced) / xi
+    return np.nanmax(loglik), np.broadcast_to(xi, inside.shape)[inside], quantile[inside]
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_limits_above_a_high_floor_are_those_of_brute_force(seed):
+    x = stats.genpareto.rvs([0, 0.3, 0.7][seed % 3], 5, 2, size=150, random_state=seed)
+    best, xi, quantile = likely_on_a_grid(x, 5)
+    unit = 1e6 if seed % 2 else 1
+    fit = te.fit_gev(x * unit, recorded_above=5 * unit)
+    assert -1e-4 < fit.loglik + len(x) * np.log(unit) - best < 0.01
+    assert_allclose([fit.xi.lower, fit.xi.upper], [xi.min(), xi.max()], atol=0.015)
+    assert_allclose(np.divide(fit.quantile(0.999)[1:], unit), [min(quantile), max(quantile)], 0.04)
+
+
+@pytest.mark.parametrize(("floor", "only_tail"), [(8, False), (16, True)])
+def test_a_floor_that_leaves_only_the_tail_is_said(engine, floor, only_tail):
+    law = GEV(0.1, 2.0, 10.0)
+    x = law.rvs(2000, random_state=1)
+    for options in {}, {"xi": 0.1}, {"method": "bayes", "engine": engine, "seed": 1}:
+        fit = te.fit_gev(x[x > floor], recorded_above=floor, **options)
+        assert ("only-tail-recorded" in [warning.code for warning in fit.warnings]) == only_tail
+        assert fit.quantile(0.99).lower < law.isf(0.01 * law.sf(floor)) < fit.quantile(0.99).upper
+        assert abs(fit.mu.value - 10) < (1000 if only_tail else 0.5)
+
+
 def test_minima_mirror_maxima():
     upper, lower = te.fit_gev(X).return_level(50), te.fit_gev(-X, tail="lower").return_level(50)
     assert_allclose(lower, [-upper.value, -upper.upper, -upper.lower])

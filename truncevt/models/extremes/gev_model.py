@@ -18,9 +18,17 @@ from truncevt.models.base import Model, above_floor
 from truncevt.models.extremes.model import LARGEST_XI, ExtremeValueModel
 from truncevt.models.likelihood import Terms
 from truncevt.models.tail.priors import PRESETS, Prior, resolve_prior
-from truncevt.results.uncertainty import Draws
+from truncevt.results.uncertainty import Draws, ProfileLikelihood
 
 DEFAULT_PRIOR = Prior.normal(0, 1)
+# Reduced values: above the first a GEV is within 1% of a GPD, and above the second it is one.
+NEARLY_GPD, GPD_LIMIT = 4.0, 12.0
+ONLY_TAIL = CodedWarning(
+    "only-tail-recorded",
+    "The recorded maxima show only the GEV's tail, which a GPD fits as well. Its xi and the "
+    "answers above recorded_above hold, but the data do not determine mu and sigma: do not use "
+    "them or their intervals. fit_gpd describes this tail without them.",
+)
 
 
 def gev_of(parameters: dict[str, Any]) -> GEV:
@@ -29,7 +37,11 @@ def gev_of(parameters: dict[str, Any]) -> GEV:
 
 @dataclass(frozen=True, eq=False)
 class GEVModel(ExtremeValueModel):
-    """The third coordinate is the reduced value at the low end. Answers are above `floor`."""
+    """The third coordinate is the reduced value t at the low end. Answers are above `floor`.
+
+    Above a floor the law tends to a GPD as t grows, and the likelihood to an endless flat ridge.
+    The coordinate is then c, with e^(−t) = (2 sinh(c/2))², which folds that ridge into c = 0.
+    """
 
     floor: float
 
@@ -44,8 +56,18 @@ class GEVModel(ExtremeValueModel):
         ties = self.terms.exact.weight[self.terms.exact.at == self.low].sum()
         return -1.0, min(LARGEST_XI, (self.count - ties) / ties) if ties else LARGEST_XI
 
+    @property
+    def folded(self) -> bool:
+        return self.floor > -np.inf
+
+    def _at_low(self, theta: FloatArray) -> FloatArray:
+        third = np.clip(theta[..., 2], -30, 30)
+        if self.folded:
+            return -np.log(math.exp(-GPD_LIMIT) + (2 * np.sinh(third / 2)) ** 2)
+        return third
+
     def _unit_law(self, theta: FloatArray) -> GEV:
-        xi, at_low = theta[..., 0], np.clip(theta[..., 2], -30, 30)
+        xi, at_low = theta[..., 0], self._at_low(theta)
         sigma = np.maximum(self.unit_scale(theta) * np.exp(np.minimum(-xi * at_low, 600)), 1e-300)
         return GEV(xi, sigma, -sigma * expm1_over(xi, at_low))
 
@@ -58,7 +80,19 @@ class GEVModel(ExtremeValueModel):
         lowest = max(terms.intervals.weight[terms.intervals.upper <= 0].clip(0).sum(), 0.6)
         shares = np.array([lowest, self.count]) / (self.count + censored + 0.6)
         at_low, at_top = -np.log(-np.log(shares))
-        return max(at_top - at_low, 1.0), [at_low]
+        third = 2 * math.asinh(math.exp(-at_low / 2) / 2) if self.folded else at_low
+        return max(at_top - at_low, 1.0), [third]
+
+    def shows_only_tail(self, found: ProfileLikelihood | Draws, level: float) -> bool:
+        """Whether the intervals reach the GPD, so that the data do not bound μ."""
+        if not self.folded:
+            return False
+        if isinstance(found, Draws):
+            recorded = gev_of(found.parameters).sf(self.floor)
+            return bool(np.quantile(recorded, (1 - level) / 2) < math.exp(-NEARLY_GPD))
+        side = math.copysign(1, found.maximum.theta[-1])
+        nearest = found.region(level).interval(lambda theta: side * theta[..., -1])[1]
+        return nearest < math.exp(-NEARLY_GPD / 2)
 
     def _in_data_units(self, xi: Any, sigma: Any, mu: Any) -> dict[str, FloatArray]:
         return {"xi": xi, "sigma": self.span * sigma, "mu": self.low + self.span * mu}
@@ -85,6 +119,7 @@ class GEVModel(ExtremeValueModel):
         data, rng = self.stan_data(prior, xi), np.random.default_rng(sampling.stan_seed())
         # Starts that differ, so that R-hat can tell when the chains have not met.
         starts = self.starts()[0] + rng.uniform(-0.2, 0.2, (sampling.chains, 3))
+        starts[:, 2] = self._at_low(starts)
         starts[:, 0] = np.clip(starts[:, 0], data["xi_lower"] + 0.05, 0.9 * data["xi_upper"])
         inits: list[Any] = [
             {"xi_free": np.full(data["n_free"], shape), "rise": math.exp(log_rise), "at_low": low}
@@ -121,6 +156,10 @@ class FixedShape(Model):
         if not found.regular.any():
             raise InputError(f"The likelihood has no maximum with xi = {self.xi:g}. {remedy}")
         return found.highest(found.regular)
+
+    @property
+    def folded(self) -> bool:
+        return self.free.folded
 
     def warnings(self) -> list[str]:
         """Whether a likelihood-ratio test rejects this ξ."""
