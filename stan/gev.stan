@@ -43,8 +43,6 @@ model {
     target += xi_log_prior(xi, xi_prior, xi_a, xi_b, xi_lower);
   }
   target += xi * rise - 2 * log(span);  // the Jacobian from (at_low, rise) to (mu, log(sigma))
-  // Where only values above a floor are recorded, the likelihood levels off at a GPD's as at_low
-  // grows. This keeps the posterior proper there, and touches no other.
-  target += -0.5 * square(fmax(at_low - 8, 0));
+  target += gev_ridge_prior(rep_vector(at_low, 1));
   target += log_lik;
 }

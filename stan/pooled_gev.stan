@@ -1,5 +1,5 @@
 // Block maxima of several groups, whose shapes come from a common law. The prior of each location
-// is flat.
+// is flat, but for gev_ridge_prior.
 functions {
   #include functions/gpd.stan
   #include functions/gev.stan
@@ -47,6 +47,7 @@ transformed parameters {
                                xi[bound_group]);
     }
     log_density += log_likelihood(log_f, log_s, exact_weight, survived_weight, interval_weight);
+    log_density += gev_ridge_prior(gev_reduced((bottom - mu) ./ sigma, xi));
   }
 }
 model {

@@ -7,6 +7,12 @@ vector gev_reduced(vector z, vector xi) {
   return fmin(fmax(cumulative_hazard(z, xi), -200), 200);
 }
 
+// Where only values above a floor are recorded, the likelihood levels off at a GPD's as t at the
+// low end of the data grows. This log prior keeps the posterior proper there, and touches no other.
+real gev_ridge_prior(vector at_low) {
+  return -0.5 * sum(square(fmax(at_low - 8, 0)));
+}
+
 // Every z must be inside the support: 1 + xi z > 0. The density of y is this over sigma.
 vector gev_log_density(vector z, vector xi) {
   vector[rows(z)] t = gev_reduced(z, xi);

@@ -119,6 +119,18 @@ def test_endpoints(truncation, engine):
     assert (ends["endpoint_upper"] >= 4 - 1e-9).all()
 
 
+def test_maxima_above_a_high_floor_have_a_proper_posterior():
+    law = GEV(0.1, 2.0, 10.0)
+    drawn = [law.rvs(2000, random_state=seed) for seed in range(4)]
+    values = {str(name): x[x > 16][:40] for name, x in enumerate(drawn)}
+    pooled = te.pool(values, family="gev", recorded_above=16, **SHORT)
+    assert "only-tail-recorded" in [warning.code for warning in pooled.warnings]
+    for name in values:
+        mu, quantile = pooled[name].mu, pooled[name].quantile(0.99)
+        assert -60 < mu.lower < 10 < mu.upper
+        assert quantile.lower < law.isf(0.01 * law.sf(16)) < quantile.upper
+
+
 def test_limits_and_deductibles_name_columns():
     rng, units = np.random.default_rng(3), 3.0 ** np.arange(8).repeat(400)
     frame = table(groups(count=8, size=400))
