@@ -205,6 +205,26 @@ def test_compression_keeps_the_likelihood_of_a_law_with_no_lower_end():
     assert np.ptp(few.log_likelihood(laws) - terms.log_likelihood(laws)) < 0.01
 
 
+@pytest.mark.parametrize("record", ["bounded", "two digits", "own deductibles"])
+def test_many_rounding_cells_give_each_k_of_a_path_its_own_fit(record):
+    rng, options = np.random.default_rng(1), {}
+    if record == "bounded":
+        x = GPD(-0.8, 100.0, 1.0).rvs(30_000, rng).round()
+    elif record == "two digits":
+        x = np.array([float(f"{v:.2g}") for v in GPD(0.6, 10.0, 1.0).rvs(30_000, rng)])
+    else:
+        x, floor = GPD(0.1, 10.0, 1.0).rvs(30_000, rng).round(), rng.uniform(-20, 30, 30_000)
+        x, options = x[x > floor], {"recorded_above": floor[x > floor].clip(0)}
+    k = [round(share * len(x)) for share in (0.02, 0.1, 0.3, 0.6, 0.95)]
+
+    def xi(k):
+        (path,) = te.compare(x, ["bayes-gpd"], k=k, prior="normal(0,1)", **options).select("xi")
+        return np.column_stack([path.estimate, path.lower, path.upper])
+
+    alone = np.vstack([xi([one]) for one in k])
+    assert_allclose((xi(k) - alone) / np.ptp(alone, axis=1)[:, None], 0, atol=0.02)
+
+
 @pytest.mark.parametrize("step", [0, 0.5])
 def test_weights_are_repeats(step):
     x, weights = LAW.rvs(400, random_state=1), np.random.default_rng(1).integers(0, 4, 400)

@@ -64,7 +64,7 @@ class Exceedances:
 
     @property
     def nested(self) -> bool:
-        """Whether its terms hold those of every higher threshold, as `Terms.above` needs."""
+        """Whether its terms hold those of every higher threshold, as `compressed_above` needs."""
         return not has_intervals(self.sample)
 
     @property

@@ -187,26 +187,39 @@ class Terms:
         constant = self.constant - self.exact.weight.sum() * np.log(unit)
         return replace(self.map(lambda x: (x - origin) / unit), constant=constant)
 
-    def above(self, starts: FloatArray) -> "Terms":
-        """A stack for the law above each start, if no interval reaches across one.
+    def compressed_above(
+        self, starts: FloatArray, kinks: Sequence[float], *, narrow: float = NARROW, **rule: Any
+    ) -> "Terms":
+        """A stack for the law above each descending start, if no interval reaches across one.
 
         No row may have a ceiling either. The constant is lost.
         """
-        starts = starts[:, None]
+        few, top = self._with_few_points([*starts[::-1], *kinks], narrow, rule), self.largest
+        lower, upper, weight, _ = few.intervals
+        middle, column = lower / 2 + upper / 2, starts[:, None]
 
         def beyond(points: Points) -> Points:
-            return Points(np.maximum(points.at, starts), points.weight * (points.at > starts))
+            return Points(np.maximum(points.at, column), points.weight * (points.at > column))
 
-        lower, upper, weight, _ = self.intervals
-        weight = weight * (lower / 2 + upper / 2 > starts)
-        cells = Intervals(np.maximum(lower, starts), np.maximum(upper, starts), weight)
-        return Terms(beyond(self.exact), beyond(self.survival), cells, np.zeros(len(starts)))
+        # An interval that stands for many would reach across the starts, so each has its own.
+        def cells_beyond(start: float) -> Intervals:
+            cells = Intervals(np.maximum(lower, start), upper, weight).where(middle > start)
+            return _fewer_intervals(cells, start, top, narrow)
+
+        cells = _stacked([cells_beyond(start) for start in starts.tolist()])
+        return Terms(beyond(few.exact), beyond(few.survival), cells, np.zeros(len(starts)))
 
     def compressed(self, thresholds: ArrayLike, *, narrow: float = NARROW, **rule: Any) -> "Terms":
-        """Few terms with the same sums, for a law that starts at any of the `thresholds`.
+        """Few terms with the same sums, for a law that is smooth between the `thresholds`.
 
         `rule` goes to `compress_excesses`.
         """
+        few, start = self._with_few_points(thresholds, narrow, rule), float(np.min(thresholds))
+        return replace(few, intervals=_fewer_intervals(few.intervals, start, self.largest, narrow))
+
+    def _with_few_points(
+        self, thresholds: ArrayLike, narrow: float, rule: dict[str, Any]
+    ) -> "Terms":
         edges, top = np.atleast_1d(np.asarray(thresholds, dtype=float)), self.largest
         cells = _merged(self.intervals)
         width, middle = cells.upper - cells.lower, cells.lower / 2 + cells.upper / 2
@@ -217,7 +230,7 @@ class Terms:
         return Terms(
             _fewer_points(exact, edges, top, rule),
             _fewer_points(self.survival, edges, top, rule),
-            _fewer_intervals(cells.where(~thin), edges[0], top, narrow),
+            cells.where(~thin),
             self.constant + cells.weight[thin] @ np.log(width[thin]),
         )
 

@@ -63,8 +63,7 @@ class Excesses:
     def _on_data_axis(self) -> Terms:
         lowest, kink = self.beyond[-1], [self.kink] if self.kink < np.inf else []
         if len(self.start) > 1 and lowest.nested:
-            edges = [*self.start[::-1], *kink]
-            return lowest.terms.compressed(edges, **_COMPRESSION).above(self.start)
+            return lowest.terms.compressed_above(self.start, kink, **_COMPRESSION)
         each = [b.terms.compressed([b.start, *kink], **_COMPRESSION) for b in self.beyond]
         return Terms.stack(each)
 
