@@ -205,6 +205,20 @@ def test_compression_keeps_the_likelihood_of_a_law_with_no_lower_end():
     assert np.ptp(few.log_likelihood(laws) - terms.log_likelihood(laws)) < 0.01
 
 
+@pytest.mark.parametrize("width", [0.05, 1.5])
+def test_a_mixture_of_many_intervals_keeps_the_jump_at_its_threshold(width):
+    rng, n = np.random.default_rng(1), 20_000
+    x = rng.gamma(3, 2, n)
+    x = np.where(x > 10, GPD(0.3, 1.0, 10.0).rvs(n, rng), x)
+    widths = width * rng.uniform(0.5, 1.5, n)
+    lower = x - widths * rng.random(n)
+    lower, upper = lower.clip(1e-3), lower + widths
+    fit = te.fit_mixture(lower, at_most=upper, bulk="gamma", threshold=10, tail_fraction="free")
+    law = fit.law
+    assert fit.loglik == pytest.approx(np.log(law.sf(lower) - law.sf(upper)).sum(), abs=0.5)
+    assert fit.xi.lower < 0.3 < fit.xi.upper
+
+
 @pytest.mark.parametrize("record", ["bounded", "two digits", "own deductibles"])
 def test_many_rounding_cells_give_each_k_of_a_path_its_own_fit(record):
     rng, options = np.random.default_rng(1), {}

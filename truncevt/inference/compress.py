@@ -106,13 +106,19 @@ def merge_equal(points: FloatArray, weights: FloatArray) -> tuple[FloatArray, Fl
 
 
 def compress_pairs(
-    pairs: FloatArray, weights: FloatArray, width: float
+    pairs: FloatArray, weights: FloatArray, width: Real, labels: IntArray | None
 ) -> tuple[FloatArray, FloatArray]:
-    """For points of shape (2, count): four with the mean and covariance of each square cell's."""
+    """For points of shape (2, count): four with the mean and covariance of each cell's on a grid.
+
+    Points whose `labels`, of the same shape, differ are kept apart.
+    """
     cells = np.floor(pairs / width).astype(np.intp)
     cells -= cells.min(axis=1, keepdims=True)
     key = cells[0] * (cells[1].max() + 1) + cells[1]
     cell = (np.cumsum(np.bincount(key) > 0) - 1)[key]
+    if labels is not None:
+        size = labels.max() + 1
+        cell = np.unique((cell * size + labels[0]) * size + labels[1], return_inverse=True)[1]
     total = np.bincount(cell, weights)
     mean = np.array([np.bincount(cell, weights * axis) for axis in pairs]) / total
     a, b = pairs - mean[:, cell]

@@ -194,7 +194,7 @@ class Terms:
 
         No row may have a ceiling either. The constant is lost.
         """
-        few, top = self._with_few_points([*starts[::-1], *kinks], narrow, rule), self.largest
+        few, top = self._with_few_points(np.append(starts[::-1], kinks), narrow, rule), self.largest
         lower, upper, weight, _ = few.intervals
         middle, column = lower / 2 + upper / 2, starts[:, None]
 
@@ -204,7 +204,7 @@ class Terms:
         # An interval that stands for many would reach across the starts, so each has its own.
         def cells_beyond(start: float) -> Intervals:
             cells = Intervals(np.maximum(lower, start), upper, weight).where(middle > start)
-            return _fewer_intervals(cells, start, top, narrow)
+            return _fewer_intervals(cells, np.append(start, kinks), top, narrow)
 
         cells = _stacked([cells_beyond(start) for start in starts.tolist()])
         return Terms(beyond(few.exact), beyond(few.survival), cells, np.zeros(len(starts)))
@@ -214,14 +214,12 @@ class Terms:
 
         `rule` goes to `compress_excesses`.
         """
-        few, start = self._with_few_points(thresholds, narrow, rule), float(np.min(thresholds))
-        return replace(few, intervals=_fewer_intervals(few.intervals, start, self.largest, narrow))
+        edges = np.atleast_1d(np.asarray(thresholds, dtype=float))
+        few = self._with_few_points(edges, narrow, rule)
+        return replace(few, intervals=_fewer_intervals(few.intervals, edges, self.largest, narrow))
 
-    def _with_few_points(
-        self, thresholds: ArrayLike, narrow: float, rule: dict[str, Any]
-    ) -> "Terms":
-        edges, top = np.atleast_1d(np.asarray(thresholds, dtype=float)), self.largest
-        cells = _merged(self.intervals)
+    def _with_few_points(self, edges: FloatArray, narrow: float, rule: dict[str, Any]) -> "Terms":
+        cells, top = _merged(self.intervals), self.largest
         width, middle = cells.upper - cells.lower, cells.lower / 2 + cells.upper / 2
         # Such a cell's mass is its width times the density, and a difference would lose digits.
         thin = (cells.weight > 0) & (width <= narrow * np.minimum(middle - edges[0], top - middle))
@@ -303,15 +301,18 @@ def _fewer_points(points: Points, edges: FloatArray, top: float, rule: dict[str,
     return concatenate(*parts)
 
 
-def _fewer_intervals(cells: Intervals, start: float, top: float, narrow: float) -> Intervals:
-    """Intervals that each row sets for itself, by their place and the log of their width."""
+def _fewer_intervals(cells: Intervals, edges: FloatArray, top: float, narrow: float) -> Intervals:
+    """Intervals that each row sets for itself, by their place and the log of their width.
+
+    A density may jump at the ascending `edges`, so only those on the same sides are grouped.
+    """
     if len(cells.weight) < 2 / narrow:
         return cells
     open_below = cells.lower == -np.inf
     inside = ~open_below & (cells.lower < top)
-    start = min(start, cells.lower[inside].min(initial=start))
+    start = cells.lower[inside].min(initial=edges[0])
     ends = Points(cells.upper[open_below], cells.weight[open_below])
-    ends = _fewer_points(ends, np.array([start]), ends.at.max(initial=top), {})
+    ends = _fewer_points(ends, np.append(start, edges[1:]), ends.at.max(initial=top), {})
     parts = [cells.where(cells.lower >= top), Intervals.up_to(ends)]
     for sign in 1, -1:
         lower, upper, weight, _ = cells.where(inside & (sign * cells.weight > 0))
@@ -319,7 +320,13 @@ def _fewer_intervals(cells: Intervals, start: float, top: float, narrow: float) 
             with np.errstate(divide="ignore"):
                 place = np.maximum(np.log((lower - start) / (top - lower)), -40)
             pairs = np.array([place, np.log(upper - lower)])
-            (place, log_width), weight = compress_pairs(pairs, sign * weight, 3 * narrow**0.4)
+            width, sides = np.full((2, 1), 3 * narrow**0.4), None
+            if len(edges) > 1:
+                # The law beyond an edge has a scale of its own, which may be much smaller. Many
+                # edges divide the axis finely enough themselves.
+                width[0] *= min(len(edges) / 8, 1)
+                sides = np.searchsorted(edges[1:], [lower, upper])
+            (place, log_width), weight = compress_pairs(pairs, sign * weight, width, sides)
             lower = start + (top - start) / (1 + np.exp(-place))
             parts.append(Intervals(lower, lower + np.exp(log_width), sign * weight))
     return concatenate(*parts)
