@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 import truncevt as te
 from truncevt.data import Observations, prepare
-from truncevt.distributions import GEV, GPD, Pareto, Truncated
+from truncevt.distributions import GEV, GPD, Gamma, Pareto, Spliced, Truncated
 from truncevt.models.likelihood import Terms
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
@@ -203,6 +203,14 @@ def test_compression_keeps_the_likelihood_of_a_law_with_no_lower_end():
     few = terms.compressed(terms.smallest)
     assert len(few.intervals.weight) < len(terms.intervals.weight) / 5
     assert np.ptp(few.log_likelihood(laws) - terms.log_likelihood(laws)) < 0.01
+
+
+def test_a_thin_cell_that_holds_a_jump_keeps_its_mass():
+    x = np.arange(2000.0, 0, -1)
+    terms = Terms.of(Observations.of(x - 0.5, upper=x + 0.5), 0.0)
+    law = Spliced(Gamma(2.0, 500.0), GPD(0.3, 30.0, 1000.0), fraction=0.4)
+    few = terms.compressed([0.0, 1000.0], narrow=0.03)
+    assert few.log_likelihood(law) == pytest.approx(terms.log_likelihood(law), abs=0.05)
 
 
 @pytest.mark.parametrize("width", [0.05, 1.5])

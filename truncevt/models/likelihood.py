@@ -223,6 +223,9 @@ class Terms:
         width, middle = cells.upper - cells.lower, cells.lower / 2 + cells.upper / 2
         # Such a cell's mass is its width times the density, and a difference would lose digits.
         thin = (cells.weight > 0) & (width <= narrow * np.minimum(middle - edges[0], top - middle))
+        if len(edges) > 1:
+            # The density may jump at an edge.
+            thin &= edges.searchsorted(cells.lower, "right") >= edges.searchsorted(cells.upper)
         points = Points(middle[thin], cells.weight[thin])
         exact = concatenate(self.exact, points) if thin.any() else self.exact._replace(row=None)
         return Terms(
