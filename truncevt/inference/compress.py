@@ -114,11 +114,10 @@ def compress_pairs(
     """
     cells = np.floor(pairs / width).astype(np.intp)
     cells -= cells.min(axis=1, keepdims=True)
-    key = cells[0] * (cells[1].max() + 1) + cells[1]
-    cell = (np.cumsum(np.bincount(key) > 0) - 1)[key]
-    if labels is not None:
-        size = labels.max() + 1
-        cell = np.unique((cell * size + labels[0]) * size + labels[1], return_inverse=True)[1]
+    cell = cells[0]
+    for column in cells[1], *(() if labels is None else labels):
+        key = cell * (column.max() + 1) + column
+        cell = (np.cumsum(np.bincount(key) > 0) - 1)[key]
     total = np.bincount(cell, weights)
     mean = np.array([np.bincount(cell, weights * axis) for axis in pairs]) / total
     a, b = pairs - mean[:, cell]

@@ -209,14 +209,17 @@ class Terms:
         cells = _stacked([cells_beyond(start) for start in starts.tolist()])
         return Terms(beyond(few.exact), beyond(few.survival), cells, np.zeros(len(starts)))
 
-    def compressed(self, thresholds: ArrayLike, *, narrow: float = NARROW, **rule: Any) -> "Terms":
+    def compressed(
+        self, thresholds: ArrayLike, *, narrow: float = NARROW, detail: float = 1, **rule: Any
+    ) -> "Terms":
         """Few terms with the same sums, for a law that is smooth between the `thresholds`.
 
-        `rule` goes to `compress_excesses`.
+        `detail` multiplies the places that stand for intervals. `rule` goes to `compress_excesses`.
         """
         edges = np.atleast_1d(np.asarray(thresholds, dtype=float))
         few = self._with_few_points(edges, narrow, rule)
-        return replace(few, intervals=_fewer_intervals(few.intervals, edges, self.largest, narrow))
+        cells = _fewer_intervals(few.intervals, edges, self.largest, narrow, detail)
+        return replace(few, intervals=cells)
 
     def _with_few_points(self, edges: FloatArray, narrow: float, rule: dict[str, Any]) -> "Terms":
         cells, top = _merged(self.intervals), self.largest
@@ -304,7 +307,9 @@ def _fewer_points(points: Points, edges: FloatArray, top: float, rule: dict[str,
     return concatenate(*parts)
 
 
-def _fewer_intervals(cells: Intervals, edges: FloatArray, top: float, narrow: float) -> Intervals:
+def _fewer_intervals(
+    cells: Intervals, edges: FloatArray, top: float, narrow: float, detail: float = 1
+) -> Intervals:
     """Intervals that each row sets for itself, by their place and the log of their width.
 
     A density may jump at the ascending `edges`, so only those on the same sides are grouped.
@@ -323,12 +328,8 @@ def _fewer_intervals(cells: Intervals, edges: FloatArray, top: float, narrow: fl
             with np.errstate(divide="ignore"):
                 place = np.maximum(np.log((lower - start) / (top - lower)), -40)
             pairs = np.array([place, np.log(upper - lower)])
-            width, sides = np.full((2, 1), 3 * narrow**0.4), None
-            if len(edges) > 1:
-                # The law beyond an edge has a scale of its own, which may be much smaller. Many
-                # edges divide the axis finely enough themselves.
-                width[0] *= min(len(edges) / 8, 1)
-                sides = np.searchsorted(edges[1:], [lower, upper])
+            width = 3 * narrow**0.4 / np.array([[detail], [1]])
+            sides = np.searchsorted(edges[1:], [lower, upper]) if len(edges) > 1 else None
             (place, log_width), weight = compress_pairs(pairs, sign * weight, width, sides)
             lower = start + (top - start) / (1 + np.exp(-place))
             parts.append(Intervals(lower, lower + np.exp(log_width), sign * weight))

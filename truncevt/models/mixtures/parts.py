@@ -65,7 +65,9 @@ def sample_terms(sample: Sample, knots: Knots, start: float) -> Terms:
         order = np.lexsort([cells.lower, cells.upper, cells.weight > 0])
         cells = Intervals(cells.lower[order], cells.upper[order], cells.weight[order])
     bounded = Terms(_NO_POINTS, _NO_POINTS, cells.where(finite := cells.lower > -np.inf))
-    return Terms(terms.exact, terms.survival, cells.where(~finite)) + bounded.compressed(edges)
+    # A tail's scale may be far under the bulk's. Many candidates divide the axis finely themselves.
+    bounded = bounded.compressed(edges, detail=max(8 / len(edges), 1))
+    return Terms(terms.exact, terms.survival, cells.where(~finite)) + bounded
 
 
 def condensed(terms: Terms, knots: Knots, blocks: int = 60) -> Terms:
