@@ -231,7 +231,7 @@ class Sample:
 
     @cached_property
     def count_at_top(self) -> int:
-        return self.count_above(np.nextafter(self.values[0], -np.inf))
+        return self.count_reaching(self.values[0])
 
     def rows_for(self, k: Real) -> IntArray:
         """How many rows the k largest values fill: the inverse of `weight_of`."""
@@ -246,6 +246,10 @@ class Sample:
 
     def count_above(self, level: float) -> int:
         return int(self.counts_above(level))
+
+    def count_reaching(self, level: float) -> int:
+        """Those above the level, and those that tie with it."""
+        return self.n - int(np.searchsorted(self.values[::-1], level))
 
     def counts_above(self, levels: Real) -> IntArray:
         return self.n - np.searchsorted(self.values[::-1], levels, side="right")

@@ -109,7 +109,7 @@ def _default_k(sample: Sample, family: str) -> int:
     k = round(sample.size ** (2 / 3))
     # All the rows that tie with the k-th value count, since their order means nothing.
     last = sample.values[min(int(sample.rows_for(k - 1)), sample.n - 1)]
-    k += round(sample.censored_weight(sample.count_above(np.nextafter(last, -np.inf))))
+    k += round(sample.censored_weight(sample.count_reaching(last)))
     return max(min(k, int(usable) - 1), LEAST_K)
 
 

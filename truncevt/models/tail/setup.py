@@ -83,7 +83,7 @@ class Setup:
         )
         if self.turn:
             below, turned = above - sample.count_above(self._kink), sample.count_above(self._kink)
-            tied = sample.n - np.searchsorted(sample.values[::-1], self._kink) - turned
+            tied = sample.count_reaching(self._kink) - turned
             few = (below - tied < self.turn.rank) | (turned <= sample.censored)
             notes[few] = "there are too few values on one side of the turn"
         if MODELS[self.family].positive:
