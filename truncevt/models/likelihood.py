@@ -194,7 +194,8 @@ class Terms:
 
         No row may have a ceiling either. The constant is lost.
         """
-        few, top = self._with_few_points(np.append(starts[::-1], kinks), narrow, rule), self.largest
+        edges, top = np.append(starts[::-1], kinks), self.largest
+        few = self._with_few_points(edges, top, narrow, rule)
         lower, upper, weight, _ = few.intervals
         middle, column = lower / 2 + upper / 2, starts[:, None]
 
@@ -216,13 +217,14 @@ class Terms:
 
         `detail` multiplies the places that stand for intervals. `rule` goes to `compress_excesses`.
         """
-        edges = np.atleast_1d(np.asarray(thresholds, dtype=float))
-        few = self._with_few_points(edges, narrow, rule)
-        cells = _fewer_intervals(few.intervals, edges, self.largest, narrow, detail)
-        return replace(few, intervals=cells)
+        edges, top = np.atleast_1d(np.asarray(thresholds, dtype=float)), self.largest
+        few = self._with_few_points(edges, top, narrow, rule)
+        return replace(few, intervals=_fewer_intervals(few.intervals, edges, top, narrow, detail))
 
-    def _with_few_points(self, edges: FloatArray, narrow: float, rule: dict[str, Any]) -> "Terms":
-        cells, top = _merged(self.intervals), self.largest
+    def _with_few_points(
+        self, edges: FloatArray, top: float, narrow: float, rule: dict[str, Any]
+    ) -> "Terms":
+        cells = _merged(self.intervals)
         width, middle = cells.upper - cells.lower, cells.lower / 2 + cells.upper / 2
         # Such a cell's mass is its width times the density, and a difference would lose digits.
         thin = (cells.weight > 0) & (width <= narrow * np.minimum(middle - edges[0], top - middle))
