@@ -14,7 +14,6 @@ from truncevt.models.base import above_floor
 from truncevt.models.extremes.blocks import LEAST, block_maxima
 from truncevt.models.extremes.fitted import ExtremesFit
 from truncevt.models.extremes.gev_model import (
-    ONLY_TAIL,
     FixedShape,
     GEVModel,
     censor_pile_at_bottom,
@@ -188,7 +187,7 @@ def fit_gev(
         posterior, loglik = model.posterior(sampling, engine, prior, xi)
         fit = GEVFit(**common, uncertainty=posterior, loglik=loglik)
         fit.warnings += posterior.warnings
-        fit.warnings += [ONLY_TAIL] if model.shows_only_tail(posterior, level) else []
+        fit.warnings += model.floor_warnings(posterior, level)
         fit.warnings += prior_warnings(posterior.parameters["xi"], prior) if xi is None else []
     elif method == "lmoments":
         if pile:
@@ -204,7 +203,7 @@ def fit_gev(
         loglik, free = float(maximum.value), len(maximum.theta)
         fit = GEVFit(**common, uncertainty=profile, loglik=loglik, degrees_of_freedom=free)
         fit.warnings += fit.likelihood_warnings(sample.size, "blocks")
-        fit.warnings += [ONLY_TAIL] if model.shows_only_tail(profile, level) else []
+        fit.warnings += model.floor_warnings(profile, level)
     if xi is None:
         fit.warnings += far_level_warnings(fit, 1000, "blocks", USE_A_PRIOR)
     else:

@@ -23,12 +23,6 @@ from truncevt.results.uncertainty import Draws, ProfileLikelihood
 DEFAULT_PRIOR = Prior.normal(0, 1)
 # Reduced values: above the first a GEV is within 1% of a GPD, and above the second it is one.
 NEARLY_GPD, GPD_LIMIT = 4.0, 12.0
-ONLY_TAIL = CodedWarning(
-    "only-tail-recorded",
-    "The recorded maxima show only the GEV's tail, which a GPD fits as well. Its xi and the "
-    "answers above recorded_above hold, but the data do not determine mu and sigma: do not use "
-    "them or their intervals. fit_gpd describes this tail without them.",
-)
 
 
 def gev_of(parameters: dict[str, Any]) -> GEV:
@@ -83,16 +77,23 @@ class GEVModel(ExtremeValueModel):
         third = 2 * math.asinh(math.exp(-at_low / 2) / 2) if self.folded else at_low
         return max(at_top - at_low, 1.0), [third]
 
-    def shows_only_tail(self, found: ProfileLikelihood | Draws, level: float) -> bool:
+    def floor_warnings(self, found: ProfileLikelihood | Draws, level: float) -> list[str]:
         """Whether the intervals reach the GPD, so that the data do not bound μ."""
         if not self.folded:
-            return False
+            return []
         if isinstance(found, Draws):
             recorded = gev_of(found.parameters).sf(self.floor)
-            return bool(np.quantile(recorded, (1 - level) / 2) < math.exp(-NEARLY_GPD))
-        side = math.copysign(1, found.maximum.theta[-1])
-        nearest = found.region(level).interval(lambda theta: side * theta[..., -1])[1]
-        return nearest < math.exp(-NEARLY_GPD / 2)
+            only_tail = float(np.quantile(recorded, (1 - level) / 2)) < math.exp(-NEARLY_GPD)
+        else:
+            side = math.copysign(1, found.maximum.theta[-1])
+            nearest = found.region(level).interval(lambda theta: side * theta[..., -1])[1]
+            only_tail = nearest < math.exp(-NEARLY_GPD / 2)
+        text = (
+            "The recorded maxima show only the GEV's tail, which a GPD fits as well. Its xi and "
+            "the answers above recorded_above hold, but the data do not determine mu and sigma: do "
+            "not use them or their intervals. fit_gpd describes this tail without them."
+        )
+        return [CodedWarning("only-tail-recorded", text)] if only_tail else []
 
     def _in_data_units(self, xi: Any, sigma: Any, mu: Any) -> dict[str, FloatArray]:
         return {"xi": xi, "sigma": self.span * sigma, "mu": self.low + self.span * mu}

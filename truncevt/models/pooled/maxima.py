@@ -12,7 +12,7 @@ from truncevt.errors import InputError, held_warnings
 from truncevt.inference.optimize import Objective
 from truncevt.models.extremes import blocks
 from truncevt.models.extremes.gev import GEVFit, fit_gev, maxima_warnings, with_annual_history
-from truncevt.models.extremes.gev_model import ONLY_TAIL, GEVModel, censor_pile_at_bottom
+from truncevt.models.extremes.gev_model import GEVModel, censor_pile_at_bottom
 from truncevt.models.likelihood import Terms
 from truncevt.models.pooled.groups import Group
 from truncevt.models.pooled.member import (
@@ -114,13 +114,12 @@ class MaximaMember(PoolMember):
         }
         kind = "minima" if self.sample.scale.lower else "maxima"
         posterior = Draws([self.model.law_of(parameters)], parameters, draws.chains)
-        only_tail = [ONLY_TAIL] if self.model.shows_only_tail(posterior, level) else []
         return GEVFit(
             sample=self.sample,
             uncertainty=posterior,
             level=level,
             description=f"Pooled GEV of the {self.sample.size:.10g} block {kind} of {self.name!r}",
-            warnings=[*self.warnings, *only_tail],
+            warnings=[*self.warnings, *self.model.floor_warnings(posterior, level)],
             block_size=self.block_size,
         )
 
