@@ -150,7 +150,9 @@ def test_released_columns_keep_their_places(name, table, columns):
     assert found[: len(columns.split())] == columns.split()
 
 
-@pytest.mark.parametrize("name", ["fit_gev", "fit_gpd", "fit_point_process", "fit_mixture"])
+@pytest.mark.parametrize(
+    "name", ["fit_gev", "fit_gpd", "fit_point_process", "fit_mixture", "fit_regression"]
+)
 def test_a_likelihood_fit_can_be_told_by_its_lack_of_draws(name):
     assert not hasattr(result(name), "draws")
     with pytest.raises(te.InputError, match="no draws"):

@@ -18,7 +18,7 @@ from truncevt.models.regression.posterior import CoefficientDraws
 from truncevt.models.regression.specification import Coefficients
 from truncevt.models.regression.thresholds import KINDS, ThresholdFamily, possible_kinds
 from truncevt.results import Estimate, tables
-from truncevt.results.fit import NO_DRAWS
+from truncevt.results.fit import NO_DRAWS, NoPosteriorError
 
 
 class Regression(ConditionalAnswers):
@@ -50,7 +50,7 @@ class Regression(ConditionalAnswers):
 
     def _sampled(self) -> CoefficientDraws:
         if self._posterior is None:
-            raise InputError(NO_DRAWS)
+            raise NoPosteriorError(NO_DRAWS)
         return self._posterior
 
     @property
