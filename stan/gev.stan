@@ -3,7 +3,8 @@
 // Shift and scale the data so that they run from 0 to 1. The support moves with mu, sigma and xi,
 // and NUTS diverges at its edge. So the parameters are instead xi and the reduced values
 // t(y) = log(1 + xi (y - mu) / sigma) / xi at y = 0 and y = 1, any choice of which keeps all the
-// data inside the support. The prior is flat in mu and log(sigma), and the user's in xi.
+// data inside the support. The prior is the user's in xi, and flat in mu and log(sigma) but for
+// gev_ridge_prior.
 functions {
   #include functions/gpd.stan
   #include functions/gev.stan
