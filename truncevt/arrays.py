@@ -37,7 +37,8 @@ def sorting_order(x: FloatArray) -> IntArray:
     order = np.bitwise_and(keys, position_bits, out=keys)
     if len(close) > len(x) // 20 or np.isnan(x[order[:1]]).any():
         return order[np.argsort(x[order], kind="stable")]
-    unsure = np.union1d(close, close + 1)
+    unsure = np.column_stack([close, close + 1]).ravel()
+    unsure = unsure[run_starts(unsure)]
     order[unsure] = order[unsure][np.argsort(x[order[unsure]], kind="stable")]
     return order
 

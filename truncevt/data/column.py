@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, IntArray, sorting_order
+from truncevt.arrays import FloatArray, IntArray
 from truncevt.data.dates import own_dates, to_days
 from truncevt.data.fills import without_codes
 from truncevt.data.history import History, check_history
@@ -118,7 +118,6 @@ class Column:
             values = self.raw.copy() if self.sign > 0 else np.subtract(0.0, self.raw)
             values.sort()
             return values[: values.searchsorted(np.nan)], None
-        rows = self.stated.where(self.stated.weight != 0)
-        rows = rows[sorting_order(rows.value)]
+        rows = self.stated.where(self.stated.weight != 0).ascending()
         rows = rows[: rows.value.searchsorted(np.nan)]
         return rows.value, rows

@@ -60,7 +60,7 @@ class _Rows:
                 f"one. Row {min(len(column), len(self.x)) + 1} is the first without its partner."
             )
         gaps = np.isnan(column)
-        return np.where(gaps, missing, column) if gaps.any() else column
+        return np.where(gaps, missing, column) if gaps.any() and not np.isnan(missing) else column
 
     def _check_index(self, name: str, given: Any) -> None:
         """Columns are matched by position, which a reordered pandas column would defeat."""

@@ -1,11 +1,13 @@
 """What is known of each row."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from truncevt.arrays import BoolArray, FloatArray, IntArray, Real
+from truncevt.arrays import BoolArray, FloatArray, IntArray, Real, sorting_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +54,33 @@ class Observations:
         return len(self.value)
 
     def __getitem__(self, rows: Any) -> "Observations":
-        value = self.value[rows]
+        return self._rearranged(lambda column: column[rows])
+
+    def ascending(self) -> "Observations":
+        """By value, with NaN last."""
+        order = sorting_order(self.value)
+        # Copying draws a column into the cache, where it is shuffled in half the time.
+        return self._rearranged(lambda column: column.copy().take(order))
+
+    def _rearranged(self, pick: Callable[[FloatArray], FloatArray]) -> "Observations":
+        value = pick(self.value)
 
         def take(column: FloatArray) -> FloatArray:
             if is_constant(column):
                 return np.broadcast_to(column[0], value.shape)
             same = column.ctypes.data == self.value.ctypes.data
-            return value if same else column[rows]
+            return value if same else pick(column)
 
-        return Observations(*map(take, vars(self).values()))
+        return Observations(*map(take, (*self._levels, self.weight)))
+
+    @property
+    def _levels(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+        return self.value, self.lower, self.upper, self.floor, self.ceiling
+
+    def map(self, increasing: Callable[[FloatArray], FloatArray]) -> "Observations":
+        """The same rows on another scale."""
+        value, lower, upper, floor, ceiling = map(increasing, self._levels)
+        return Observations(value, lower, upper, floor, ceiling, self.weight)
 
     def where(self, kept: BoolArray) -> "Observations":
         """As `self[kept]`, but with no copy if all are kept."""
@@ -74,12 +94,12 @@ class Observations:
     def censored(self) -> BoolArray:
         return self.upper == np.inf
 
-    @property
+    @cached_property
     def in_interval(self) -> BoolArray:
         """The rows that are neither exact nor censored."""
         return (self.lower < self.upper) & (self.upper < np.inf)
 
-    @property
+    @cached_property
     def weighted(self) -> bool:
         return bool((self.weight[: 1 if is_constant(self.weight) else None] != 1).any())
 
@@ -100,10 +120,7 @@ class Observations:
 
     def maxima(self, starts: IntArray) -> "Observations":
         """What is known of the largest value in each run of rows that begins at `starts`."""
-        value, lower, upper, floor, ceiling = (
-            np.fmax.reduceat(column, starts)
-            for column in (self.value, self.lower, self.upper, self.floor, self.ceiling)
-        )
+        value, lower, upper, floor, ceiling = (np.fmax.reduceat(c, starts) for c in self._levels)
         return Observations.of(value, lower=lower, upper=upper, floor=floor, ceiling=ceiling)
 
 

@@ -241,10 +241,8 @@ def _as_modelled(rows: Observations, found: Survey, scale: Scale) -> Observation
     """A column's rows, censored at its cap and raised to the power of any `log_base`."""
     if (at_cap := rows.value >= found.near_cap).any():
         rows = replace(rows, upper=np.where(at_cap, rows.ceiling, rows.upper))
-    power = Scale(log_base=scale.log_base)
     with np.errstate(under="ignore"):
-        ends = {name: power.bound_to_model(c) for name, c in vars(rows).items() if name != "weight"}
-    return replace(rows, **ends)
+        return rows.map(Scale(log_base=scale.log_base).bound_to_model)
 
 
 def recorded_in_order(x: Any, options: DataOptions) -> tuple[Observations, FloatArray | None]:

@@ -132,7 +132,7 @@ def _ranges(levels: FloatArray, rows: Observations) -> tuple[IntArray, IntArray,
     # The exact rows are in order, so those of one level are a run.
     runs = np.unique(np.append(0, np.searchsorted(rows.value, levels, "right")))
     runs = runs[runs < len(rows)]
-    exact = np.add.reduceat(np.where(rows.exact, rows.weight, 0), runs)
+    exact = np.add.reduceat(rows.exact * rows.weight, runs)
     runs, exact, bands = runs[exact > 0], exact[exact > 0], rows.where(rows.in_interval)
     last = _places(levels, np.append(rows.value[runs], bands.upper), "left")
     first = _places(levels, np.append(rows.value[runs], bands.lower), "right")

@@ -63,7 +63,7 @@ class Timing:
         line = Timeline.of(column.raw, column.sign, column.days)
         size: float = len(line.values) + len(line.undated)
         if column.stated is not None:
-            size = float(column.stated.weight[~np.isnan(column.raw)].sum())
+            size = float(column.stated.where(~np.isnan(column.raw)).weight.sum())
         start = check_year_start(options.get("year_start"))
         return cls(line, column.days, size, column.sign, per_year, years, start, maxima)
 

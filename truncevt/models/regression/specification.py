@@ -97,8 +97,7 @@ class Coefficients:
 
 
 def _in_units(rows: Observations, origin: FloatArray | float, unit: float) -> Observations:
-    levels = {name: (c - origin) / unit for name, c in vars(rows).items() if name != "weight"}
-    return replace(rows, **levels)
+    return rows.map(lambda level: (level - origin) / unit)
 
 
 def _median(values: FloatArray, weight: FloatArray) -> float:
