@@ -7,7 +7,6 @@ the product limit of the result, and repeat.
 
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Literal
 
 import numpy as np
 
@@ -84,15 +83,6 @@ def _step_down(levels: FloatArray, events: FloatArray, leaving: FloatArray) -> P
     return ProductLimit(levels, survival, variance, 0.0)
 
 
-def _places(levels: FloatArray, x: FloatArray, side: Literal["left", "right"]) -> IntArray:
-    """`np.searchsorted` for many x, which is slow among many levels unless they are in order."""
-    if len(levels) <= MOST_LEVELS:
-        return np.searchsorted(levels, x, side)
-    places, order = np.empty(len(x), dtype=np.intp), sorting_order(x)
-    places[order] = np.searchsorted(levels, x[order], side)
-    return places
-
-
 def _by_kind(weight: FloatArray, *columns: FloatArray) -> list[FloatArray]:
     """The weights and columns with equal rows merged, if a few kinds of row make up most of them.
 
@@ -113,7 +103,13 @@ def _by_kind(weight: FloatArray, *columns: FloatArray) -> list[FloatArray]:
 def _tally(levels: FloatArray, x: FloatArray, weight: FloatArray, *, inclusive: bool) -> FloatArray:
     """For each i, the weight of the x that have i levels below them, or if `inclusive` at them."""
     weight, x = _by_kind(weight, x)
-    places = _places(levels, x, "right" if inclusive else "left")
+    # The search among many levels is quick only for x in order.
+    if is_constant(weight):
+        x = np.sort(x)
+    else:
+        order = sorting_order(x)
+        x, weight = x.take(order), weight.take(order)
+    places = np.searchsorted(levels, x, "right" if inclusive else "left")
     return np.bincount(places, weight, len(levels) + 1).astype(float, copy=False)
 
 
@@ -134,8 +130,8 @@ def _ranges(levels: FloatArray, rows: Observations) -> tuple[IntArray, IntArray,
     runs = runs[runs < len(rows)]
     exact = np.add.reduceat(rows.exact * rows.weight, runs)
     runs, exact, bands = runs[exact > 0], exact[exact > 0], rows.where(rows.in_interval)
-    last = _places(levels, np.append(rows.value[runs], bands.upper), "left")
-    first = _places(levels, np.append(rows.value[runs], bands.lower), "right")
+    last = np.searchsorted(levels, np.append(rows.value[runs], bands.upper), "left")
+    first = np.searchsorted(levels, np.append(rows.value[runs], bands.lower), "right")
     return _distinct(np.minimum(first, last), last + 1, np.append(exact, bands.weight))
 
 
@@ -150,7 +146,7 @@ def _turnbull(levels: FloatArray, rows: Observations, leaving: FloatArray) -> Pr
     first, stop, weight = _ranges(levels, rows)
     recorded, *window = _by_kind(rows.weight, rows.floor, rows.ceiling)
     hiding = window[1] < np.inf
-    entry, exit_ = (_places(levels, x[hiding], "right") for x in window)
+    entry, exit_ = (np.searchsorted(levels, x[hiding], "right") for x in window)
     floor, ceiling, recorded = _distinct(entry, exit_, recorded[hiding])
     size = len(levels) + 1
     survival: FloatArray = np.linspace(1, 0, size)
