@@ -167,3 +167,14 @@ def test_the_command_and_its_picture(cli, tmp_path):
     expected = reg.quantile(0.98, AT | {"z": 0}).value
     assert json.loads(done.out)["estimates"][-1]["estimate"] == pytest.approx(expected)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("floor", "least", "most"), [(0, 0, 0), (7, 0, 0), (16, 17, 20)])
+def test_a_floor_that_leaves_only_the_tail_is_said(floor, least, most):
+    rng, said = np.random.default_rng(1), 0
+    for _ in range(20):
+        t = rng.uniform(-1, 1, 6000)
+        y = genextreme.rvs(-0.1, 10 + t, 2, random_state=rng)
+        reg = fit(pd.DataFrame({"t": t, "y": y})[y > floor][:300], recorded_above=floor)
+        said += "only-tail-recorded" in [warning.code for warning in reg.warnings]
+    assert least <= said <= most

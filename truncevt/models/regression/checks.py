@@ -10,6 +10,7 @@ from truncevt.data.timeline import Timeline
 from truncevt.errors import CodedWarning, coded
 from truncevt.models.regression.covariates import Point
 from truncevt.models.regression.design import DesignMatrix
+from truncevt.models.regression.likelihood import TailOnlyLikelihood
 from truncevt.models.regression.outcomes import odds
 from truncevt.models.regression.rate import RateModel
 from truncevt.models.regression.specification import Coefficients
@@ -68,6 +69,26 @@ def about_threshold(rate: RateModel, asked_k: int | None) -> list[str]:
             "which can bias every result. Use the quantile threshold, or threshold_link='log'."
         )
     return coded(texts)
+
+
+def about_floor(fitted: Coefficients) -> list[str]:
+    """Whether the recorded maxima show anything of a GEV but its tail.
+
+    If not, the location's slopes act only through their products with ξ. The likelihood then has
+    several modes, joined by ridges that no search follows.
+    """
+    own, maximum = fitted.likelihood, fitted.maximum
+    if fitted.data.sample.floor == -np.inf:
+        return []
+    tail = TailOnlyLikelihood(own.rows, own.matrices, own.links).climb(maximum.theta)
+    if chdtrc(1, max(2 * (maximum.value - tail.value), 0)) < 0.01:
+        return []
+    text = (
+        "The recorded maxima show only the GEV's tail, which a GPD fits about as well, so they do "
+        "not determine the location and its slopes. Every estimate may be far off and every "
+        "interval too narrow, xi's too. Use family='gpd' with the same recorded_above."
+    )
+    return [CodedWarning("only-tail-recorded", text)]
 
 
 def about_likelihood(fitted: Coefficients, shape_link: str, *, bayesian: bool) -> list[str]:

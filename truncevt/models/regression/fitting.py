@@ -191,6 +191,7 @@ def fit_regression(
     if family == "gev":
         rows, warnings = with_pile_censored(table.sample, table.recorded)
         fitted = replace(spec, data=replace(table, recorded=rows)).fit_maxima()
+        warnings += checks.about_floor(fitted)
     else:
         designs["rate"] = DesignMatrix.of(table, every)
         fitted = spec.fit(curve := _threshold(spec, threshold, k, threshold_level))

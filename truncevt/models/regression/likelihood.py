@@ -133,7 +133,7 @@ class RowLikelihood:
         parts["scale"][0] += np.log(scale) if self.links["scale"] == "log" else scale
         return start
 
-    def _climb(self, start: FloatArray) -> Maximum:
+    def climb(self, start: FloatArray) -> Maximum:
         def derivatives(theta: FloatArray, _: IntArray) -> tuple[FloatArray, FloatArray]:
             score, information = self.derivatives(theta[0])
             return score[None], information[None]
@@ -142,15 +142,28 @@ class RowLikelihood:
 
     def fit(self, start: FloatArray | None = None) -> Maximum:
         start = self.start() if start is None else start
-        found = self._climb(start)
+        found = self.climb(start)
         if found.regular or self.links["shape"] == "log":
             return found
         # The climb has stuck at ξ = −1. A fading barrier lets it slide along that wall.
         for barrier in 0.1, 0.01, 0.001:
-            start = replace(self, barrier=barrier)._climb(start).theta
-        return self._climb(start)
+            start = replace(self, barrier=barrier).climb(start).theta
+        return self.climb(start)
 
     def keeping(self, coefficients: BoolArray) -> "RowLikelihood":
         """The model with only some of its coefficients."""
         kept = self.split(coefficients)
         return replace(self, matrices={part: x[:, kept[part]] for part, x in self.matrices.items()})
+
+
+class TailOnlyLikelihood(RowLikelihood):
+    """A GEV's, as its body sinks ever further under the floors: a GPD's from each row's floor."""
+
+    def _each(self, predictors: FloatArray, *_: Any) -> FloatArray:
+        floors = self.rows.floor[self.terms.rows]
+
+        def tail(terms: slice) -> GPD:
+            law, floor = unit_law(self.links, predictors[..., terms, :]), floors[terms]
+            return GPD(law.xi, np.maximum(law.sigma + law.xi * (floor - law.loc), 1e-100), floor)
+
+        return self.terms.each(tail)
