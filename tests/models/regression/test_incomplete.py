@@ -261,3 +261,33 @@ def test_an_option_is_a_name_or_an_array_and_gaps_keep_their_rows():
     frame.loc[:9, "x"] = np.nan
     arrays = {kind: frame[kind].to_numpy() for kind in ("limit", "weights")}
     assert fit(frame[["x", "y"]], **arrays).loglik == fit(frame).loglik == fit(frame[10:]).loglik
+
+
+@pytest.mark.parametrize(("threshold", "floor"), [(10, None), (10, 10), (9, 10)])
+def test_where_every_row_passes_the_fit_is_that_of_fit_gpd(threshold, floor):
+    frame = book([], 500, 1).eval("y = y + 10")
+    options = {"threshold": threshold, "recorded_above": floor}
+    reg, plain = fit(frame, **CONSTANT, **options), te.fit_gpd(frame["y"], **options)
+    assert reg.rate({"x": 0.5}) == (1, 1, 1)
+    assert reg.quantile(0.999, {"x": 0.5}) == pytest.approx(plain.quantile(0.999), rel=1e-3)
+    assert ("low-threshold" in [warning.code for warning in reg.warnings]) == (floor is None)
+
+
+def with_a_large_class(count):
+    y = genpareto(0.25).rvs(1000, random_state=1)
+    large = np.arange(1000) < count
+    return pd.DataFrame({"x": np.where(large, "large", "small"), "y": y + 2 * large})
+
+
+@pytest.mark.parametrize("count", [5, 40])
+def test_a_class_that_always_passes_has_the_binomial_limit(count):
+    reg = fit(with_a_large_class(count), threshold=2, **CONSTANT)
+    assert reg.rate({"x": "large"}).lower == pytest.approx(np.exp(-1.92 / count), abs=0.3 / count)
+    assert reg.at({"x": "large"}).warnings == reg.warnings
+
+
+def test_a_class_that_could_not_show_its_rate_is_named():
+    frame = with_a_large_class(100).assign(recorded_above=lambda f: 2.0 * (f["x"] == "large"))
+    reg = fit(frame, threshold=2, **CONSTANT)
+    assert "unknown-rate" in [warning.code for warning in reg.at({"x": "large"}).warnings]
+    assert reg.at({"x": "small"}).warnings == reg.warnings

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from truncevt.engines import Chains
 from truncevt.errors import InputError, as_list, held_warnings, warn
-from truncevt.models.regression.checks import about_point
+from truncevt.models.regression.checks import about_point, about_rate
 from truncevt.models.regression.covariates import Point, encode_point, encode_points
 from truncevt.models.regression.links import inverse
 from truncevt.models.regression.point import PointFit, PointModel
@@ -81,9 +81,11 @@ class ConditionalAnswers(FitFacts):
         for covariate in designs[part].covariates if part else covariates.values():
             if covariate.name not in point:
                 raise InputError(f"The answer depends on {covariate.name!r}: give its value in at.")
-        fit, extrapolation = self._fit_at(point), about_point(self._fitted, point)
-        fit.warnings += extrapolation
-        warn(extrapolation)
+        fit, doubts = self._fit_at(point), about_point(self._fitted, point)
+        if part is None and not doubts:
+            doubts = about_rate(self._fitted.data.describe(point), *fit.model.log_odds)
+        fit.warnings += doubts
+        warn(doubts)
         return fit
 
     def _at(self, at: Any, part: str | None = None) -> PointFit:

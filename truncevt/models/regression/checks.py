@@ -49,6 +49,7 @@ def about_threshold(rate: RateModel, asked_k: int | None) -> list[str]:
     chances *= rate.outcomes.recordable[:, threshold.above]
     # A row whose deductible is near the threshold is sure to pass it, and does no harm.
     from_ground_up = (data.rows.floor <= data.sample.floor)[threshold.above]
+    from_ground_up &= threshold.start(threshold.heights[threshold.above]) > data.sample.floor
     common = (chances[-1] > chances[:-1].sum(axis=0)) & from_ground_up
     if (share := np.mean(common)) > 0.15:
         other = "the quantile threshold" if family.kind != "quantile" else "more covariates"
@@ -165,3 +166,15 @@ def about_point(fitted: Coefficients, point: Point) -> list[str]:
                 f"This combination of {', '.join(seen)} is {outside}, though each value is inside"
             )
     return [CodedWarning("extrapolation", f"{text}: this is extrapolation.") for text in texts]
+
+
+def about_rate(where: str, log_odds: float, error: float) -> list[str]:
+    """Whether the chance of passing the threshold at a point may be anything at all."""
+    if error < 3 or abs(log_odds) > 2 * error - 1:
+        return []
+    text = (
+        f"At {where} the rows hardly show how often the threshold is passed, so the estimates of "
+        "quantiles and probabilities there mean little. If no row there could be recorded below "
+        "the threshold, raise it, or fit those rows alone for the law above their recorded_above."
+    )
+    return [CodedWarning("unknown-rate", text)]

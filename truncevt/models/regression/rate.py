@@ -25,6 +25,8 @@ from truncevt.models.regression.specification import Coefficients
 from truncevt.models.regression.thresholds import Threshold
 
 KNOTS = (3, 4, 6, 9, 13, 18)
+# A standard error of the log odds beyond which their likelihood is far from normal.
+VAGUE = 1.5
 
 
 def _quantiles(values: FloatArray, rows: Observations, shares: FloatArray) -> FloatArray:
@@ -130,15 +132,24 @@ class RateModel:
     def log_odds(self, point: Columns) -> tuple[float, float]:
         """The estimate and its standard error."""
         matrices, start = self.matrices(point), self.threshold.start(self.threshold(point))
+        if start[0] <= self.threshold.data.sample.floor or self.threshold.share.min() == 1:
+            return np.inf, 0.0
         *bins, tail = odds(matrices, self.maximum.theta)[:, 0]
         if len(bins) > 1:
             top = np.maximum(rank(self.threshold.data.sample, start), 1e-12)
             bins = list(bins * _bin_shares(self.edges, 0, 1, top)[:, 0])
         slopes = [*(-np.array(bins[1:]) / sum(bins)), 1]
         gradient = np.hstack([slope * x[0] for slope, x in zip(slopes, matrices, strict=True)])
-        error = np.linalg.norm(gradient @ self.maximum.covariance_root())
+        error = float(np.linalg.norm(gradient @ self.maximum.covariance_root()))
         reached = max(float(_tail_mass(self.tail, point, start, np.inf)[0]), 1e-300)
-        return float(np.log(tail * reached / sum(bins))), float(error)
+        estimate = float(np.log(tail * reached / sum(bins)))
+        if estimate > 0 and error > VAGUE:
+            # Where every row passes, the likelihood is flat at its peak and steep below it.
+            every = self.matrices(self.threshold.data.columns)
+            two_errors = self.outcomes.region(every, self.maximum, drop=2.0)
+            peak, least, _ = two_errors.interval(lambda theta: theta @ gradient)
+            error = min(error, (peak - least) / 2)
+        return estimate, error
 
     @property
     def aic(self) -> float:
