@@ -72,7 +72,8 @@ class Column:
         given, stated = row_options(options), None
         if given:
             labels = x.index if hasattr(x, "iloc") else None
-            stated = observe(raw, given, replace(scale, log_base=None), labels)
+            stated, doubts = observe(raw, given, replace(scale, log_base=None), labels)
+            warnings += doubts
         history = options.get("history")
         return cls(
             raw=raw,

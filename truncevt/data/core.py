@@ -131,7 +131,7 @@ class Sample:
 
     @cached_property
     def product_limit(self) -> ProductLimit:
-        return product_limit(self.recorded, rounded=self.rounding is not None)
+        return product_limit(self.recorded, self.rounding)
 
     @property
     def ceiling_option(self) -> str:
@@ -188,7 +188,14 @@ class Sample:
     def rounded_for(self, count: int) -> "Sample":
         """Without its rounding, if that is too fine to matter among the `count` largest rows."""
         fine = self.rounding and self.rounding.is_fine(self.values[self.censored : count])
-        return self.with_rounding(None) if fine else self
+        return self.without_fine_rounding() if fine else self
+
+    def without_fine_rounding(self) -> "Sample":
+        """For a rounding that the tail does not feel. Floors that differ feel it in the bulk."""
+        staggered = self.recorded.floor.max() > self.recorded.floor.min()
+        if staggered and self.rounding and not self.rounding.is_fine(self.values[self.censored :]):
+            return self
+        return self.with_rounding(None)
 
     def level_to_pass(self, y: float) -> float:
         """The level that a model's value must pass for a value to pass y.

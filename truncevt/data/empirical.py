@@ -1,11 +1,12 @@
-"""Where a plot puts the data: at their ranks, or at the product-limit estimate."""
+"""Where values stand with no model: at their ranks, or at the product-limit estimate."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, IntArray
+from truncevt.arrays import FloatArray, IntArray, Real
 from truncevt.data.core import Sample
+from truncevt.data.observations import Observations
 
 
 class Positions(NamedTuple):
@@ -41,3 +42,20 @@ def plotting_positions(sample: Sample, count: int | None = None) -> Positions:
     # As rank/(n + 1) does for complete values; a tied level stands at the middle of its ranks.
     chance = (reached[1:] + mass / 2 + np.minimum(mass, 1 / size) / 2) * size / (size + 1)
     return Positions(levels, chance, mass, size).take(np.flatnonzero(mass > 1e-12)[::-1])
+
+
+def rank(sample: Sample, level: Real) -> FloatArray:
+    """The chance of not passing a level. Within a rounding cell the hazard is constant."""
+    curve = sample.product_limit
+    if sample.rounding is None or curve.thinned:
+        return 1 - curve.sf(level)
+    edges = np.column_stack(sample.rounding.cells(curve.levels)).ravel()
+    edges = edges.clip(sample.floor, sample.observations.ceiling.max())
+    log_sf = np.log(curve.survival.clip(0.01 / curve.size)).repeat(2)[1:-1]
+    return -np.expm1(np.interp(level, np.maximum.accumulate(edges), log_sf))
+
+
+def window(sample: Sample, rows: Observations) -> tuple[FloatArray, FloatArray]:
+    """The ranks between which each of the sample's `observations` could be recorded."""
+    floor = np.nextafter(rows.floor, -np.inf) if sample.product_limit.inclusive else rows.floor
+    return rank(sample, floor), np.where(rows.ceiling < np.inf, rank(sample, rows.ceiling), 1)

@@ -8,8 +8,8 @@ import numpy as np
 from truncevt.arrays import BoolArray, FloatArray
 from truncevt.data.observations import Observations
 from truncevt.data.scale import Scale
-from truncevt.data.values import FILE_ROW, one_column, to_floats
-from truncevt.errors import InputError, check_number
+from truncevt.data.values import FILE_ROW, counted, one_column, to_floats
+from truncevt.errors import CodedWarning, InputError, check_number
 
 ROW_OPTIONS = ("limit", "censored", "at_most", "recorded_above", "recorded_below", "weights")
 # A value that misses its limit by float noise alone has reached it.
@@ -30,6 +30,7 @@ class _Rows:
     def __init__(self, x: FloatArray, given: Mapping[str, Any], labels: Any) -> None:
         self.x, self.given, self.labels = x, given, labels
         self.present = ~np.isnan(x)
+        self.warnings: list[str] = []
 
     def refuse(self, wrong: BoolArray, problem: Callable[[int], str], remedy: str) -> None:
         if not (rows := np.flatnonzero(wrong & self.present)).size:
@@ -97,8 +98,9 @@ def _bounds(rows: _Rows, lower_tail: bool) -> tuple[FloatArray, FloatArray]:
     beyond = -np.inf if lower_tail else np.inf
 
     def censor(flagged: BoolArray, toward: float) -> tuple[FloatArray, FloatArray]:
+        flagged = flagged & (upper == x)
         if toward > 0:
-            return lower, np.where(flagged & (upper == x), toward, upper)
+            return lower, np.where(flagged, toward, upper)
         return np.where(flagged, toward, lower), upper
 
     if "at_most" in rows.given:
@@ -129,15 +131,28 @@ def _bounds(rows: _Rows, lower_tail: bool) -> tuple[FloatArray, FloatArray]:
             "of a deductible, add it back to the values and the limits alike.",
         )
         lower, upper = censor(past >= -noise, side * np.inf)
+        if "at_most" in rows.given:
+            rows.warnings += _limit_in_band((x + noise < limit) & (limit + noise < most))
     return lower, upper
+
+
+def _limit_in_band(inside: BoolArray) -> list[str]:
+    text = (
+        f"In {counted(int(inside.sum()), 'row')} the limit lies between the value and at_most, and "
+        "the interval was used as given, which can bias the fit. If such a row stayed short of its "
+        "limit, end its interval there. If it may have reached it, mark it censored in place of "
+        "at_most."
+    )
+    return [CodedWarning("limit-in-band", text)] if inside.any() else []
 
 
 def observe(
     x: FloatArray, given: Mapping[str, Any], scale: Scale, labels: Any = None
-) -> Observations:
-    """The rows in the user's order, on the models' scale. `labels` is the values' pandas index.
+) -> tuple[Observations, list[str]]:
+    """The rows in the user's order, on the models' scale; and warnings.
 
-    A row whose value is missing keeps its place, with NaN as its value.
+    `labels` is the values' pandas index. A row whose value is missing keeps its place, with NaN as
+    its value.
     """
     rows = _Rows(x, given, labels)
     lower, upper = _bounds(rows, scale.lower)
@@ -174,6 +189,5 @@ def observe(
         lower, upper, floor, ceiling = upper, lower, ceiling, floor
     lower, upper, floor, ceiling = (scale.bound_to_model(c) for c in (lower, upper, floor, ceiling))
     value = lower if not (lower == -np.inf).any() else np.where(lower > -np.inf, lower, upper)
-    return Observations.of(
-        value, lower=lower, upper=upper, floor=floor, ceiling=ceiling, weight=weight
-    )
+    bounds = {"lower": lower, "upper": upper, "floor": floor, "ceiling": ceiling}
+    return Observations.of(value, **bounds, weight=weight), rows.warnings

@@ -11,6 +11,7 @@ from truncevt.data import limits, ties
 from truncevt.data.clusters import Clusters, clustered_warning
 from truncevt.data.column import Column
 from truncevt.data.core import Sample
+from truncevt.data.empirical import window
 from truncevt.data.fills import fill_values
 from truncevt.data.observations import Observations
 from truncevt.data.options import DATA_OPTIONS, DataOptions
@@ -256,8 +257,8 @@ def _with_unrecorded(sample: Sample, rows_a_year: float) -> Sample:
     rows = sample.recorded
     chance: Any = 1.0
     if rows.floor.max() > rows.floor.min() or rows.ceiling.min() < np.inf:
-        sf = sample.product_limit.sf
-        chance = sf(np.nextafter(rows.floor, -np.inf)) - (rows.ceiling < np.inf) * sf(rows.ceiling)
+        floor, ceiling = window(sample, sample.observations)
+        chance = ceiling - floor
     per_row = float(np.mean(rows.weight / np.maximum(chance, 1e-12)))
     if per_row == 1:
         return sample

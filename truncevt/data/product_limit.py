@@ -12,6 +12,7 @@ import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray, Real, run_starts, sorting_order
 from truncevt.data.observations import Observations, is_constant
+from truncevt.data.rounding import Rounding
 
 MOST_LEVELS, FEW_VALUES = 1500, 12
 _MOST_STEPS, _TOLERANCE = 500, 1e-5
@@ -30,6 +31,8 @@ class ProductLimit:
         The rows' total weight.
     thinned
         Whether the levels are only some of the values, so that `sf` interpolates between them.
+    inclusive
+        Whether a value that equals its floor is recorded.
     """
 
     levels: FloatArray
@@ -37,6 +40,7 @@ class ProductLimit:
     variance: FloatArray
     size: float
     thinned: bool = False
+    inclusive: bool = False
 
     def _place(self, x: Real) -> IntArray:
         return np.searchsorted(self.levels, x, side="right")
@@ -142,6 +146,17 @@ def _thinned(levels: FloatArray) -> FloatArray:
     return levels[np.union1d(len(levels) - from_top, even)]
 
 
+def _cuts(rows: Observations) -> FloatArray:
+    """Floors that may lie inside a band, whose mass must be free to fall on either side of them.
+
+    At most √n, so that the lowest leaves enough rows below it.
+    """
+    floors = np.sort(rows.floor[rows.in_interval & (rows.lower == rows.floor)])
+    apart = int(len(rows) ** 0.5)
+    floors = np.unique(floors) if len(np.unique(floors)) <= FEW_VALUES else floors[apart::apart]
+    return floors[floors > rows.floor.min()]
+
+
 def _turnbull(levels: FloatArray, rows: Observations, leaving: FloatArray) -> ProductLimit:
     first, stop, weight = _ranges(levels, rows)
     recorded, *window = _by_kind(rows.weight, rows.floor, rows.ceiling)
@@ -165,28 +180,30 @@ def _turnbull(levels: FloatArray, rows: Observations, leaving: FloatArray) -> Pr
     return replace(_step_down(levels, events, leaving), survival=survival)
 
 
-def product_limit(rows: Observations, *, rounded: bool = False) -> ProductLimit:
-    """For rows in descending order, with `rounded` values still at the centres of their cells."""
-    rows = rows[::-1]
-    censored = rows.censored
+def product_limit(rows: Observations, rounding: Rounding | None) -> ProductLimit:
+    """For rows in descending order, with rounded values still at the centres of their cells."""
+    banded = bool(rows.in_interval.any())
+    rows = (rounding.in_whole_cells(rows) if rounding and not banded else rows)[::-1]
+    censored, floored = rows.censored, rows.floor.max() > -np.inf
     seen = np.flatnonzero(~censored) if censored.any() else slice(None)
-    banded, upper = bool(rows.in_interval.any()), rows.upper[seen]
-    iterated = banded or bool(rows.ceiling.min() < np.inf)
+    iterated, upper = banded or bool(rows.ceiling.min() < np.inf), rows.upper[seen]
     upper = np.sort(upper) if banded else upper
     starts = run_starts(upper) if (upper[1:] == upper[:-1]).any() else None
     levels = upper if starts is None else upper[starts]
     if thinned := iterated and len(levels) > MOST_LEVELS:
         levels = _thinned(levels)
+    if banded and floored:
+        levels = np.union1d(levels, _cuts(rows))
     # A rounded row that is censored at a level may not have got through that level's cell.
-    leaving = _tally(levels, rows.lower[censored], rows.weight[censored], inclusive=not rounded)
-    if rows.floor.max() > -np.inf:
-        # If any value equals its floor, then values at a floor are recorded.
-        strict = not (rows.upper == rows.floor).any()
-        leaving -= _tally(levels, rows.floor, rows.weight, inclusive=strict)
+    leaving = _tally(levels, rows.lower[censored], rows.weight[censored], inclusive=not rounding)
+    # A band's mass is at its upper edge, so a floor there has none of it.
+    inclusive = bool(floored and not banded and (rows.upper == rows.floor).any())
+    if floored:
+        leaving -= _tally(levels, rows.floor, rows.weight, inclusive=not inclusive)
     if iterated:
         found = _turnbull(levels, rows, leaving)
     else:
         events = rows.weight[seen]
         events = events if starts is None else np.add.reduceat(events, starts)
         found = _step_down(levels, events, leaving)
-    return replace(found, size=float(rows.weight.sum()), thinned=thinned)
+    return replace(found, size=float(rows.weight.sum()), thinned=thinned, inclusive=inclusive)

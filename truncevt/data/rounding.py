@@ -94,15 +94,20 @@ class Rounding:
         """Floors (side 1) or ceilings (side −1) for the true values.
 
         A bound on the grid may have been put on the recorded values, taking in all of its own
-        cell or none, or on the true ones, taking in half. The count in that cell tells which.
+        cell or none, or on the true ones, taking in half. The count in that cell tells which,
+        against the trend of the next three.
         """
         if is_constant(bound) and np.isinf(bound[0]):
             return bound
         index = self.index(bound)
         on_grid = np.abs(index - index.round()) < OFF_GRID
         inward = side * (self.index(rows.value) - index).round()
-        own, following = (rows.weight[on_grid & (inward == steps)].sum() for steps in (0, 1))
-        shift = -0.5 if own > 0.75 * following else 0.5 if own == 0 < following else 0.0
+        near = on_grid & (inward >= 0) & (inward < 4)
+        own, first, second, third = np.bincount(inward[near].astype(int), rows.weight[near], 4)
+        # The ratio of one cell's count to the next one's, drawn toward 1 where counts are small.
+        ratio = (first + second + 20) / (second + third + 20)
+        whole, half = first * ratio, first * ratio / (1 + ratio**0.5)
+        shift = -0.5 if own > (whole + half) / 2 else 0.5 if own == 0 < first else 0.0
         return np.where(on_grid, self.level(index + side * shift), bound) if shift else bound
 
     def apply(self, rows: Observations) -> Observations:
@@ -115,6 +120,26 @@ class Rounding:
         ceiling = self._recording_edge(rows, rows.ceiling, -1)
         lower, upper = np.clip(lower, floor, ceiling), np.clip(upper, floor, ceiling)
         return replace(rows, lower=lower, upper=upper, floor=floor, ceiling=ceiling)
+
+    @np.errstate(all="ignore")
+    def in_whole_cells(self, rows: Observations) -> Observations:
+        """Each floor and ceiling moved inward to a cell's edge, less the rows that it then hides.
+
+        A row that could be recorded in only part of a cell cannot be counted with those that could
+        be in all of it. The lowest floor and the highest ceiling bound every row, and stay.
+        """
+
+        def inward(bound: FloatArray, side: int) -> FloatArray:
+            if bound.min() == bound.max():
+                return bound
+            bound = self._recording_edge(rows, bound, side)
+            index = side * (np.ceil(side * self.index(bound) - 0.5 - _NOISE) + 0.5)
+            return np.where(side * bound > (side * bound).min(), self._moved(bound, index), bound)
+
+        floor, ceiling = inward(rows.floor, 1), inward(rows.ceiling, -1)
+        kept = (rows.value >= floor) & (rows.value <= ceiling)
+        whole = replace(rows, floor=floor, ceiling=ceiling).where(kept)
+        return whole if whole.exact.any() else rows
 
     @property
     def warning(self) -> CodedWarning:

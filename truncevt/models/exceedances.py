@@ -8,6 +8,7 @@ import numpy as np
 
 from truncevt.arrays import FloatArray, Real
 from truncevt.data import Observations, Sample
+from truncevt.data.empirical import rank
 from truncevt.errors import CodedWarning, InputError, check_count, check_number
 from truncevt.models.likelihood import Terms
 
@@ -126,7 +127,7 @@ class Exceedances:
         curve, ceiling = self.sample.product_limit, np.inf
         if self.sample.ceiling_option in self.sample.row_options:
             ceiling = float(np.quantile(self.rows.ceiling, 0.5, method="lower"))
-        missed = float(curve.sf(ceiling)) if ceiling < np.inf else 0.0
+        missed = 1 - float(rank(self.sample, ceiling)) if ceiling < np.inf else 0.0
         # A band's mass is at its upper edge, which the start may be.
         chance = (float(curve.sf(self.start)) - missed) / (1 - missed)
         total = float(curve.effective_size(self.start)) if chance < 1 else self.count

@@ -47,7 +47,7 @@ def misfit_warnings(beyond: Exceedances, law: GPD) -> list[str]:
     if rows.in_interval.any() or (rows.ceiling < np.inf).any():
         # Turnbull's estimate converges too slowly for this yardstick.
         return []
-    curve = product_limit(rows, rounded=rounding is not None)
+    curve = product_limit(rows, rounding)
     lower, upper = rounding.cells(curve.levels) if rounding else (curve.levels, curve.levels)
     gaps = np.maximum(curve.survival[:-1] - law.sf(lower), law.sf(upper) - curve.survival[1:])
     gaps = np.maximum(gaps, law.sf(lower) - curve.survival[:-1])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray
-from truncevt.data import Sample
+from truncevt.data.empirical import rank, window
 from truncevt.models.regression.outcomes import Outcomes, odds
 from truncevt.models.regression.table import RegressionData
 
@@ -19,15 +19,6 @@ MOST_EDGES = 5
 # A recorded row stands for no more rows than this.
 MOST_UNRECORDED = 50
 GOLDEN_RATIO = (1 + 5**0.5) / 2
-
-
-def rank(sample: Sample, level: FloatArray) -> FloatArray:
-    """The chance of not passing a level. That of a rounded value is spread over its cell."""
-    curve = sample.product_limit
-    if sample.rounding is None or curve.thinned:
-        return 1 - curve.sf(level)
-    edges = np.column_stack(sample.rounding.cells(curve.levels)).ravel()
-    return 1 - np.interp(level, np.maximum.accumulate(edges), curve.survival.repeat(2)[1:-1])
 
 
 class Ranks(NamedTuple):
@@ -41,11 +32,8 @@ class Ranks(NamedTuple):
     @classmethod
     def of(cls, data: RegressionData) -> "Ranks":
         rows, sample = data.rows, data.sample
-        upper, ceiling = (
-            np.where(b < np.inf, rank(sample, b), 1) for b in (rows.upper, rows.ceiling)
-        )
-        # An exact value may equal its floor.
-        floor = rank(sample, np.nextafter(rows.floor, -np.inf))
+        upper = np.where(rows.censored, 1, rank(sample, rows.upper))
+        floor, ceiling = window(sample, rows)
         lower = np.minimum(rank(sample, rows.lower), upper - 1e-12)
         return cls(lower, upper, np.minimum(floor, lower), ceiling)
 

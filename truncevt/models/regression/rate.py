@@ -16,10 +16,11 @@ from scipy.special import logit
 
 from truncevt.arrays import FloatArray
 from truncevt.data import Observations
+from truncevt.data.empirical import rank
 from truncevt.inference.optimize import Maximum
 from truncevt.models.regression.covariates import Columns
 from truncevt.models.regression.design import DesignMatrix
-from truncevt.models.regression.ground_up import Ranks, overlaps, rank
+from truncevt.models.regression.ground_up import Ranks, overlaps
 from truncevt.models.regression.outcomes import Outcomes, odds
 from truncevt.models.regression.specification import Coefficients
 from truncevt.models.regression.thresholds import Threshold

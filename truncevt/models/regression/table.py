@@ -64,7 +64,7 @@ class RegressionData:
             return self
         levelled = self.recorded.value[rows] - curve[rows] + np.median(curve[rows])
         fine = rounding.is_fine(np.sort(levelled)[::-1])
-        return replace(self, sample=self.sample.with_rounding(None)) if fine else self
+        return replace(self, sample=self.sample.without_fine_rounding()) if fine else self
 
     def select(self, rows: BoolArray) -> Columns:
         return {name: column[rows] for name, column in self.columns.items()}

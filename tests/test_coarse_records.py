@@ -1,0 +1,81 @@
+"""Deductibles, ceilings and limits that fall on, or inside, rounding cells and bands."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import truncevt as te
+from truncevt.data import prepare
+from truncevt.distributions import GPD
+
+pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
+LAW, N = GPD(0.3, 2.0), 60_000
+BOUNDS = {
+    "on the grid": {"recorded_above": [0, 2, 2, 2, 4]},
+    "off the grid": {"recorded_above": [0, 1.5, 3.5]},
+    "many": {"recorded_above": np.r_[np.zeros(2000), np.linspace(1, 2, 4000)]},
+    "ceilings": {"recorded_below": [4, 4, 6, 30]},
+}
+
+
+def book(record, bounds):
+    """In cells or bands of 2, with the bounds put on the true values."""
+    rng = np.random.default_rng(1)
+    x = LAW.rvs(N, rng)
+    options = {name: rng.choice(levels, N) for name, levels in BOUNDS[bounds].items()}
+    seen = (x > options.get("recorded_above", 0)) & (x < options.get("recorded_below", np.inf))
+    shown = 2 * (np.round if record == "rounded" else np.floor)(x / 2)
+    options |= {"at_most": shown + 2} if record == "banded" else {}
+    return shown[seen], {name: column[seen] for name, column in options.items()}
+
+
+def regression(x, **options):
+    frame = {"y": x, "t": np.random.default_rng(0).random(len(x))}
+    constant = {"shape_covariates": [], "scale_covariates": []}
+    return te.fit_regression(frame, response="y", covariates="t", **constant, **options).at()
+
+
+@pytest.mark.parametrize("fitter", [te.fit_gpd, regression])
+@pytest.mark.parametrize("bounds", BOUNDS)
+@pytest.mark.parametrize("record", ["rounded", "banded"])
+def test_the_law_from_the_ground_up_is_recovered(record, bounds, fitter):
+    x, options = book(record, bounds)
+    _, lower, upper = fitter(x, threshold=6, **options).exceedance(9, level=0.998)
+    assert lower < LAW.sf(9) < upper < 1.5 * lower
+
+
+@pytest.mark.parametrize("bounds", ["on the grid", "off the grid", "many"])
+@pytest.mark.parametrize("record", ["rounded", "banded"])
+def test_dates_count_the_values_that_went_unrecorded(record, bounds):
+    x, options = book(record, bounds)
+    dates = np.datetime64("2000-01-01") + np.arange(len(x)) % 3653
+    assert prepare(x, dates=dates, **options).per_year == pytest.approx(N / 10, rel=0.04)
+
+
+def test_a_regression_starts_at_a_floor_inside_a_cell():
+    x = LAW.rvs(5000, random_state=1)
+    options = {"x": x[x > 4].round(), "recorded_above": 4, "threshold": 5}
+    assert_allclose(
+        regression(**options).quantile(0.99), te.fit_gpd(**options).quantile(0.99), 0.03
+    )
+
+
+def test_rounding_that_only_the_deductibles_feel_is_kept():
+    rng, law = np.random.default_rng(1), GPD(1.0, 2.0)
+    x, floor = law.rvs(400_000, rng), rng.choice([0, 1, 1, 1], 400_000)
+    fit = te.fit_gpd(x[x > floor].round(), recorded_above=floor[x > floor], k=2000, step=1)
+    assert fit.rate.value == pytest.approx(law.sf(fit.threshold), rel=0.07)
+
+
+def test_a_band_that_ends_at_its_limit_is_not_censored_in_either_tail():
+    x = LAW.rvs(3000, random_state=1)
+    low, high = np.minimum(np.floor(x), 9), np.minimum(np.floor(x) + 1, 9)
+    upper = te.fit_gpd(low, at_most=high, limit=9, threshold=2)
+    lower = te.fit_gpd(-high, at_most=-low, limit=-9, threshold=-2, tail="lower")
+    assert_allclose(lower.xi, upper.xi, atol=1e-4)
+    assert "limit-in-band" not in [warning.code for warning in upper.warnings + lower.warnings]
+
+
+def test_a_limit_inside_a_band_is_named():
+    with pytest.warns(te.TailWarning, match="In 1 row the limit lies between"):
+        te.fit_gev(np.arange(40.0), at_most=np.arange(1, 41), limit=39.5)
