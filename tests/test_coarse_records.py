@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 
 import truncevt as te
 from truncevt.data import prepare
-from truncevt.distributions import GPD
+from truncevt.data.empirical import plotting_positions
+from truncevt.distributions import GPD, Pareto
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
 LAW, N = GPD(0.3, 2.0), 60_000
@@ -79,3 +80,24 @@ def test_a_band_that_ends_at_its_limit_is_not_censored_in_either_tail():
 def test_a_limit_inside_a_band_is_named():
     with pytest.warns(te.TailWarning, match="In 1 row the limit lies between"):
         te.fit_gev(np.arange(40.0), at_most=np.arange(1, 41), limit=39.5)
+
+
+@pytest.mark.parametrize("law", [LAW, Pareto(0.6)])
+def test_a_band_below_the_threshold_is_not_taken_at_its_top(law):
+    x, edges = (
+        law.rvs(N, random_state=1),
+        np.append(law.ppf(1e-12).round(), 2.0 ** np.arange(1, 20)),
+    )
+    place = edges.searchsorted(x)
+    fit = te.fit(edges[place - 1], "gpd", at_most=edges[place], threshold=16, engine="quadrature")
+    assert fit.quantile(0.5).value == pytest.approx(law.ppf(0.5), rel=0.04)
+    assert fit.exceedance(3).value == pytest.approx(law.sf(3), rel=0.04)
+    assert fit.layer(1, 5).value == pytest.approx(np.clip(x - 1, 0, 5).mean(), rel=0.04)
+
+
+def test_plots_put_each_band_at_the_chance_of_passing_its_top():
+    x = LAW.rvs(N, random_state=1)
+    points = plotting_positions(prepare(np.floor(x), at_most=np.floor(x) + 1))
+    assert list(points.values[:-11:-1]) == list(range(1, 11))
+    assert_allclose(points.chance[-10:], [np.mean(x > top) for top in range(10, 0, -1)], rtol=0.005)
+    assert points.mass.sum() == pytest.approx(1)

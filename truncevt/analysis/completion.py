@@ -6,6 +6,7 @@ import numpy as np
 
 from truncevt.arrays import FloatArray, expm1_over, log1p_over, run_starts
 from truncevt.data import Observations, Sample
+from truncevt.data.product_limit import between
 from truncevt.data.rounding import Rounding
 
 
@@ -65,9 +66,7 @@ def _within_intervals(sample: Sample, rows: Observations, rng: np.random.Generat
     entering, leaving = (curve.sf(end) + 0.5 / sample.size for end in (lower, rows.upper))
     decay = np.log(leaving / entering)
     share = log1p_over(decay, rng.random(len(rows)) * expm1_over(decay, 1.0))
-    with np.errstate(all="ignore"):
-        in_logs = lower * (rows.upper / lower) ** share
-    return np.where(lower > 0, in_logs, lower + share * (rows.upper - lower))
+    return between(lower, rows.upper, share)
 
 
 @np.errstate(invalid="ignore")

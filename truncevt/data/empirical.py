@@ -28,6 +28,7 @@ def plotting_positions(sample: Sample, count: int | None = None) -> Positions:
     """Those of the `count` largest rows, given that a value is among them; by default, of all.
 
     Censored values count in the chances, but have no place of their own.
+    A band stands at its top.
     """
     count = sample.n if count is None else count
     if sample.stated is None:
@@ -37,10 +38,12 @@ def plotting_positions(sample: Sample, count: int | None = None) -> Positions:
     curve = sample.product_limit
     first = int(np.searchsorted(curve.levels, sample.values[count - 1])) if count < sample.n else 0
     reached = curve.survival[first:] / curve.survival[first]
-    levels, mass = curve.levels[first:], -np.diff(reached)
+    own = np.flatnonzero(curve.known[first:])
+    levels, beyond, step = curve.levels[first:][own], reached[own + 1], -np.diff(reached)[own]
+    mass = -np.diff(beyond, prepend=1)
     size = curve.effective_size(np.nextafter(levels, -np.inf)) * curve.survival[first]
     # As rank/(n + 1) does for complete values; a tied level stands at the middle of its ranks.
-    chance = (reached[1:] + mass / 2 + np.minimum(mass, 1 / size) / 2) * size / (size + 1)
+    chance = (beyond + step / 2 + np.minimum(mass, 1 / size) / 2) * size / (size + 1)
     return Positions(levels, chance, mass, size).take(np.flatnonzero(mass > 1e-12)[::-1])
 
 

@@ -10,11 +10,21 @@ from functools import reduce
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, IntArray, Real, run_starts, sorting_order
+from truncevt.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    Real,
+    expm1_over,
+    run_starts,
+    sorting_order,
+)
 from truncevt.data.observations import Observations, is_constant
 from truncevt.data.rounding import Rounding
 
 MOST_LEVELS, FEW_VALUES = 1500, 12
+# Within a band the estimate falls in steps of this hazard, and as if by at most so much in all.
+_FINE_STEP, _STEEPEST = 0.005, 3.0
 _MOST_STEPS, _TOLERANCE = 500, 1e-5
 
 
@@ -27,6 +37,8 @@ class ProductLimit:
     survival, variance
         The chance of passing each level, after a first entry for no level at all; and Greenwood's
         variance of its logarithm.
+    known
+        Whether the data show each level. The others only spread a band's mass.
     size
         The rows' total weight.
     thinned
@@ -38,6 +50,7 @@ class ProductLimit:
     levels: FloatArray
     survival: FloatArray
     variance: FloatArray
+    known: BoolArray
     size: float
     thinned: bool = False
     inclusive: bool = False
@@ -84,7 +97,7 @@ def _step_down(levels: FloatArray, events: FloatArray, leaving: FloatArray) -> P
         variance[1:] /= survivors
     np.cumsum(variance, out=variance)
     np.cumprod(np.divide(survivors, at_risk, out=at_risk), out=survival[1:])
-    return ProductLimit(levels, survival, variance, 0.0)
+    return ProductLimit(levels, survival, variance, np.ones(len(levels), dtype=bool), 0.0)
 
 
 def _by_kind(weight: FloatArray, *columns: FloatArray) -> list[FloatArray]:
@@ -180,6 +193,35 @@ def _turnbull(levels: FloatArray, rows: Observations, leaving: FloatArray) -> Pr
     return replace(_step_down(levels, events, leaving), survival=survival)
 
 
+def between(lower: FloatArray, upper: FloatArray, share: FloatArray) -> FloatArray:
+    """So far through each interval: on a log axis, where it has one."""
+    with np.errstate(all="ignore"):
+        in_logs = lower * (upper / lower) ** share
+        return np.where(lower > 0, in_logs, lower + share * (upper - lower))
+
+
+@np.errstate(all="ignore")
+def _spread(curve: ProductLimit, rows: Observations) -> ProductLimit:
+    """With each band's mass spread over it, by the power or exponential law that fits its ends."""
+    levels, survival, seen = curve.levels, curve.survival, rows.where(~rows.censored)
+    banded = np.where(seen.exact, -seen.weight, seen.weight)
+    is_band = _tally(levels, seen.upper, banded, inclusive=False)[:-1] >= 0
+    lowers = np.append(-np.inf, np.unique(rows.lower[rows.in_interval]))
+    lower = np.maximum(lowers[lowers.searchsorted(levels) - 1], np.append(-np.inf, levels[:-1]))
+    hazard = np.nan_to_num(np.log(survival[:-1] / survival[1:])).clip(1e-9, _STEEPEST)
+    steps = np.where(is_band & (lower > -np.inf), np.ceil(hazard / _FINE_STEP), 1).astype(np.intp)
+    own = np.arange(len(levels)).repeat(steps)
+    share = 1 - (np.cumsum(steps)[own] - 1 - np.arange(len(own))) / steps[own]
+    fine = np.minimum(between(lower[own], levels[own], share), levels[own])
+    gone = expm1_over(-hazard[own], share) / expm1_over(-hazard[own], 1.0)
+    passing = survival[own + 1] + (1 - gone) * (survival[own] - survival[own + 1])
+    variance = (1 / passing - 1) / curve.effective_size(levels)[own]
+    known = share == 1
+    fine[known], variance[known] = levels, curve.variance[1:]
+    passing, variance = np.append(1, passing), np.append(0, variance)
+    return replace(curve, levels=fine, survival=passing, variance=variance, known=known)
+
+
 def product_limit(rows: Observations, rounding: Rounding | None) -> ProductLimit:
     """For rows in descending order, with rounded values still at the centres of their cells."""
     banded = bool(rows.in_interval.any())
@@ -206,4 +248,5 @@ def product_limit(rows: Observations, rounding: Rounding | None) -> ProductLimit
         events = rows.weight[seen]
         events = events if starts is None else np.add.reduceat(events, starts)
         found = _step_down(levels, events, leaving)
-    return replace(found, size=float(rows.weight.sum()), thinned=thinned, inclusive=inclusive)
+    found = replace(found, size=float(rows.weight.sum()), thinned=thinned, inclusive=inclusive)
+    return _spread(found, rows) if banded and not thinned else found

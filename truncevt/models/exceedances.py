@@ -128,7 +128,6 @@ class Exceedances:
         if self.sample.ceiling_option in self.sample.row_options:
             ceiling = float(np.quantile(self.rows.ceiling, 0.5, method="lower"))
         missed = 1 - float(rank(self.sample, ceiling)) if ceiling < np.inf else 0.0
-        # A band's mass is at its upper edge, which the start may be.
         chance = (float(curve.sf(self.start)) - missed) / (1 - missed)
         total = float(curve.effective_size(self.start)) if chance < 1 else self.count
         return Rate(chance * total, total, ceiling)

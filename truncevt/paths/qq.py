@@ -65,5 +65,5 @@ def mean_excesses(sample: Sample) -> tuple[FloatArray, FloatArray, FloatArray]:
     levels, survival = estimate.levels[::-1], estimate.survival[:0:-1]
     area = np.cumsum(survival * -np.diff(levels, prepend=max(sample.values[0], levels[0])))
     terms = np.where(area > 0, area**2 * np.diff(estimate.variance)[::-1], 0)
-    variance, shown = np.append(0, np.cumsum(terms)[:-1]), area > 0
+    variance, shown = np.append(0, np.cumsum(terms)[:-1]), (area > 0) & estimate.known[::-1]
     return levels[shown], (area / survival)[shown], (np.sqrt(variance) / survival)[shown]

@@ -204,7 +204,11 @@ def plot_density(
         # Edges between the recorded values, or the bins would hold unequal numbers of them.
         cells = np.round((edges - low) / sample.step) + (edges == high)
         edges = low + sample.step * (np.unique(cells) - 0.5)
-    heights = np.histogram(values, edges, weights=view.data.mass)[0] / np.diff(edges)
+    mass = view.data.mass
+    if sample.banded and 2 < values.size <= 60:
+        # A band's mass lies between its top and the next one's.
+        edges, values, mass = np.unique(values), values[:-1] / 2 + values[1:] / 2, mass[:-1]
+    heights = np.histogram(values, edges, weights=mass)[0] / np.diff(edges)
     ax.stairs(heights, edges, fill=True, color="#CCCCCC", label=view.label)
     grid = (np.geomspace if heavy else np.linspace)(low, high, 400)
     y = scale.to_model(grid)

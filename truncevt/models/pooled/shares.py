@@ -47,7 +47,8 @@ def level_below(sample: Sample, k: int) -> float:
 def level_at(sample: Sample, share: float) -> float:
     """The recorded level that about this share of the values pass."""
     if {*sample.row_options} - {"weights", "history"}:
-        return float(sample.product_limit.isf(share))
+        curve = sample.product_limit
+        return float(curve.levels[curve.known & (curve.levels >= curve.isf(share))][0])
     return level_below(sample, round(share * sample.size))
 
 
