@@ -101,3 +101,10 @@ def test_plots_put_each_band_at_the_chance_of_passing_its_top():
     assert list(points.values[:-11:-1]) == list(range(1, 11))
     assert_allclose(points.chance[-10:], [np.mean(x > top) for top in range(10, 0, -1)], rtol=0.005)
     assert points.mass.sum() == pytest.approx(1)
+
+
+def test_small_claims_in_bands_keep_their_size_beside_many_exact_ones():
+    x = LAW.rvs(N, random_state=1)
+    low, high = np.where(x < 4, np.floor(x), x), np.where(x < 4, np.floor(x) + 1, x)
+    layer = te.fit_gpd(low, at_most=high, threshold=10).layer(0, 5)
+    assert layer.value == pytest.approx(np.minimum(x, 5).mean(), rel=0.01)

@@ -152,11 +152,13 @@ def _ranges(levels: FloatArray, rows: Observations) -> tuple[IntArray, IntArray,
     return _distinct(np.minimum(first, last), last + 1, np.append(exact, bands.weight))
 
 
-def _thinned(levels: FloatArray) -> FloatArray:
-    """Evenly in rank, and ever closer toward the top."""
+def _thinned(levels: FloatArray, rows: Observations) -> FloatArray:
+    """Evenly in rank, and ever closer toward the top; with the top of any band that rows share."""
     from_top = np.geomspace(1, len(levels), 2 * MOST_LEVELS // 3).round().astype(np.intp)
     even = np.linspace(0, len(levels) - 1, MOST_LEVELS // 3).round().astype(np.intp)
-    return levels[np.union1d(len(levels) - from_top, even)]
+    bands = np.flatnonzero(rows.in_interval)
+    tops = rows.upper[bands[:: len(bands) // 200 + 1]]
+    return np.union1d(levels[np.append(len(levels) - from_top, even)], tops)
 
 
 def _cuts(rows: Observations) -> FloatArray:
@@ -233,7 +235,7 @@ def product_limit(rows: Observations, rounding: Rounding | None) -> ProductLimit
     starts = run_starts(upper) if (upper[1:] == upper[:-1]).any() else None
     levels = upper if starts is None else upper[starts]
     if thinned := iterated and len(levels) > MOST_LEVELS:
-        levels = _thinned(levels)
+        levels = _thinned(levels, rows)
     if banded and floored:
         levels = np.union1d(levels, _cuts(rows))
     # A rounded row that is censored at a level may not have got through that level's cell.
@@ -249,4 +251,4 @@ def product_limit(rows: Observations, rounding: Rounding | None) -> ProductLimit
         events = events if starts is None else np.add.reduceat(events, starts)
         found = _step_down(levels, events, leaving)
     found = replace(found, size=float(rows.weight.sum()), thinned=thinned, inclusive=inclusive)
-    return _spread(found, rows) if banded and not thinned else found
+    return _spread(found, rows) if banded and np.diff(found.survival).min() < -_FINE_STEP else found
