@@ -108,3 +108,38 @@ def test_small_claims_in_bands_keep_their_size_beside_many_exact_ones():
     low, high = np.where(x < 4, np.floor(x), x), np.where(x < 4, np.floor(x) + 1, x)
     layer = te.fit_gpd(low, at_most=high, threshold=10).layer(0, 5)
     assert layer.value == pytest.approx(np.minimum(x, 5).mean(), rel=0.01)
+
+
+@pytest.mark.parametrize("kind", ["limit", "recorded_below", "recorded_above", "at_most"])
+@pytest.mark.parametrize("scale", ["dates", "per_year"])
+def test_declustering_counts_the_clusters_that_the_options_hide(kind, scale):
+    rng = np.random.default_rng(1)
+    # Each storm is read twice, so there are 50 storms a year.
+    x, days = LAW.rvs(N, rng).repeat(2), (np.arange(N) * 365.25 / 50).repeat(2)
+    bound = rng.choice([0, 12] if kind == "recorded_above" else [4, np.inf], N).repeat(2)
+    kept = {"recorded_below": x < bound, "recorded_above": x > bound}.get(kind, x > 0)
+    x = {"limit": np.minimum(x, bound), "at_most": np.floor(x / 2) * 2}.get(kind, x)
+    options = {kind: (x + 2 if kind == "at_most" else bound)[kept]}
+    options["dates"] = np.datetime64("1000-01-01") + days[kept].astype("m8[D]")
+    options |= {"per_year": 100} if scale == "per_year" else {}
+    fit = te.fit_gpd(x[kept], threshold=8, decluster="1d", **options)
+    assert fit.return_period(12).value == pytest.approx(1 / 50 / LAW.sf(12), rel=0.07)
+
+
+def test_limits_that_hide_the_maxima_of_blocks_are_named_or_refused():
+    rng = np.random.default_rng(1)
+    x, limit = LAW.rvs(6000, rng), rng.choice([6, np.inf], 6000)
+    with pytest.warns(te.TailWarning, match="censored short of the block's extreme"):
+        te.fit_gev(np.minimum(x, limit), limit=limit, block=5)
+    with pytest.raises(te.InputError, match="censored short of the block's extreme"):
+        te.fit_gev(np.minimum(x, limit), limit=limit, block=30)
+    alike = limit[::5].repeat(5)
+    fit = te.fit_gev(np.minimum(x, alike), limit=alike, block=5)
+    assert "hidden-peaks" not in [warning.code for warning in fit.warnings]
+
+
+@pytest.mark.parametrize("floor", [0.2, 1])
+def test_days_under_the_floor_are_not_lost_readings(floor):
+    x, days = LAW.rvs(7305, random_state=1), np.datetime64("2000-01-01") + np.arange(7305)
+    sample = prepare(x[x > floor], dates=days[x > floor], recorded_above=floor)
+    assert sample.record_years == pytest.approx(20, rel=0.002)

@@ -55,6 +55,10 @@ def peaks_of(sample: Sample, asked: FloatArray | None) -> Peaks | None:
         levels = (maker.column.sign * sample.scale.to_user(asked)).tolist()
         if min(levels) < clusters.level:
             clusters = Clusters.find(line, min(levels), clusters.run, slack=clusters.slack)
+    # A reading that is censored short of the storms' level may hide one.
+    hiding = sample.censored_weight(sample.n) - sample.censored_weight(len(clusters.above))
+    if hiding > 0.02 * len(clusters.above):
+        return None
     tops = np.maximum.reduceat(line.values[clusters.above], clusters.starts)
     usable = tops if asked is None else tops[tops > max(levels)]
     exact = np.unique(usable[usable < maker.found.near_cap])

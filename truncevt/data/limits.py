@@ -1,8 +1,12 @@
-"""What the user should hear about piles of equal values, which may mark limits."""
+"""What the user should hear about limits, and the piles of equal values that may mark them."""
 
+import numpy as np
+
+from truncevt.arrays import IntArray
 from truncevt.data import ties
+from truncevt.data.observations import Observations
 from truncevt.data.values import counted
-from truncevt.errors import CodedWarning
+from truncevt.errors import CodedWarning, InputError
 
 _SAY_YES = "censored=True (--censored)"
 _SAY_NO = "censored=False (--not-censored)"
@@ -81,3 +85,25 @@ def possible_limits(
     else:
         return []
     return [CodedWarning("possible-limit", text)]
+
+
+def hidden_peak_warnings(rows: Observations, starts: IntArray, group: str) -> list[CodedWarning]:
+    """For the runs of rows that begin at `starts`, of which the maxima are to be fitted.
+
+    A maximum that another row's limit hides is censored at its own value, and so not at random.
+    They are refused if that is so of most.
+    """
+    if not (censored := rows.censored).any():
+        return []
+    highest = np.maximum.reduceat(np.where(censored, rows.value, -np.inf), starts)
+    hidden = (highest > -np.inf) & (highest < np.maximum.reduceat(rows.value, starts))
+    if hidden.mean() < 0.02:
+        return []
+    text = (
+        f"In {hidden.sum():,} of the {len(starts):,} {group}s a value is censored short of the "
+        f"{group}'s extreme, which must then count as censored too. That makes the tail look "
+        f"heavier than it is. Fit the values themselves, with fit_gpd or analyze and no {group}s."
+    )
+    if hidden.mean() > 0.5:
+        raise InputError(text)
+    return [CodedWarning("hidden-peaks", text)]

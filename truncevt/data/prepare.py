@@ -59,11 +59,32 @@ class PeakSampler:
             rest = line.values.copy()
             rest[members] = -np.inf
             members, starts = np.append(members, rest.argmax()), np.append(starts, len(members))
-        peaks = self.column.with_rows(self.column.rows_of(line, members).maxima(starts))
+        readings = self.column.rows_of(line, members)
+        peaks = self.column.with_rows(readings.maxima(starts))
         ascending, rows = sort_column(peaks, least, context)
         sample = _timed(assemble(self.column, ascending, rows, self.found), self.timing, self.step)
         onsets = None if line.days is None else line.days[clusters.above[clusters.starts]]
-        return replace(sample, arrivals=self.timing.arrivals(onsets))
+        warnings = *sample.warnings, *limits.hidden_peak_warnings(readings, starts, "cluster")
+        return replace(sample, arrivals=self.timing.arrivals(onsets), warnings=warnings)
+
+    def with_hidden(self, sample: Sample, clusters: Clusters) -> Sample:
+        """With the clusters a year of the law from the ground up.
+
+        The peaks cannot show the rows that were censored or cut off short of the clusters' level.
+        """
+        column, line = self.column, self.timing.line
+        if (rows := column.stated) is None or not sample.per_year:
+            return sample
+        unseen = ((rows.upper >= rows.ceiling) & (rows.lower <= clusters.level)).any()
+        if not (unseen or rows.ceiling.min() < np.inf or rows.floor.max() > clusters.level):
+            return sample
+        whole = _timed(assemble(column, *column.ascending(), self.found), self.timing, self.step)
+        level = min(clusters.level, column.rows_of(line, clusters.above).lower.min())
+        passing = whole.product_limit.sf(Scale(log_base=column.scale.log_base).to_model(level))
+        readings = _with_unrecorded(whole, self.timing).per_year or 0
+        per_year = readings * float(passing) * sample.n / len(clusters.above)
+        note = f"With the clusters that went unrecorded, that is {per_year:.5g} a year."
+        return replace(sample, per_year=per_year, notes=(*sample.notes, note))
 
 
 class StormPeaks(NamedTuple):
@@ -100,11 +121,11 @@ def prepare(
     found, timing = survey(column, ascending, rows), Timing.of(column, options, maxima=maxima)
     peaks, line = PeakSampler(column, timing, found, options.get("step")), timing.line
     grid = found.rounding.step if found.rounding and found.rounding.kind == "linear" else 0.0
-    if clusters := timing.clusters(options, threshold, grid):
+    if clusters := timing.clusters(options, threshold, grid, column.stated):
         return _declustered(peaks, clusters, least, anchored and threshold is not None, threshold)
     sample = _timed(assemble(column, ascending, rows, found), timing, options.get("step"))
     weight = column.rows.weight if rows is not None and rows.whole_weights else None
-    sample = replace(sample, arrivals=timing.arrivals(weight=weight))
+    sample = replace(_with_unrecorded(sample, timing), arrivals=timing.arrivals(weight=weight))
     if options.get("decluster") is not None or (rows is not None and rows.weighted):
         return sample
     warnings = [] if options.get("returns") else price_warnings(line, column.sign)
@@ -120,16 +141,13 @@ def prepare(
 def _timed(sample: Sample, timing: Timing, step: float | None) -> Sample:
     """With its years, its rate, and what there is to say of them."""
     counted_rows = sample.size if timing.per_year else sample.n
-    sample = replace(
+    return replace(
         sample.with_step(step),
         per_year=timing.rate(counted_rows),
         record_years=timing.years,
         notes=(*sample.notes, *timing.notes),
         warnings=(*sample.warnings, *timing.warnings),
     )
-    if sample.stated is not None and sample.per_year and not timing.per_year:
-        return _with_unrecorded(sample, sample.per_year)
-    return sample
 
 
 def _declustered(
@@ -151,7 +169,8 @@ def _declustered(
     sample = peaks.sample(line, clusters, least, context, anchored=at_threshold)
     text = "Return periods count clusters, not values or years. For years, give dates or per_year."
     unknown = [] if rate else [CodedWarning("no-time-scale", text)]
-    return replace(sample, notes=(*sample.notes, note), warnings=(*sample.warnings, *unknown))
+    sample = replace(sample, notes=(*sample.notes, note), warnings=(*sample.warnings, *unknown))
+    return peaks.with_hidden(sample, clusters)
 
 
 def sort_column(
@@ -252,9 +271,10 @@ def recorded_in_order(x: Any, options: DataOptions) -> tuple[Observations, Float
     return _as_modelled(column.rows, survey(column, *column.ascending()), column.scale), column.days
 
 
-def _with_unrecorded(sample: Sample, rows_a_year: float) -> Sample:
+def _with_unrecorded(sample: Sample, timing: Timing) -> Sample:
     """The dates count rows, but return periods count values, recorded or not."""
-    rows = sample.recorded
+    if (rows := sample.stated) is None or not sample.per_year or timing.per_year:
+        return sample
     chance: Any = 1.0
     if rows.floor.max() > rows.floor.min() or rows.ceiling.min() < np.inf:
         floor, ceiling = window(sample, sample.observations)
@@ -262,7 +282,7 @@ def _with_unrecorded(sample: Sample, rows_a_year: float) -> Sample:
     per_row = float(np.mean(rows.weight / np.maximum(chance, 1e-12)))
     if per_row == 1:
         return sample
-    per_year = rows_a_year * per_row
+    per_year = sample.per_year * per_row
     note = f"With their weights and the values that went unrecorded, that is {per_year:.5g} a year."
     return replace(sample, per_year=per_year, notes=(*sample.notes, note))
 

@@ -1,6 +1,6 @@
 """What time adds to a column: its years, its clusters, and warnings about either."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from truncevt.data.arrivals import Arrivals
 from truncevt.data.clusters import Clusters, default_threshold
 from truncevt.data.column import Column
 from truncevt.data.dates import YEAR, duration, month_starts, months_of, run_length
+from truncevt.data.observations import Observations
 from truncevt.data.options import DataOptions
 from truncevt.data.record import SAME_YEARS, Record
 from truncevt.data.timeline import Timeline
@@ -40,7 +41,7 @@ class Timing:
     """A column's values in order of time, and what the user said of its years.
 
     `all_days` are those of every row, empty or not. `size` counts the values, weights included.
-    `maxima` says that each is a block's maximum.
+    `maxima` says that each is a block's maximum, and `filtered` that some sizes went unrecorded.
     """
 
     line: Timeline
@@ -51,6 +52,7 @@ class Timing:
     record_years: float | None
     year_start: int
     maxima: bool
+    filtered: bool
 
     @classmethod
     def of(cls, column: Column, options: DataOptions, *, maxima: bool = False) -> "Timing":
@@ -65,7 +67,8 @@ class Timing:
         if column.stated is not None:
             size = float(column.stated.where(~np.isnan(column.raw)).weight.sum())
         start = check_year_start(options.get("year_start"))
-        return cls(line, column.days, size, column.sign, per_year, years, start, maxima)
+        filtered = any(options.get(f"recorded_{side}") is not None for side in ("above", "below"))
+        return cls(line, column.days, size, column.sign, per_year, years, start, maxima, filtered)
 
     @property
     def stated(self) -> bool:
@@ -76,7 +79,7 @@ class Timing:
         days = self.line.days
         if days is None or (self.stated and (len(days) < 2 or days[0] == days[-1])):
             return None
-        return find_record(days, self.line.values, maxima=self.maxima)
+        return find_record(days, self.line.values, maxima=self.maxima, filtered=self.filtered)
 
     @property
     def years(self) -> float | None:
@@ -176,8 +179,13 @@ class Timing:
             whole[:] = True
         return trend_warnings(maxima[whole], self.sign)
 
-    def clusters(self, options: DataOptions, threshold: Any, step: float) -> Clusters | None:
-        """Those that the user asked for. `threshold` is the fit's, and `step` the values' grid."""
+    def clusters(
+        self, options: DataOptions, threshold: Any, step: float, stated: Observations | None = None
+    ) -> Clusters | None:
+        """Those that the user asked for. `threshold` is the fit's, and `step` the values' grid.
+
+        A band among the `stated` rows counts if it reaches beyond the clusters' level.
+        """
         run, given = options.get("decluster"), options.get("decluster_threshold")
         length, timed = (0.0, False) if run is None else run_length(run)
         if not length:
@@ -198,7 +206,11 @@ class Timing:
         interval = self.record.interval if self.record else None
         # Clocks drift, and a model's days are not all of one length.
         slack = 0.15 * min(interval or 0.0, length)
-        return Clusters.find(self.line, level, length, slack=slack, noise=1e-3 * step)
+        line = self.line
+        if stated is not None:
+            tops = np.where(stated.upper < stated.ceiling, stated.upper, stated.value)
+            line = replace(line, values=tops[line.rows_at(np.arange(len(line.values)))])
+        return Clusters.find(line, level, length, slack=slack, noise=1e-3 * step)
 
     def _check_run(self, length: float, timed: bool) -> None:
         days = self.line.days

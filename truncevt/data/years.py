@@ -19,8 +19,14 @@ from truncevt.data.schedules import (
 from truncevt.errors import InputError
 
 
-def find_record(days: FloatArray, values: FloatArray, *, maxima: bool = False) -> Record:
-    """From the sorted days of some values. `maxima` says that each is the maximum of a block."""
+def find_record(
+    days: FloatArray, values: FloatArray, *, maxima: bool = False, filtered: bool = False
+) -> Record:
+    """From the sorted days of some values.
+
+    `maxima` says that each is the maximum of a block, and `filtered` that values of some sizes
+    went unrecorded.
+    """
     gaps = np.diff(days)
     if not len(gaps) or days[0] == days[-1]:
         raise InputError("The dates span no time. Correct them, or give per_year.")
@@ -42,6 +48,8 @@ def find_record(days: FloatArray, values: FloatArray, *, maxima: bool = False) -
     if not steady and each == moments.each:
         # Events that are dated by the month or the year: an empty one is an outage among many.
         return record if each >= 8 else events
+    if filtered and not maxima and len(record.starts) > 1:
+        return _listed(events, record) if events.years > SAME_YEARS * record.years else events
     if not schedule.certain:
         record = _choose(schedule, events, moments)
     return _checked_for_repeats(record, each)
@@ -81,6 +89,10 @@ def _choose(schedule: Schedule, events: Record, moments: Moments) -> Record:
             f"record is {duration(events.years * YEAR)} long."
         )
         return replace(readings, ambiguity=ambiguity)
+    return _listed(events, readings)
+
+
+def _listed(events: Record, readings: Record) -> Record:
     ambiguity = (
         "The gaps in the dates were taken as times when nothing happened, as in a list of floods "
         f"or wet days. If they are lost readings, the record is {duration(readings.years * YEAR)} "

@@ -10,6 +10,7 @@ from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import DataOptions, Sample
 from truncevt.data.column import Column
 from truncevt.data.dates import YEAR, duration, run_length
+from truncevt.data.limits import hidden_peak_warnings
 from truncevt.data.prepare import assemble, sort_column, survey
 from truncevt.data.timing import LEAST_COVER, Timing
 from truncevt.data.values import counted
@@ -147,7 +148,8 @@ def block_maxima(
             f"A GEV needs at least {least} complete blocks; block={block!r} gives {kept.sum()}. "
             "Use shorter blocks, or fit_gpd."
         )
-    maxima = column.rows_of(timing.line).maxima(blocks.first[:-1][sizes > 0])
+    series, starts = column.rows_of(timing.line), blocks.first[:-1][sizes > 0]
+    maxima = series.maxima(starts)
     tops = np.full(len(kept), -np.inf)
     tops[sizes > 0] = maxima.value
     of_maxima = column.with_rows(maxima[kept[sizes > 0]])
@@ -162,6 +164,7 @@ def block_maxima(
         # To ask for the maximum of each year's values is to say that they are one series.
         of_timing = [text for text in of_timing if code_of(text) != "unclear-years"]
     warnings = [*sample.warnings, *of_timing, *_cover_warnings(blocks, tops, column.sign)]
+    warnings += hidden_peak_warnings(series, starts, "block")
     if block == "month":
         warnings += _season_warnings(tops[kept], np.flatnonzero(kept) % 12)
     notes, years = [*sample.notes, *timing.notes], None
