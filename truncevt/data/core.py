@@ -17,7 +17,7 @@ from truncevt.data.scale import Scale
 from truncevt.errors import CodedWarning, InputError, check_number
 
 if TYPE_CHECKING:
-    from truncevt.data.prepare import StormPeaks
+    from truncevt.data.peaks import StormPeaks
 
 EVERY_K_UP_TO = 2500
 LOG_SPACED_K = 300

@@ -8,10 +8,10 @@ from scipy.special import chdtrc
 
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import DataOptions, Sample
+from truncevt.data.assembly import assemble, sort_column, survey
 from truncevt.data.column import Column
 from truncevt.data.dates import YEAR, duration, run_length
 from truncevt.data.limits import hidden_peak_warnings
-from truncevt.data.prepare import assemble, sort_column, survey
 from truncevt.data.timing import LEAST_COVER, Timing
 from truncevt.data.values import counted
 from truncevt.errors import CodedWarning, InputError, check_choice, check_count, code_of, coded

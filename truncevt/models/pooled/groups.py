@@ -10,8 +10,8 @@ import numpy as np
 
 from truncevt.arrays import FloatArray
 from truncevt.data import Observations, Sample, prepare
+from truncevt.data.assembly import Survey, assemble
 from truncevt.data.column import Column
-from truncevt.data.prepare import Survey, assemble
 from truncevt.data.timing import Timing
 from truncevt.data.values import refuse_infinity
 from truncevt.errors import InputError

@@ -10,8 +10,8 @@ import pandas as pd
 
 from truncevt.arrays import BoolArray, FloatArray
 from truncevt.data import DataOptions, Observations, Sample, prepare
+from truncevt.data.assembly import recorded_in_order
 from truncevt.data.incomplete import ROW_OPTIONS
-from truncevt.data.prepare import recorded_in_order
 from truncevt.errors import CodedWarning, InputError, as_list, check_choice, code_of
 from truncevt.models.exceedances import is_incomplete
 from truncevt.models.regression.covariates import (

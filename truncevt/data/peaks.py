@@ -1,0 +1,94 @@
+"""The sample of a column's cluster peaks."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from truncevt.data import limits
+from truncevt.data.assembly import Survey, assemble, sort_column, timed, with_unrecorded
+from truncevt.data.clusters import Clusters
+from truncevt.data.column import Column
+from truncevt.data.core import Sample
+from truncevt.data.scale import Scale
+from truncevt.data.storms import Storms
+from truncevt.data.timeline import Timeline
+from truncevt.data.timing import Timing
+from truncevt.data.values import counted
+from truncevt.errors import CodedWarning, InputError, as_list
+
+
+@dataclass(frozen=True, eq=False)
+class PeakSampler:
+    """Makes the sample of a column's cluster peaks."""
+
+    column: Column
+    timing: Timing
+    found: Survey
+    step: float | None
+
+    def sample(
+        self, line: Timeline, clusters: Clusters, least: int, context: list[str], *, anchored: bool
+    ) -> Sample:
+        """`anchored` adds the largest value short of the clusters, as their order statistic."""
+        members, starts = clusters.above, clusters.starts
+        if anchored and len(members) < len(line.values):
+            rest = line.values.copy()
+            rest[members] = -np.inf
+            members, starts = np.append(members, rest.argmax()), np.append(starts, len(members))
+        readings = self.column.rows_of(line, members)
+        peaks = self.column.with_rows(readings.maxima(starts))
+        ascending, rows = sort_column(peaks, least, context)
+        sample = timed(assemble(self.column, ascending, rows, self.found), self.timing, self.step)
+        onsets = None if line.days is None else line.days[clusters.above[clusters.starts]]
+        warnings = *sample.warnings, *limits.hidden_peak_warnings(readings, starts, "cluster")
+        return replace(sample, arrivals=self.timing.arrivals(onsets), warnings=warnings)
+
+    def with_hidden(self, sample: Sample, clusters: Clusters) -> Sample:
+        """With the clusters a year of the law from the ground up.
+
+        The peaks cannot show the rows that were censored or cut off short of the clusters' level.
+        """
+        column, line = self.column, self.timing.line
+        if (rows := column.stated) is None or not sample.per_year:
+            return sample
+        unseen = ((rows.upper >= rows.ceiling) & (rows.lower <= clusters.level)).any()
+        if not (unseen or rows.ceiling.min() < np.inf or rows.floor.max() > clusters.level):
+            return sample
+        whole = timed(assemble(column, *column.ascending(), self.found), self.timing, self.step)
+        level = min(clusters.level, column.rows_of(line, clusters.above).lower.min())
+        passing = whole.product_limit.sf(Scale(log_base=column.scale.log_base).to_model(level))
+        readings = with_unrecorded(whole, self.timing).per_year or 0
+        per_year = readings * float(passing) * sample.n / len(clusters.above)
+        note = f"With the clusters that went unrecorded, that is {per_year:.5g} a year."
+        return replace(sample, per_year=per_year, notes=(*sample.notes, note))
+
+
+class StormPeaks(NamedTuple):
+    """Storms that a sample's values showed, and the way to their peaks."""
+
+    found: Storms
+    peaks: PeakSampler
+
+
+def declustered(
+    peaks: PeakSampler, clusters: Clusters, least: int, anchored: bool, threshold: Any
+) -> Sample:
+    line, sign = peaks.timing.line, peaks.column.sign
+    if peaks.column.stated is not None and peaks.column.stated.weighted:
+        raise InputError("Weighted rows have no order in time. Give weights or decluster.")
+    count, rate = len(clusters.starts), peaks.timing.rate(len(clusters.starts))
+    note = (
+        f"Declustered with a run of {line.span(clusters.run)}: the {len(clusters.above):,} of "
+        f"{len(line.values):,} values beyond {sign * clusters.level + 0.0:.6g} form "
+        f"{counted(count, 'cluster')}{f', {rate:.4g} a year' if rate else ''}. Only their peaks "
+        "are kept, so n, quantiles and probabilities refer to cluster peaks."
+    )
+    at_threshold = anchored and clusters.level in [sign * u for u in as_list(threshold)]
+    moved = "the threshold" if at_threshold else "decluster_threshold"
+    context = [note, f"Shorten the run (decluster) or move {moved}."]
+    sample = peaks.sample(line, clusters, least, context, anchored=at_threshold)
+    text = "Return periods count clusters, not values or years. For years, give dates or per_year."
+    unknown = [] if rate else [CodedWarning("no-time-scale", text)]
+    sample = replace(sample, notes=(*sample.notes, note), warnings=(*sample.warnings, *unknown))
+    return peaks.with_hidden(sample, clusters)
