@@ -156,11 +156,14 @@ def with_unrecorded(sample: Sample, timing: Timing) -> Sample:
         floor, ceiling = window(sample, sample.observations)
         chance = ceiling - floor
     per_row = float(np.mean(rows.weight / np.maximum(chance, 1e-12)))
-    if per_row == 1:
-        return sample
-    per_year = sample.per_year * per_row
-    note = f"With their weights and the values that went unrecorded, that is {per_year:.5g} a year."
-    return replace(sample, per_year=per_year, notes=(*sample.notes, note))
+    return sample if per_row == 1 else at_ground_up_rate(sample, sample.per_year * per_row)
+
+
+def at_ground_up_rate(sample: Sample, per_year: float) -> Sample:
+    """With that `per_year`, and a note of it in place of any earlier one."""
+    opening = "With their weights and the values that went unrecorded, that is"
+    notes = [note for note in sample.notes if not note.startswith(opening)]
+    return replace(sample, per_year=per_year, notes=(*notes, f"{opening} {per_year:.5g} a year."))
 
 
 def _check_range(top: float, scale: Scale) -> None:

@@ -291,3 +291,9 @@ def test_a_class_that_could_not_show_its_rate_is_named():
     reg = fit(frame, threshold=2, **CONSTANT)
     assert "unknown-rate" in [warning.code for warning in reg.at({"x": "large"}).warnings]
     assert reg.at({"x": "small"}).warnings == reg.warnings
+
+
+def test_the_values_a_year_allow_for_deductibles_that_follow_a_covariate():
+    reg = fit(book(["recorded_above"], 20_000, 1), record_years=20)
+    assert reg.per_year == pytest.approx(1000, rel=0.04)
+    assert sum("went unrecorded" in note for note in reg.sample.notes) == 1

@@ -13,6 +13,7 @@ from truncevt.models.regression import checks
 from truncevt.models.regression.covariates import as_frame
 from truncevt.models.regression.design import DesignMatrix
 from truncevt.models.regression.formulas import covariates_in
+from truncevt.models.regression.ground_up import with_unrecorded
 from truncevt.models.regression.links import LINKS
 from truncevt.models.regression.posterior import sample_posterior
 from truncevt.models.regression.rate import fit_rate
@@ -186,6 +187,8 @@ def fit_regression(
     designs = {part: DesignMatrix.of(table, own) for part, own in entries.items()}
     for design in DesignMatrix.of(table, names), *designs.values():
         design.check_rank(table.columns)
+    if data.get("per_year") is None:
+        table = with_unrecorded(table, DesignMatrix.of(table, names)(table.columns))
     endpoint = resolve_truncation(truncation, table.sample, ["none"]).endpoint
     spec, rate = Specification(table, designs, links, endpoint), None
     if family == "gev":

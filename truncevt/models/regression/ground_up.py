@@ -6,11 +6,13 @@ and within a bin the law has the shape of the product-limit estimate of all the 
 A level's rank is its probability under that estimate.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray
+from truncevt.data.assembly import at_ground_up_rate
 from truncevt.data.empirical import rank, window
 from truncevt.models.regression.outcomes import Outcomes, odds
 from truncevt.models.regression.table import RegressionData
@@ -85,3 +87,12 @@ def completed(data: RegressionData, x: FloatArray) -> tuple[IntArray, FloatArray
     weights = (shares * rows.weight / np.maximum(shares[0], 1 / MOST_UNRECORDED)).ravel()
     kept = (shares > 1e-7).ravel()
     return np.tile(every, 3)[kept], values[kept], weights[kept]
+
+
+def with_unrecorded(data: RegressionData, x: FloatArray) -> RegressionData:
+    """With the values a year counted by this model, since floors may depend on the covariates."""
+    rows, years = data.recorded, data.sample.record_years
+    if not years or (rows.floor.min() == rows.floor.max() and rows.ceiling.min() == np.inf):
+        return data
+    _, _, weights = completed(data, x)
+    return replace(data, sample=at_ground_up_rate(data.sample, float(weights.sum()) / years))
