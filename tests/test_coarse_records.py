@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import truncevt as te
 from truncevt.data import prepare
 from truncevt.data.empirical import plotting_positions
-from truncevt.distributions import GPD, Pareto
+from truncevt.distributions import GEV, GPD, Pareto
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
 LAW, N = GPD(0.3, 2.0), 60_000
@@ -143,3 +143,18 @@ def test_days_under_the_floor_are_not_lost_readings(floor):
     x, days = LAW.rvs(7305, random_state=1), np.datetime64("2000-01-01") + np.arange(7305)
     sample = prepare(x[x > floor], dates=days[x > floor], recorded_above=floor)
     assert sample.record_years == pytest.approx(20, rel=0.002)
+
+
+@pytest.mark.parametrize("floors", [(10, 10), (13, -np.inf), (0, 0)])
+def test_years_whose_maximum_fell_under_the_floor_count(floors):
+    law, year = GEV(0.1, 2, 10), np.arange(1700, 2260)
+    x, floor = law.rvs(560, random_state=1), np.where(year < 2000, *floors)
+    # A floor of 0 hides nothing, so the years that are missing beside it were lost.
+    kept = x > floor if floors[0] else np.random.default_rng(2).random(560) < 0.8
+    fit = te.fit_gev(x[kept], recorded_above=floor[kept], dates=year[kept])
+    assert fit.return_period(law.isf(0.1)).value == pytest.approx(10, rel=0.12)
+
+
+def test_weighted_annual_maxima_are_one_a_year():
+    x, weights = GEV(0.1).rvs(60, random_state=1), np.repeat([0.5, 1], 30)
+    assert te.fit_gev(x, weights=weights, dates=np.arange(1950, 2010)).per_year == pytest.approx(1)

@@ -156,6 +156,9 @@ def with_unrecorded(sample: Sample, timing: Timing) -> Sample:
         floor, ceiling = window(sample, sample.observations)
         chance = ceiling - floor
     per_row = float(np.mean(rows.weight / np.maximum(chance, 1e-12)))
+    if timing.maxima and not timing.stated:
+        # Weights cannot give a block more maxima than one.
+        per_row /= float(rows.weight.mean())
     return sample if per_row == 1 else at_ground_up_rate(sample, sample.per_year * per_row)
 
 

@@ -67,7 +67,7 @@ class Timing:
         if column.stated is not None:
             size = float(column.stated.where(~np.isnan(column.raw)).weight.sum())
         start = check_year_start(options.get("year_start"))
-        filtered = any(options.get(f"recorded_{side}") is not None for side in ("above", "below"))
+        filtered = column.days is not None and _near_a_bound(column.stated)
         return cls(line, column.days, size, column.sign, per_year, years, start, maxima, filtered)
 
     @property
@@ -227,6 +227,15 @@ class Timing:
                 f"cannot show a run of {duration(length)}. Give whole dates, as with --dates "
                 "Year,Month,Day; or leave them out and give per_year."
             )
+
+
+def _near_a_bound(rows: Observations | None) -> bool:
+    """Whether the values come so close to a floor or a ceiling that it must have hidden some."""
+    for margin in () if rows is None else (rows.value - rows.floor, rows.ceiling - rows.value):
+        margin = margin[np.isfinite(margin)]
+        if margin.size and 2 * margin.min() <= np.quantile(margin, 0.25):
+            return True
+    return False
 
 
 def check_year_start(month: Any) -> int:

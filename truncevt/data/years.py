@@ -43,13 +43,13 @@ def find_record(
     if schedule is None:
         return _checked_as_maxima(events, len(days)) if maxima else events
     record, each = schedule.record, schedule.each
+    if filtered and len(record.starts) > 1:
+        return _listed(events, record) if events.years > SAME_YEARS * record.years else events
     if maxima and record.interval == YEAR:
         return _checked_for_repeats(replace(record, members=each), each)
     if not steady and each == moments.each:
         # Events that are dated by the month or the year: an empty one is an outage among many.
         return record if each >= 8 else events
-    if filtered and not maxima and len(record.starts) > 1:
-        return _listed(events, record) if events.years > SAME_YEARS * record.years else events
     if not schedule.certain:
         record = _choose(schedule, events, moments)
     return _checked_for_repeats(record, each)
