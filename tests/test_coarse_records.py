@@ -158,3 +158,32 @@ def test_years_whose_maximum_fell_under_the_floor_count(floors):
 def test_weighted_annual_maxima_are_one_a_year():
     x, weights = GEV(0.1).rvs(60, random_state=1), np.repeat([0.5, 1], 30)
     assert te.fit_gev(x, weights=weights, dates=np.arange(1950, 2010)).per_year == pytest.approx(1)
+
+
+def catalogue(seed):
+    """Fifty earthquakes a year, complete above magnitude 6, then 5, then 3."""
+    rng = np.random.default_rng(seed)
+    year = np.sort(rng.uniform(1700, 2020, rng.poisson(320 * 50)))
+    magnitude = (2.95 + rng.exponential(1 / np.log(10), len(year))).round(1)
+    floor = np.array([6, 5, 3.0])[np.searchsorted([1900, 1970], year)]
+    dates = np.datetime64("1700-01-01T00") + ((year - 1700) * 8765.82).astype("m8[h]")
+    kept = magnitude >= floor
+    return magnitude[kept], {"dates": dates[kept], "recorded_above": floor[kept], "log_base": 10}
+
+
+def test_the_long_gaps_of_a_period_with_a_high_floor_are_no_outages():
+    covered = []
+    for seed in range(100):
+        x, options = catalogue(seed)
+        fit = te.fit(x, "pareto", threshold=3.2, engine="quadrature", level=0.8, **options)
+        assert fit.per_year == pytest.approx(50, rel=0.08)
+        assert fit.record_years == pytest.approx(np.ptp(options["dates"]).astype(int) / 8766, abs=1)
+        covered.append(fit.return_period(6.95).lower < 200 < fit.return_period(6.95).upper)
+    assert 0.68 < np.mean(covered) < 0.92
+
+
+def test_a_few_floods_from_before_the_gauge_leave_one_maximum_a_year():
+    x, year = GEV(0.1, 2, 10).rvs(400, random_state=3), np.arange(1620, 2020)
+    floor = np.where(year < 1940, 20, -np.inf)
+    fit = te.fit_gev(x[x > floor], dates=year[x > floor], recorded_above=floor[x > floor])
+    assert fit.per_year == 1

@@ -1,4 +1,4 @@
-"""From a column to its sorted `Sample`: what its ties say, and its years."""
+"""From a column to its sorted `Sample`, with what its ties say."""
 
 import math
 from dataclasses import replace
@@ -10,13 +10,11 @@ from truncevt.arrays import FloatArray
 from truncevt.data import limits, ties
 from truncevt.data.column import Column
 from truncevt.data.core import Sample
-from truncevt.data.empirical import window
 from truncevt.data.fills import fill_values
 from truncevt.data.observations import Observations
 from truncevt.data.options import DataOptions
 from truncevt.data.rounding import Rounding, find_rounding
 from truncevt.data.scale import Scale
-from truncevt.data.timing import Timing
 from truncevt.data.values import counted, refuse_infinity
 from truncevt.errors import CodedWarning, InputError
 
@@ -133,40 +131,6 @@ def recorded_in_order(x: Any, options: DataOptions) -> tuple[Observations, Float
     """The rows of `Sample.recorded` in the order of `x`, with NaN where missing; and their days."""
     column = Column.read(x, options)
     return _as_modelled(column.rows, survey(column, *column.ascending()), column.scale), column.days
-
-
-def timed(sample: Sample, timing: Timing, step: float | None) -> Sample:
-    """With its years, its rate, and what there is to say of them."""
-    counted_rows = sample.size if timing.per_year else sample.n
-    return replace(
-        sample.with_step(step),
-        per_year=timing.rate(counted_rows),
-        record_years=timing.years,
-        notes=(*sample.notes, *timing.notes),
-        warnings=(*sample.warnings, *timing.warnings),
-    )
-
-
-def with_unrecorded(sample: Sample, timing: Timing) -> Sample:
-    """The dates count rows, but return periods count values, recorded or not."""
-    if (rows := sample.stated) is None or not sample.per_year or timing.per_year:
-        return sample
-    chance: Any = 1.0
-    if rows.floor.max() > rows.floor.min() or rows.ceiling.min() < np.inf:
-        floor, ceiling = window(sample, sample.observations)
-        chance = ceiling - floor
-    per_row = float(np.mean(rows.weight / np.maximum(chance, 1e-12)))
-    if timing.maxima and not timing.stated:
-        # Weights cannot give a block more maxima than one.
-        per_row /= float(rows.weight.mean())
-    return sample if per_row == 1 else at_ground_up_rate(sample, sample.per_year * per_row)
-
-
-def at_ground_up_rate(sample: Sample, per_year: float) -> Sample:
-    """With that `per_year`, and a note of it in place of any earlier one."""
-    opening = "With their weights and the values that went unrecorded, that is"
-    notes = [note for note in sample.notes if not note.startswith(opening)]
-    return replace(sample, per_year=per_year, notes=(*notes, f"{opening} {per_year:.5g} a year."))
 
 
 def _check_range(top: float, scale: Scale) -> None:

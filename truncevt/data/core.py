@@ -48,6 +48,8 @@ class Sample:
         The rows, in the order of `values`, if the user said more of them than `censored` holds.
     record_years
         For how long the record was kept, where known.
+    sparse_years
+        Those of them in which too little could be recorded to count toward `per_year`.
     storms
         The clusters that the order of the values shows, if they were not declustered.
     arrivals
@@ -69,6 +71,7 @@ class Sample:
     record_years: float | None = None
     storms: "StormPeaks | None" = field(default=None, repr=False)
     arrivals: Arrivals | None = field(default=None, repr=False)
+    sparse_years: float = field(default=0.0, repr=False)
 
     def __post_init__(self) -> None:
         rounding = self.rounding

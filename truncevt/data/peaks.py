@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from truncevt.data import limits
-from truncevt.data.assembly import Survey, assemble, sort_column, timed, with_unrecorded
+from truncevt.data.assembly import Survey, assemble, sort_column
 from truncevt.data.clusters import Clusters
 from truncevt.data.column import Column
 from truncevt.data.core import Sample
+from truncevt.data.rates import timed, timed_from_ground_up
 from truncevt.data.scale import Scale
 from truncevt.data.storms import Storms
 from truncevt.data.timeline import Timeline
@@ -39,7 +40,8 @@ class PeakSampler:
         readings = self.column.rows_of(line, members)
         peaks = self.column.with_rows(readings.maxima(starts))
         ascending, rows = sort_column(peaks, least, context)
-        sample = timed(assemble(self.column, ascending, rows, self.found), self.timing, self.step)
+        sample = assemble(self.column, ascending, rows, self.found).with_step(self.step)
+        sample = timed(sample, self.timing)
         onsets = None if line.days is None else line.days[clusters.above[clusters.starts]]
         warnings = *sample.warnings, *limits.hidden_peak_warnings(readings, starts, "cluster")
         return replace(sample, arrivals=self.timing.arrivals(onsets), warnings=warnings)
@@ -55,10 +57,10 @@ class PeakSampler:
         unseen = ((rows.upper >= rows.ceiling) & (rows.lower <= clusters.level)).any()
         if not (unseen or rows.ceiling.min() < np.inf or rows.floor.max() > clusters.level):
             return sample
-        whole = timed(assemble(column, *column.ascending(), self.found), self.timing, self.step)
+        whole = assemble(column, *column.ascending(), self.found).with_step(self.step)
         level = min(clusters.level, column.rows_of(line, clusters.above).lower.min())
         passing = whole.product_limit.sf(Scale(log_base=column.scale.log_base).to_model(level))
-        readings = with_unrecorded(whole, self.timing).per_year or 0
+        readings = timed_from_ground_up(whole, column, self.timing).per_year or 0
         per_year = readings * float(passing) * sample.n / len(clusters.above)
         note = f"With the clusters that went unrecorded, that is {per_year:.5g} a year."
         return replace(sample, per_year=per_year, notes=(*sample.notes, note))

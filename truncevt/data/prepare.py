@@ -3,13 +3,14 @@
 from dataclasses import replace
 from typing import Any, Unpack
 
-from truncevt.data.assembly import assemble, sort_column, survey, timed, with_unrecorded
+from truncevt.data.assembly import assemble, sort_column, survey
 from truncevt.data.clusters import clustered_warning
 from truncevt.data.column import Column
 from truncevt.data.core import Sample
 from truncevt.data.options import DATA_OPTIONS, DataOptions
 from truncevt.data.peaks import PeakSampler, StormPeaks, declustered
 from truncevt.data.prices import price_warnings
+from truncevt.data.rates import timed_from_ground_up
 from truncevt.data.storms import bunched_index, find_storms
 from truncevt.data.timing import Timing
 from truncevt.errors import InputError, check_choice
@@ -44,9 +45,8 @@ def prepare(
     grid = found.rounding.step if found.rounding and found.rounding.kind == "linear" else 0.0
     if clusters := timing.clusters(options, threshold, grid, column.stated):
         return declustered(peaks, clusters, least, anchored and threshold is not None, threshold)
-    sample = timed(assemble(column, ascending, rows, found), timing, options.get("step"))
-    weight = column.rows.weight if rows is not None and rows.whole_weights else None
-    sample = replace(with_unrecorded(sample, timing), arrivals=timing.arrivals(weight=weight))
+    sample = assemble(column, ascending, rows, found).with_step(options.get("step"))
+    sample = timed_from_ground_up(sample, column, timing)
     if options.get("decluster") is not None or (rows is not None and rows.weighted):
         return sample
     warnings = [] if options.get("returns") else price_warnings(line, column.sign)

@@ -64,11 +64,19 @@ class Timing:
             raise InputError("Give per_year or record_years, not both: each fixes the other.")
         line = Timeline.of(column.raw, column.sign, column.days)
         size: float = len(line.values) + len(line.undated)
-        if column.stated is not None:
+        if column.stated is not None and (per_year or years or not maxima):
             size = float(column.stated.where(~np.isnan(column.raw)).weight.sum())
         start = check_year_start(options.get("year_start"))
         filtered = column.days is not None and _near_a_bound(column.stated)
         return cls(line, column.days, size, column.sign, per_year, years, start, maxima, filtered)
+
+    def within(self, kept: slice, size: float) -> "Timing":
+        """For a stretch of the timeline, whose values count for `size`."""
+        line = self.line
+        assert line.days is not None
+        rows = line.rows_at(np.arange(len(line.values)))[kept]
+        line = replace(line, values=line.values[kept], days=line.days[kept], rows=rows)
+        return replace(self, line=line, all_days=line.days, size=size)
 
     @property
     def stated(self) -> bool:

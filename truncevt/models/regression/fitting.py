@@ -187,7 +187,7 @@ def fit_regression(
     designs = {part: DesignMatrix.of(table, own) for part, own in entries.items()}
     for design in DesignMatrix.of(table, names), *designs.values():
         design.check_rank(table.columns)
-    if data.get("per_year") is None:
+    if family == "gpd" and data.get("per_year") is None:
         table = with_unrecorded(table, DesignMatrix.of(table, names)(table.columns))
     endpoint = resolve_truncation(truncation, table.sample, ["none"]).endpoint
     spec, rate = Specification(table, designs, links, endpoint), None

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray
-from truncevt.data.assembly import at_ground_up_rate
 from truncevt.data.empirical import rank, window
+from truncevt.data.rates import at_ground_up_rate
 from truncevt.models.regression.outcomes import Outcomes, odds
 from truncevt.models.regression.table import RegressionData
 
@@ -92,7 +92,8 @@ def completed(data: RegressionData, x: FloatArray) -> tuple[IntArray, FloatArray
 def with_unrecorded(data: RegressionData, x: FloatArray) -> RegressionData:
     """With the values a year counted by this model, since floors may depend on the covariates."""
     rows, years = data.recorded, data.sample.record_years
-    if not years or (rows.floor.min() == rows.floor.max() and rows.ceiling.min() == np.inf):
+    alike = rows.floor.min() == rows.floor.max() and rows.ceiling.min() == np.inf
+    if not years or alike or data.sample.sparse_years:
         return data
     _, _, weights = completed(data, x)
     return replace(data, sample=at_ground_up_rate(data.sample, float(weights.sum()) / years))
