@@ -187,3 +187,17 @@ def test_a_few_floods_from_before_the_gauge_leave_one_maximum_a_year():
     floor = np.where(year < 1940, 20, -np.inf)
     fit = te.fit_gev(x[x > floor], dates=year[x > floor], recorded_above=floor[x > floor])
     assert fit.per_year == 1
+
+
+@pytest.mark.parametrize("growth", [0, 0.1])
+def test_bounds_that_change_with_the_years_are_no_trend_and_no_dispersion(growth):
+    rng = np.random.default_rng(1)
+    year = np.sort(rng.uniform(0, 30, 3000))
+    x = LAW.rvs(3000, rng) * np.exp(growth * year)
+    floor, limit = np.where(year < 15, 4, 1.0), np.where(year < 15, 15, 1e4)
+    dates, kept = np.datetime64("1990-01-01") + (365.25 * year).astype("m8[D]"), x > floor
+    options = {"dates": dates[kept], "recorded_above": floor[kept], "limit": limit[kept]}
+    sample = prepare(np.minimum(x, limit)[kept], **options)
+    lower, upper = sample.arrivals.dispersion_limits(0.99)
+    assert (lower < 1 < upper) == (not growth)
+    assert growth or "trend" not in [warning.code for warning in sample.warnings]

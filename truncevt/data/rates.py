@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from truncevt.arrays import FloatArray
+from truncevt.arrays import FloatArray, run_starts
 from truncevt.data.column import Column
 from truncevt.data.core import Sample
 from truncevt.data.dates import YEAR, duration
@@ -34,7 +34,7 @@ def timed_from_ground_up(sample: Sample, column: Column, timing: Timing) -> Samp
     weight = column.rows.weight if sample.stated is not None and rows.whole_weights else None
     if sample.stated is None or timing.per_year or not timing.years:
         return replace(timed(sample, timing), arrivals=timing.arrivals(weight=weight))
-    chance = _chances(sample, rows)
+    chance, by_period = _chances(sample, rows), None
     if line.days is not None and not (timing.stated or line.undated.size) and chance.min() < 1:
         ordered = column.rows_of(line).map(Scale(log_base=sample.scale.log_base).bound_to_model)
         in_order = _chances(sample, ordered)
@@ -43,8 +43,11 @@ def timed_from_ground_up(sample: Sample, column: Column, timing: Timing) -> Samp
         span, whole = float(np.ptp(line.days[kept])), float(np.ptp(line.days))
         if 0 < span < 0.95 * whole:
             rows, chance, skipped = ordered[kept], in_order[kept], whole - span
-            timing = timing.within(kept, rows.weight.sum())
-    sample = replace(timed(sample, timing), arrivals=timing.arrivals(weight=weight))
+            timing, in_order = timing.within(kept, rows.weight.sum()), chance
+        if len(run_starts(in_order)) < min(2 * span / YEAR, len(in_order) / 10):
+            by_period = in_order
+    arrivals = timing.arrivals(weight=weight, chance=by_period)
+    sample = replace(timed(sample, timing), arrivals=arrivals)
     if skipped:
         note = (
             f"That leaves out {duration(skipped)} in which under {WELL_RECORDED:.0%} of the values "

@@ -41,7 +41,7 @@ class Timing:
     """A column's values in order of time, and what the user said of its years.
 
     `all_days` are those of every row, empty or not. `size` counts the values, weights included.
-    `maxima` says that each is a block's maximum, and `filtered` that some sizes went unrecorded.
+    `maxima` says that each is a block's maximum. `rows` are the column's stated ones.
     """
 
     line: Timeline
@@ -52,7 +52,7 @@ class Timing:
     record_years: float | None
     year_start: int
     maxima: bool
-    filtered: bool
+    rows: Observations | None
 
     @classmethod
     def of(cls, column: Column, options: DataOptions, *, maxima: bool = False) -> "Timing":
@@ -67,8 +67,8 @@ class Timing:
         if column.stated is not None and (per_year or years or not maxima):
             size = float(column.stated.where(~np.isnan(column.raw)).weight.sum())
         start = check_year_start(options.get("year_start"))
-        filtered = column.days is not None and _near_a_bound(column.stated)
-        return cls(line, column.days, size, column.sign, per_year, years, start, maxima, filtered)
+        days, rows = column.days, column.stated
+        return cls(line, days, size, column.sign, per_year, years, start, maxima, rows)
 
     def within(self, kept: slice, size: float) -> "Timing":
         """For a stretch of the timeline, whose values count for `size`."""
@@ -87,7 +87,8 @@ class Timing:
         days = self.line.days
         if days is None or (self.stated and (len(days) < 2 or days[0] == days[-1])):
             return None
-        return find_record(days, self.line.values, maxima=self.maxima, filtered=self.filtered)
+        filtered = _near_a_bound(self.rows)
+        return find_record(days, self.line.values, maxima=self.maxima, filtered=filtered)
 
     @property
     def years(self) -> float | None:
@@ -164,8 +165,13 @@ class Timing:
     def _years(self) -> Periods:
         return self.periods(12)
 
-    def arrivals(self, days: FloatArray | None = None, weight: Any = None) -> Arrivals | None:
-        """Of all the values, each with its row's `weight`; or of those on these sorted days."""
+    def arrivals(
+        self, days: FloatArray | None = None, weight: Any = None, chance: FloatArray | None = None
+    ) -> Arrivals | None:
+        """Of all the values, each with its row's `weight`; or of those on these sorted days.
+
+        `chance` is that of being recorded, along the timeline, where that changes with the period.
+        """
         if self.record is None:
             return Arrivals(bool(self.per_year), np.empty(0), np.empty(0)) if self.stated else None
         years = self._years
@@ -176,15 +182,27 @@ class Timing:
         elif weight is not None:
             rows = self.line.rows_at(np.arange(len(self.line.values)))
             before = np.append(0, np.cumsum(weight[rows]))[before]
-        whole = years.cover >= LEAST_COVER
-        return Arrivals(bool(self.per_year), np.diff(before)[whole], years.cover[whole])
+        whole, cover = years.cover >= LEAST_COVER, years.cover
+        if chance is not None:
+            first = np.minimum(years.first[:-1], len(chance) - 1)
+            size = np.maximum(np.diff(years.first), 1)
+            share = size / np.add.reduceat(1 / chance, first)
+            cover = cover * share / share.mean()
+        return Arrivals(bool(self.per_year), np.diff(before)[whole], cover[whole])
 
     def _trend(self) -> list[str]:
         years = self._years
-        maxima = np.maximum.reduceat(self.line.values, years.first[:-1][years.filled])
+        line, starts = self.line, years.first[:-1][years.filled]
+        maxima = np.maximum.reduceat(line.values, starts)
         whole = years.cover[years.filled] >= LEAST_COVER
         if self.record and (self.record.interval or 0) >= YEAR:
             whole[:] = True
+        if self.rows is not None:
+            # Years are compared only between the bounds that they all share.
+            rows = self.rows[line.rows_at(np.arange(len(line.values)))]
+            limits = np.maximum.reduceat(np.where(rows.censored, line.values, -np.inf), starts)
+            whole &= maxima >= np.minimum.reduceat(rows.floor, starts).max()
+            maxima = np.minimum(maxima, maxima[limits == maxima].min(initial=np.inf))
         return trend_warnings(maxima[whole], self.sign)
 
     def clusters(
