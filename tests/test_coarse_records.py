@@ -201,3 +201,30 @@ def test_bounds_that_change_with_the_years_are_no_trend_and_no_dispersion(growth
     lower, upper = sample.arrivals.dispersion_limits(0.99)
     assert (lower < 1 < upper) == (not growth)
     assert growth or "trend" not in [warning.code for warning in sample.warnings]
+
+
+@pytest.mark.parametrize("fitter", [te.fit_gpd, regression])
+@pytest.mark.parametrize("other", ["bands", "limits under a ceiling"])
+def test_rounded_values_beside_other_intervals(other, fitter):
+    rng = np.random.default_rng(1)
+    x, floor = LAW.rvs(3 * N, rng), rng.choice([0, 2, 3], 3 * N)
+    shown, banded = x.round(), rng.random(3 * N) < 0.4
+    if other == "bands":
+        shown = np.where(banded, 2 * (x // 2), shown)
+        options = {"at_most": np.where(banded, shown + 2, np.nan)}
+    else:
+        options = {"limit": rng.choice([6, np.inf], 3 * N), "recorded_below": np.full(3 * N, 40)}
+        shown = np.minimum(shown, options["limit"])
+    seen = (x > floor) & (x < options.get("recorded_below", np.inf))
+    options = {name: c[seen] for name, c in (options | {"recorded_above": floor}).items()}
+    _, lower, upper = fitter(shown[seen], threshold=5, **options).exceedance(9.5, level=0.998)
+    assert lower < LAW.sf(9.5) < upper < 1.2 * lower
+
+
+def test_values_at_their_floors_beside_bands():
+    rng = np.random.default_rng(1)
+    x, floor = np.ceil(LAW.rvs(N, rng)), rng.choice([1, 3], N)
+    x, floor = x[x >= floor], floor[x >= floor]
+    at_most = np.where(x == x.max(), x + 1, np.nan)
+    curve = prepare(x, recorded_above=floor, at_most=at_most, step=0).product_limit
+    assert curve.sf(5) == pytest.approx(LAW.sf(5), rel=0.04)

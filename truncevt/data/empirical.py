@@ -50,7 +50,7 @@ def plotting_positions(sample: Sample, count: int | None = None) -> Positions:
 def rank(sample: Sample, level: Real) -> FloatArray:
     """The chance of not passing a level. Within a rounding cell the hazard is constant."""
     curve = sample.product_limit
-    if sample.rounding is None or curve.thinned:
+    if sample.rounding is None or sample.banded or curve.thinned:
         return 1 - curve.sf(level)
     edges = np.column_stack(sample.rounding.cells(curve.levels)).ravel()
     edges = edges.clip(sample.floor, sample.observations.ceiling.max())
@@ -61,4 +61,5 @@ def rank(sample: Sample, level: Real) -> FloatArray:
 def window(sample: Sample, rows: Observations) -> tuple[FloatArray, FloatArray]:
     """The ranks between which each of the sample's `observations` could be recorded."""
     floor = np.nextafter(rows.floor, -np.inf) if sample.product_limit.inclusive else rows.floor
-    return rank(sample, floor), np.where(rows.ceiling < np.inf, rank(sample, rows.ceiling), 1)
+    lowest = np.where(rows.floor > sample.floor, rank(sample, floor), 0)
+    return lowest, np.where(rows.ceiling < np.inf, rank(sample, rows.ceiling), 1)

@@ -59,7 +59,10 @@ class PeakSampler:
             return sample
         whole = assemble(column, *column.ascending(), self.found).with_step(self.step)
         level = min(clusters.level, column.rows_of(line, clusters.above).lower.min())
-        passing = whole.product_limit.sf(Scale(log_base=column.scale.log_base).to_model(level))
+        start = Scale(log_base=column.scale.log_base).to_model(level)
+        passing = whole.product_limit.sf(
+            whole.rounding.edge_above(start) if whole.rounding else start
+        )
         readings = timed_from_ground_up(whole, column, self.timing).per_year or 0
         per_year = readings * float(passing) * sample.n / len(clusters.above)
         note = f"With the clusters that went unrecorded, that is {per_year:.5g} a year."

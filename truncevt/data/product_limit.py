@@ -161,6 +161,14 @@ def _thinned(levels: FloatArray, rows: Observations) -> FloatArray:
     return np.union1d(levels[np.append(len(levels) - from_top, even)], tops)
 
 
+def _entering_above(rows: Observations) -> Observations:
+    """With no value equal to its floor, since a row must not count in a band that ends there."""
+    if rows.floor.max() == -np.inf:
+        return rows
+    rows = replace(rows, floor=np.where(rows.floor > rows.floor.min(), rows.floor, -np.inf))
+    return rows.where(rows.upper > rows.floor)
+
+
 def _cuts(rows: Observations) -> FloatArray:
     """Floors that may lie inside a band, whose mass must be free to fall on either side of them.
 
@@ -169,7 +177,7 @@ def _cuts(rows: Observations) -> FloatArray:
     floors = np.sort(rows.floor[rows.in_interval & (rows.lower == rows.floor)])
     apart = int(len(rows) ** 0.5)
     floors = np.unique(floors) if len(np.unique(floors)) <= FEW_VALUES else floors[apart::apart]
-    return floors[floors > rows.floor.min()]
+    return floors[floors > -np.inf]
 
 
 def _turnbull(levels: FloatArray, rows: Observations, leaving: FloatArray) -> ProductLimit:
@@ -226,8 +234,10 @@ def _spread(curve: ProductLimit, rows: Observations) -> ProductLimit:
 
 def product_limit(rows: Observations, rounding: Rounding | None) -> ProductLimit:
     """For rows in descending order, with rounded values still at the centres of their cells."""
-    banded = bool(rows.in_interval.any())
-    rows = (rounding.in_whole_cells(rows) if rounding and not banded else rows)[::-1]
+    if banded := bool(rows.in_interval.any()):
+        # Beside bands, rounding cells are bands too.
+        rows, rounding = _entering_above(rounding.apply(rows) if rounding else rows), None
+    rows = (rounding.in_whole_cells(rows) if rounding else rows)[::-1]
     censored, floored = rows.censored, rows.floor.max() > -np.inf
     seen = np.flatnonzero(~censored) if censored.any() else slice(None)
     iterated, upper = banded or bool(rows.ceiling.min() < np.inf), rows.upper[seen]
@@ -240,8 +250,7 @@ def product_limit(rows: Observations, rounding: Rounding | None) -> ProductLimit
         levels = np.union1d(levels, _cuts(rows))
     # A rounded row that is censored at a level may not have got through that level's cell.
     leaving = _tally(levels, rows.lower[censored], rows.weight[censored], inclusive=not rounding)
-    # A band's mass is at its upper edge, so a floor there has none of it.
-    inclusive = bool(floored and not banded and (rows.upper == rows.floor).any())
+    inclusive = bool(floored and (rows.upper == rows.floor).any())
     if floored:
         leaving -= _tally(levels, rows.floor, rows.weight, inclusive=not inclusive)
     if iterated:

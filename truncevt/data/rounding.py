@@ -102,7 +102,7 @@ class Rounding:
         index = self.index(bound)
         on_grid = np.abs(index - index.round()) < OFF_GRID
         inward = side * (self.index(rows.value) - index).round()
-        near = on_grid & (inward >= 0) & (inward < 4)
+        near = on_grid & rows.exact & (inward >= 0) & (inward < 4)
         own, first, second, third = np.bincount(inward[near].astype(int), rows.weight[near], 4)
         # The ratio of one cell's count to the next one's, drawn toward 1 where counts are small.
         ratio = (first + second + 20) / (second + third + 20)
@@ -112,7 +112,8 @@ class Rounding:
 
     def apply(self, rows: Observations) -> Observations:
         """Each exact value becomes its cell, and a censored one starts where its cell does."""
-        exact, censored = rows.exact, rows.censored
+        exact = rows.exact
+        censored = ~exact & (rows.upper >= rows.ceiling)
         lower, upper = self.cells(rows.value)
         lower, upper = np.where(exact, lower, rows.lower), np.where(exact, upper, rows.upper)
         lower[censored] = self.edge_below(rows.lower[censored])

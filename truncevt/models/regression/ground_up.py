@@ -36,8 +36,8 @@ class Ranks(NamedTuple):
         rows, sample = data.rows, data.sample
         upper = np.where(rows.censored, 1, rank(sample, rows.upper))
         floor, ceiling = window(sample, rows)
-        lower = np.minimum(rank(sample, rows.lower), upper - 1e-12)
-        return cls(lower, upper, np.minimum(floor, lower), ceiling)
+        lower = np.maximum(np.minimum(rank(sample, rows.lower), upper - 1e-12), floor)
+        return cls(lower, np.maximum(upper, lower + 1e-12), floor, ceiling)
 
     def edges(self, data: RegressionData, top: FloatArray | float) -> FloatArray:
         """Those of the bins: where rows enter or leave below their `top`, or some such ranks."""
