@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+from scipy.stats import norm
 
 import truncevt as te
 from truncevt.data import prepare
@@ -228,3 +230,56 @@ def test_values_at_their_floors_beside_bands():
     at_most = np.where(x == x.max(), x + 1, np.nan)
     curve = prepare(x, recorded_above=floor, at_most=at_most, step=0).product_limit
     assert curve.sf(5) == pytest.approx(LAW.sf(5), rel=0.04)
+
+
+def years_as_dates(years):
+    return np.datetime64("1900-01-01T00") + (years * 8765.82).astype("m8[h]")
+
+
+def test_one_wide_band_does_not_move_the_rate_of_clusters():
+    x, limit, top = LAW.rvs(20_000, random_state=1), *np.full((2, 20_000), np.nan)
+    x[0], limit[0], x[1], top[1] = 3, 3, 1, 10
+    options = {"dates": years_as_dates(np.arange(20_000) / 100), "threshold": 6, "decluster": "1d"}
+    fit = te.fit_gpd(x, at_most=top, limit=limit, **options)
+    assert fit.per_year == pytest.approx(100 * LAW.sf(6), rel=0.05)
+
+
+def test_a_floor_leaves_outages_and_parallel_series_as_they_are():
+    x, year = GEV(0.1, 2, 10).rvs(500, random_state=2), np.arange(1970, 2020).repeat(10)
+    assert te.fit_gev(x[year != 1990], dates=year[year != 1990], recorded_above=5).per_year == 1
+    x, day = LAW.rvs(14_610, random_state=1), np.arange(14_610)
+    kept = (x > 0.2) & (day // 3652 != 1)
+    sample = prepare(x[kept], dates=np.datetime64("1980-01-01") + day[kept], recorded_above=0.2)
+    assert sample.record_years == pytest.approx(30, rel=0.002)
+
+
+def test_years_that_are_complete_above_the_threshold_count_toward_its_rate():
+    x, year = np.random.default_rng(1).exponential(size=5000), np.arange(5000) / 100
+    floor = np.where(year < 47, 3, 0)
+    options = {"dates": years_as_dates(year)[x > floor], "recorded_above": floor[x > floor]}
+    fit = te.fit_gpd(x[x > floor], threshold=3, **options)
+    assert fit.per_year * fit.rate.value == pytest.approx(np.sum(x > 3) / 50, rel=0.02)
+
+
+def test_a_regression_counts_rows_that_each_stand_for_very_many():
+    rng, floor = np.random.default_rng(1), np.repeat([5.0, 0], [14_000, 6000])
+    x = rng.exponential(size=20_000)
+    fit = regression(x[x > floor], recorded_above=floor[x > floor], threshold=2, record_years=100)
+    assert fit.per_year == pytest.approx(200, rel=0.2)
+
+
+def test_one_year_with_a_low_limit_hides_no_trend():
+    year = np.arange(4000) / 100
+    x, limit = LAW.rvs(4000, random_state=1) * 1.05**year, np.where(year < 1, 5, np.inf)
+    sample = prepare(np.minimum(x, limit), limit=limit, dates=years_as_dates(year))
+    assert "trend" in [warning.code for warning in sample.warnings]
+
+
+@pytest.mark.parametrize("share", [0.5, 0.93, 0.95])
+def test_analyze_keeps_the_readings_where_limits_hide_storms_or_their_peaks(share):
+    rng = np.random.default_rng(0)
+    x = LAW.isf(norm.sf(lfilter([(1 - 0.95**2) ** 0.5], [1, -0.95], rng.normal(size=14_610))))
+    limit = rng.choice([np.quantile(x, share), 1e4], len(x))
+    found = te.analyze(np.minimum(x, limit), limit=limit, engine="quadrature")
+    assert "clustered" in [warning.code for warning in found.warnings]
+    assert found.quantile(0.99).value == pytest.approx(LAW.isf(0.01), rel=0.25)

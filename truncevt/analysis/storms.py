@@ -18,6 +18,7 @@ from truncevt.analysis.result import Analysis
 from truncevt.arrays import FloatArray, Real
 from truncevt.data import Sample
 from truncevt.data.clusters import Clusters
+from truncevt.data.limits import hidden_peaks
 from truncevt.data.storms import Storms
 from truncevt.errors import InputError, as_list, code_of, coded
 from truncevt.models.tail.setup import LEAST_K
@@ -55,9 +56,10 @@ def peaks_of(sample: Sample, asked: FloatArray | None) -> Peaks | None:
         levels = (maker.column.sign * sample.scale.to_user(asked)).tolist()
         if min(levels) < clusters.level:
             clusters = Clusters.find(line, min(levels), clusters.run, slack=clusters.slack)
-    # A reading that is censored short of the storms' level may hide one.
+    # A reading that is censored short of the storms' level may hide one, or its peak.
     hiding = sample.censored_weight(sample.n) - sample.censored_weight(len(clusters.above))
-    if hiding > 0.02 * len(clusters.above):
+    readings = maker.column.rows_of(line, clusters.above)
+    if hiding > 0.02 * len(readings) or hidden_peaks(readings, clusters.starts):
         return None
     tops = np.maximum.reduceat(line.values[clusters.above], clusters.starts)
     usable = tops if asked is None else tops[tops > max(levels)]

@@ -125,7 +125,7 @@ class Sample:
     @cached_property
     def bands(self) -> tuple[FloatArray, FloatArray]:
         """Each row's lower bound, ascending; and how far the intervals before it reach."""
-        rows = self.recorded[::-1]
+        rows = self.observations[::-1]
         if (rows.lower[1:] < rows.lower[:-1]).any():
             rows = rows[np.argsort(rows.lower, kind="stable")]
         reach = np.append(-np.inf, rows.upper)

@@ -63,3 +63,10 @@ def window(sample: Sample, rows: Observations) -> tuple[FloatArray, FloatArray]:
     floor = np.nextafter(rows.floor, -np.inf) if sample.product_limit.inclusive else rows.floor
     lowest = np.where(rows.floor > sample.floor, rank(sample, floor), 0)
     return lowest, np.where(rows.ceiling < np.inf, rank(sample, rows.ceiling), 1)
+
+
+def share_beyond(sample: Sample, rows: Observations, start: Real) -> FloatArray:
+    """For rows whose interval holds `start`: the chance that each lies beyond it."""
+    sf = sample.product_limit.sf
+    further = sf(rows.upper)
+    return np.clip((sf(start) - further) / np.maximum(sf(rows.lower) - further, 1e-300), 0, 1)

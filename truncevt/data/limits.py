@@ -87,23 +87,27 @@ def possible_limits(
     return [CodedWarning("possible-limit", text)]
 
 
-def hidden_peak_warnings(rows: Observations, starts: IntArray, group: str) -> list[CodedWarning]:
-    """For the runs of rows that begin at `starts`, of which the maxima are to be fitted.
+def hidden_peaks(rows: Observations, starts: IntArray) -> int:
+    """The runs of rows, from `starts`, with a value censored short of their maximum; 0 if few.
 
-    A maximum that another row's limit hides is censored at its own value, and so not at random.
-    They are refused if that is so of most.
+    Such a maximum is censored at its own value, and so not at random.
     """
     if not (censored := rows.censored).any():
-        return []
+        return 0
     highest = np.maximum.reduceat(np.where(censored, rows.value, -np.inf), starts)
     hidden = (highest > -np.inf) & (highest < np.maximum.reduceat(rows.value, starts))
-    if hidden.mean() < 0.02:
+    return int(hidden.sum()) if hidden.mean() >= 0.02 else 0
+
+
+def hidden_peak_warnings(rows: Observations, starts: IntArray, group: str) -> list[CodedWarning]:
+    """Or a refusal, if most of the peaks are hidden."""
+    if not (hidden := hidden_peaks(rows, starts)):
         return []
     text = (
-        f"In {hidden.sum():,} of the {len(starts):,} {group}s a value is censored short of the "
+        f"In {hidden:,} of the {len(starts):,} {group}s a value is censored short of the "
         f"{group}'s extreme, which must then count as censored too. That makes the tail look "
         f"heavier than it is. Fit the values themselves, with fit_gpd or analyze and no {group}s."
     )
-    if hidden.mean() > 0.5:
+    if 2 * hidden > len(starts):
         raise InputError(text)
     return [CodedWarning("hidden-peaks", text)]

@@ -10,6 +10,7 @@ from truncevt.data.assembly import Survey, assemble, sort_column
 from truncevt.data.clusters import Clusters
 from truncevt.data.column import Column
 from truncevt.data.core import Sample
+from truncevt.data.empirical import share_beyond
 from truncevt.data.rates import timed, timed_from_ground_up
 from truncevt.data.scale import Scale
 from truncevt.data.storms import Storms
@@ -58,13 +59,14 @@ class PeakSampler:
         if not (unseen or rows.ceiling.min() < np.inf or rows.floor.max() > clusters.level):
             return sample
         whole = assemble(column, *column.ascending(), self.found).with_step(self.step)
-        level = min(clusters.level, column.rows_of(line, clusters.above).lower.min())
-        start = Scale(log_base=column.scale.log_base).to_model(level)
-        passing = whole.product_limit.sf(
-            whole.rounding.edge_above(start) if whole.rounding else start
-        )
-        readings = timed_from_ground_up(whole, column, self.timing).per_year or 0
-        per_year = readings * float(passing) * sample.n / len(clusters.above)
+        power = Scale(log_base=column.scale.log_base)
+        level = float(power.to_model(clusters.level))
+        start = whole.rounding.edge_above(level) if whole.rounding else level
+        members = column.rows_of(line, clusters.above).map(power.bound_to_model)
+        across = members.where(members.holds(start))
+        seen = len(members) - np.sum(1 - share_beyond(whole, across, start))
+        readings = timed_from_ground_up(whole, column, self.timing, level).per_year or 0
+        per_year = float(readings * whole.product_limit.sf(start) * sample.n / seen)
         note = f"With the clusters that went unrecorded, that is {per_year:.5g} a year."
         return replace(sample, per_year=per_year, notes=(*sample.notes, note))
 

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any, Unpack
 
+import numpy as np
+
 from truncevt.data.assembly import assemble, sort_column, survey
 from truncevt.data.clusters import clustered_warning
 from truncevt.data.column import Column
@@ -13,7 +15,7 @@ from truncevt.data.prices import price_warnings
 from truncevt.data.rates import timed_from_ground_up
 from truncevt.data.storms import bunched_index, find_storms
 from truncevt.data.timing import Timing
-from truncevt.errors import InputError, check_choice
+from truncevt.errors import InputError, as_list, check_choice, check_number
 
 
 def prepare(
@@ -46,7 +48,9 @@ def prepare(
     if clusters := timing.clusters(options, threshold, grid, column.stated):
         return declustered(peaks, clusters, least, anchored and threshold is not None, threshold)
     sample = assemble(column, ascending, rows, found).with_step(options.get("step"))
-    sample = timed_from_ground_up(sample, column, timing)
+    asked = [float(column.scale.to_model(check_number("threshold", u))) for u in as_list(threshold)]
+    lowest = -np.inf if maxima else min(asked, default=None)
+    sample = timed_from_ground_up(sample, column, timing, lowest)
     if options.get("decluster") is not None or (rows is not None and rows.weighted):
         return sample
     warnings = [] if options.get("returns") else price_warnings(line, column.sign)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, run_starts
+from truncevt.arrays import BoolArray, FloatArray, run_starts
 from truncevt.data.column import Column
 from truncevt.data.core import Sample
 from truncevt.data.dates import YEAR, duration
@@ -13,7 +13,7 @@ from truncevt.data.observations import Observations
 from truncevt.data.scale import Scale
 from truncevt.data.timing import Timing
 
-# A period in which a smaller share of the values could be recorded says little of their rate.
+# A period in which a smaller share of the tail could be recorded says little of its rate.
 WELL_RECORDED = 0.1
 
 
@@ -28,39 +28,49 @@ def timed(sample: Sample, timing: Timing) -> Sample:
     )
 
 
-def timed_from_ground_up(sample: Sample, column: Column, timing: Timing) -> Sample:
-    """The dates count rows, but return periods count values, recorded or not."""
-    rows, line, skipped = sample.recorded, timing.line, 0.0
+def timed_from_ground_up(
+    sample: Sample, column: Column, timing: Timing, threshold: float | None
+) -> Sample:
+    """The dates count rows, but return periods count values, recorded or not.
+
+    `threshold` is the fit's, on the models' scale, if it is known.
+    """
+    rows, line, years = sample.recorded, timing.line, timing.years
     weight = column.rows.weight if sample.stated is not None and rows.whole_weights else None
-    if sample.stated is None or timing.per_year or not timing.years:
+    if sample.stated is None or timing.per_year or not years:
         return replace(timed(sample, timing), arrivals=timing.arrivals(weight=weight))
-    chance, by_period = _chances(sample, rows), None
+    chance, by_period, skipped = _chances(sample, rows), None, 0.0
     if line.days is not None and not (timing.stated or line.undated.size) and chance.min() < 1:
-        ordered = column.rows_of(line).map(Scale(log_base=sample.scale.log_base).bound_to_model)
-        in_order = _chances(sample, ordered)
-        well = np.flatnonzero(in_order >= WELL_RECORDED)
-        kept = slice(well[0], well[-1] + 1) if len(well) >= 10 else slice(None)
-        span, whole = float(np.ptp(line.days[kept])), float(np.ptp(line.days))
-        if 0 < span < 0.95 * whole:
-            rows, chance, skipped = ordered[kept], in_order[kept], whole - span
-            timing, in_order = timing.within(kept, rows.weight.sum()), chance
-        if len(run_starts(in_order)) < min(2 * span / YEAR, len(in_order) / 10):
-            by_period = in_order
+        days, power = line.days, Scale(log_base=sample.scale.log_base)
+        rows = column.rows_of(line).map(power.bound_to_model)
+        chance = _chances(sample, rows)
+        # Gaps where little could be recorded would pass for outages.
+        dense = _stretch(days, chance >= WELL_RECORDED)
+        timing = timing.within(dense, rows.weight[dense].sum())
+        if len(run_starts(chance[dense])) < min(2 * years, len(chance[dense]) / 10):
+            by_period = chance[dense]
+        level = sample.values[sample.n // 10] if threshold is None else threshold
+        kept = _stretch(days, chance >= WELL_RECORDED * sample.product_limit.sf(level))
+        years = (timing.years or 0) + float(np.ptp(days[kept]) - np.ptp(days[dense])) / YEAR
+        rows, chance, skipped = rows[kept], chance[kept], float(np.ptp(days) - np.ptp(days[kept]))
     arrivals = timing.arrivals(weight=weight, chance=by_period)
-    sample = replace(timed(sample, timing), arrivals=arrivals)
-    if skipped:
-        note = (
-            f"That leaves out {duration(skipped)} in which under {WELL_RECORDED:.0%} of the values "
-            "could be recorded. Those rows still count in the fit."
-        )
-        sample = replace(sample, sparse_years=skipped / YEAR, notes=(*sample.notes, note))
-        sample = replace(sample, record_years=(timing.years or 0) + sample.sparse_years)
-    count = float(np.sum(rows.weight / chance))
-    if timing.maxima and not timing.stated:
-        # Weights cannot give a block more maxima than one.
-        count /= float(rows.weight.mean())
-    per_year = timing.rate(count) or 0.0
-    return sample if per_year == sample.per_year else at_ground_up_rate(sample, per_year)
+    sample = replace(timed(sample, timing), arrivals=arrivals, sparse_years=skipped / YEAR)
+    # Weights cannot give a block more maxima than one.
+    each = rows.weight / rows.weight.mean() if timing.maxima and not timing.stated else rows.weight
+    per_year = float(f"{np.sum(each / chance) / years:.8g}")
+    if per_year != sample.per_year:
+        sample = at_ground_up_rate(sample, per_year)
+    note = f"The rate leaves out {duration(skipped)} in which too little could be recorded."
+    notes = (*sample.notes, note) if skipped else sample.notes
+    return replace(sample, record_years=years + sample.sparse_years, notes=notes)
+
+
+def _stretch(days: FloatArray, chosen: BoolArray) -> slice:
+    """From the first of the chosen rows to the last; or all, if that leaves out little time."""
+    rows = np.flatnonzero(chosen)
+    if len(rows) >= 10 and 0 < days[rows[-1]] - days[rows[0]] < 0.95 * np.ptp(days):
+        return slice(rows[0], rows[-1] + 1)
+    return slice(None)
 
 
 def _chances(sample: Sample, rows: Observations) -> FloatArray:

@@ -198,11 +198,14 @@ class Timing:
         if self.record and (self.record.interval or 0) >= YEAR:
             whole[:] = True
         if self.rows is not None:
-            # Years are compared only between the bounds that they all share.
+            # Years are compared only between the bounds that most of them share.
             rows = self.rows[line.rows_at(np.arange(len(line.values)))]
             limits = np.maximum.reduceat(np.where(rows.censored, line.values, -np.inf), starts)
-            whole &= maxima >= np.minimum.reduceat(rows.floor, starts).max()
-            maxima = np.minimum(maxima, maxima[limits == maxima].min(initial=np.inf))
+            caps = np.where(limits == maxima, limits, np.inf)
+            floors = np.minimum.reduceat(rows.floor, starts)
+            cap, floor = np.sort(caps)[len(caps) // 10], np.sort(floors)[-1 - len(floors) // 10]
+            whole &= (caps >= cap) & (floors <= floor) & (maxima >= floor)
+            maxima = np.minimum(maxima, cap)
         return trend_warnings(maxima[whole], self.sign)
 
     def clusters(
@@ -258,8 +261,8 @@ class Timing:
 def _near_a_bound(rows: Observations | None) -> bool:
     """Whether the values come so close to a floor or a ceiling that it must have hidden some."""
     for margin in () if rows is None else (rows.value - rows.floor, rows.ceiling - rows.value):
-        margin = margin[np.isfinite(margin)]
-        if margin.size and 2 * margin.min() <= np.quantile(margin, 0.25):
+        nearest = np.unique(margin[np.isfinite(margin)])[:10]
+        if nearest.size and nearest[0] <= np.ptp(nearest):
             return True
     return False
 

@@ -43,16 +43,33 @@ def find_record(
     if schedule is None:
         return _checked_as_maxima(events, len(days)) if maxima else events
     record, each = schedule.record, schedule.each
-    if filtered and len(record.starts) > 1:
-        return _listed(events, record) if events.years > SAME_YEARS * record.years else events
     if maxima and record.interval == YEAR:
-        return _checked_for_repeats(replace(record, members=each), each)
+        record = replace(record, members=each)
+        return _checked_for_repeats(_bridged(record) if filtered else record, each)
     if not steady and each == moments.each:
         # Events that are dated by the month or the year: an empty one is an outage among many.
         return record if each >= 8 else events
     if not schedule.certain:
         record = _choose(schedule, events, moments)
-    return _checked_for_repeats(record, each)
+    return _checked_for_repeats(_bridged(record) if filtered else record, each)
+
+
+def _bridged(record: Record) -> Record:
+    """With scattered breaks between readings taken as times when the value went unrecorded."""
+    breaks = record.starts[1:] - record.ends[:-1]
+    if record.interval is None or len(breaks) < 3:
+        return record
+    outage = breaks > 10 * np.median(breaks)
+    starts, ends = record.starts[np.append(True, outage)], record.ends[np.append(outage, True)]
+    watched = replace(record, starts=starts, ends=ends, density=1.0, ambiguity=None)
+    if watched.years < SAME_YEARS * record.years:
+        return watched
+    ambiguity = (
+        "The gaps in the dates were taken as times when the value was outside recorded_above or "
+        f"recorded_below. If they are lost readings, the record is {duration(record.years * YEAR)} "
+        "long."
+    )
+    return replace(watched, ambiguity=ambiguity)
 
 
 def _low_beside_breaks(moments: Moments, interval: float) -> bool:
@@ -89,10 +106,6 @@ def _choose(schedule: Schedule, events: Record, moments: Moments) -> Record:
             f"record is {duration(events.years * YEAR)} long."
         )
         return replace(readings, ambiguity=ambiguity)
-    return _listed(events, readings)
-
-
-def _listed(events: Record, readings: Record) -> Record:
     ambiguity = (
         "The gaps in the dates were taken as times when nothing happened, as in a list of floods "
         f"or wet days. If they are lost readings, the record is {duration(readings.years * YEAR)} "

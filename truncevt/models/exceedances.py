@@ -8,7 +8,7 @@ import numpy as np
 
 from truncevt.arrays import FloatArray, Real
 from truncevt.data import Observations, Sample
-from truncevt.data.empirical import rank
+from truncevt.data.empirical import rank, share_beyond
 from truncevt.errors import CodedWarning, InputError, check_count, check_number
 from truncevt.models.likelihood import Terms
 
@@ -163,17 +163,10 @@ def tail_start(sample: Sample, threshold: Real) -> FloatArray:
     if not sample.banded:
         return start
     lower, reach = sample.bands
-    edge = reach[np.searchsorted(lower, start)]
-    following = lower[np.minimum(np.searchsorted(lower, start, side="right"), sample.n)]
+    place = np.minimum(np.searchsorted(lower, start), sample.n)
+    edge, following = reach[place], lower[place]
     # If all rows share the band, nothing says how they divide within it.
     return np.where((edge > start) & (following >= edge), edge, start)
-
-
-def share_beyond(sample: Sample, rows: Observations, start: Real) -> FloatArray:
-    """For rows whose interval holds `start`: the chance that each lies beyond it."""
-    sf = sample.product_limit.sf
-    further = sf(rows.upper)
-    return np.clip((sf(start) - further) / np.maximum(sf(rows.lower) - further, 1e-300), 0, 1)
 
 
 def choose_threshold(sample: Sample, k: Any, threshold: Any, least: int) -> float:

@@ -18,7 +18,6 @@ from truncevt.models.regression.outcomes import Outcomes, odds
 from truncevt.models.regression.table import RegressionData
 
 MOST_EDGES = 5
-# A recorded row stands for no more rows than this.
 MOST_UNRECORDED = 50
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -56,11 +55,13 @@ def overlaps(edges: FloatArray, lower: FloatArray | float, upper: FloatArray) ->
     return np.diff(np.clip(edges[:, None], np.minimum(lower, upper), upper), axis=0)
 
 
-def completed(data: RegressionData, x: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
+def completed(
+    data: RegressionData, x: FloatArray, most: float = MOST_UNRECORDED
+) -> tuple[IntArray, FloatArray, FloatArray]:
     """Rows as they might have been, had all been recorded in full: source row, value and weight.
 
     Each bounded value is drawn within its bounds. The rows that a floor or a ceiling hid are added,
-    as one drawn value with their weight.
+    as one drawn value with their weight. No row comes to stand for more than `most`.
     """
     rows, ranks, every = data.recorded, Ranks.of(data), np.arange(len(x))
     edges = np.union1d(ranks.edges(data, 0.98), [0.4, 0.7, 0.85, 0.93])
@@ -76,15 +77,15 @@ def completed(data: RegressionData, x: FloatArray) -> tuple[IntArray, FloatArray
     order = np.lexsort([density[-1], ranks.floor, np.where(rows.exact, -1, ranks.lower)])
     uniform[order] = (every + 0.5) * GOLDEN_RATIO % 1
 
-    def draw(least: FloatArray | float, most: FloatArray | float) -> FloatArray:
-        chance = least + uniform * (most - least)
+    def draw(low: FloatArray | float, high: FloatArray | float) -> FloatArray:
+        chance = low + uniform * (high - low)
         drawn = np.clip((chance - before) / density, 0, widths).sum(axis=0)
         return data.sample.product_limit.isf(1 - drawn)
 
     own = np.clip(draw(lower, upper), rows.lower, rows.upper)
     values = np.concatenate([own, draw(0, floor), draw(ceiling, 1)])
     shares = np.array([np.maximum(ceiling - floor, 1e-6), floor, 1 - ceiling])
-    weights = (shares * rows.weight / np.maximum(shares[0], 1 / MOST_UNRECORDED)).ravel()
+    weights = (shares * rows.weight / np.maximum(shares[0], 1 / most)).ravel()
     kept = (shares > 1e-7).ravel()
     return np.tile(every, 3)[kept], values[kept], weights[kept]
 
@@ -95,5 +96,5 @@ def with_unrecorded(data: RegressionData, x: FloatArray) -> RegressionData:
     alike = rows.floor.min() == rows.floor.max() and rows.ceiling.min() == np.inf
     if not years or alike or data.sample.sparse_years:
         return data
-    _, _, weights = completed(data, x)
+    _, _, weights = completed(data, x, most=np.inf)
     return replace(data, sample=at_ground_up_rate(data.sample, float(weights.sum()) / years))

@@ -9,8 +9,9 @@ from scipy.special import expit, logit
 
 from truncevt.arrays import BoolArray, FloatArray
 from truncevt.data import Observations
+from truncevt.data.empirical import share_beyond
 from truncevt.errors import InputError
-from truncevt.models.exceedances import share_beyond, tail_start
+from truncevt.models.exceedances import tail_start
 from truncevt.models.regression.asymmetric import ExpectileSolver, QuantileSolver, residuals
 from truncevt.models.regression.covariates import Columns
 from truncevt.models.regression.design import DesignMatrix
