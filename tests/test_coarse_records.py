@@ -283,3 +283,10 @@ def test_analyze_keeps_the_readings_where_limits_hide_storms_or_their_peaks(shar
     found = te.analyze(np.minimum(x, limit), limit=limit, engine="quadrature")
     assert "clustered" in [warning.code for warning in found.warnings]
     assert found.quantile(0.99).value == pytest.approx(LAW.isf(0.01), rel=0.25)
+
+
+def test_a_floor_below_all_values_does_not_decide_how_the_others_cut_their_cells():
+    rng = np.random.default_rng(1)
+    x, floor = Pareto(0.6).rvs(N, rng), rng.choice([0, 2, 3], N)
+    sample = prepare((2 * x[x > floor]).round() / 2, recorded_above=floor[x > floor])
+    assert list(np.unique(sample.observations.floor)) == [0, 2, 3]

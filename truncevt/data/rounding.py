@@ -101,8 +101,11 @@ class Rounding:
             return bound
         index = self.index(bound)
         on_grid = np.abs(index - index.round()) < OFF_GRID
-        inward = side * (self.index(rows.value) - index).round()
-        near = on_grid & rows.exact & (inward >= 0) & (inward < 4)
+        place, exact = side * self.index(rows.value), rows.exact
+        inward = (place - side * index).round()
+        # A bound that the values do not come up to shows nothing of how it was applied.
+        met = side * index > place[exact].min(initial=np.inf) - 1.5
+        near = on_grid & met & exact & (inward >= 0) & (inward < 4)
         own, first, second, third = np.bincount(inward[near].astype(int), rows.weight[near], 4)
         # The ratio of one cell's count to the next one's, drawn toward 1 where counts are small.
         ratio = (first + second + 20) / (second + third + 20)
