@@ -92,9 +92,9 @@ def hidden_peaks(rows: Observations, starts: IntArray) -> int:
 
     Such a maximum is censored at its own value, and so not at random.
     """
-    if not (censored := rows.censored).any():
+    if not rows.censored.any():
         return 0
-    highest = np.maximum.reduceat(np.where(censored, rows.value, -np.inf), starts)
+    highest = rows.highest_censored(starts)
     hidden = (highest > -np.inf) & (highest < np.maximum.reduceat(rows.value, starts))
     return int(hidden.sum()) if hidden.mean() >= 0.02 else 0
 

@@ -109,6 +109,11 @@ class Observations:
         parts = self.weight[:100], self.weight
         return self.weighted and not any((part != np.floor(part)).any() for part in parts)
 
+    @property
+    def recorded_alike(self) -> bool:
+        """Whether all rows share one floor and have no ceiling."""
+        return bool(self.floor.max() == self.floor.min() and self.ceiling.min() == np.inf)
+
     def holds(self, level: Real) -> BoolArray:
         """The rows whose interval reaches across `level`, other than censored ones."""
         return (self.lower < level) & (self.upper > level) & (self.upper < np.inf)
@@ -122,6 +127,10 @@ class Observations:
         """What is known of the largest value in each run of rows that begins at `starts`."""
         value, lower, upper, floor, ceiling = (np.fmax.reduceat(c, starts) for c in self._levels)
         return Observations.of(value, lower=lower, upper=upper, floor=floor, ceiling=ceiling)
+
+    def highest_censored(self, starts: IntArray) -> FloatArray:
+        """In each run of rows that begins at `starts`; −inf where none is censored."""
+        return np.maximum.reduceat(np.where(self.censored, self.value, -np.inf), starts)
 
 
 def is_constant(column: FloatArray) -> bool:

@@ -45,7 +45,7 @@ def prepare(
     found, timing = survey(column, ascending, rows), Timing.of(column, options, maxima=maxima)
     peaks, line = PeakSampler(column, timing, found, options.get("step")), timing.line
     grid = found.rounding.step if found.rounding and found.rounding.kind == "linear" else 0.0
-    if clusters := timing.clusters(options, threshold, grid, column.stated):
+    if clusters := timing.clusters(options, threshold, grid):
         return declustered(peaks, clusters, least, anchored and threshold is not None, threshold)
     sample = assemble(column, ascending, rows, found).with_step(options.get("step"))
     asked = [float(column.scale.to_model(check_number("threshold", u))) for u in as_list(threshold)]

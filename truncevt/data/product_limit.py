@@ -175,8 +175,8 @@ def _cuts(rows: Observations) -> FloatArray:
     At most √n, so that the lowest leaves enough rows below it.
     """
     floors = np.sort(rows.floor[rows.in_interval & (rows.lower == rows.floor)])
-    apart = int(len(rows) ** 0.5)
-    floors = np.unique(floors) if len(np.unique(floors)) <= FEW_VALUES else floors[apart::apart]
+    distinct, apart = np.unique(floors), int(len(rows) ** 0.5)
+    floors = distinct if len(distinct) <= FEW_VALUES else floors[apart::apart]
     return floors[floors > -np.inf]
 
 

@@ -75,7 +75,7 @@ def _stretch(days: FloatArray, chosen: BoolArray) -> slice:
 
 def _chances(sample: Sample, rows: Observations) -> FloatArray:
     """That a value is recorded, under each row's floor and ceiling."""
-    if rows.floor.max() == rows.floor.min() and rows.ceiling.min() == np.inf:
+    if rows.recorded_alike:
         return np.ones(1)
     floor, ceiling = window(sample, sample.rounding.apply(rows) if sample.rounding else rows)
     return np.maximum(ceiling - floor, 1e-12)

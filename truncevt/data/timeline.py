@@ -52,6 +52,11 @@ class Timeline:
     def rows_at(self, positions: IntArray) -> IntArray:
         return positions if self.rows is None else self.rows[positions]
 
+    @property
+    def order(self) -> IntArray:
+        """Every value's row."""
+        return np.arange(len(self.values)) if self.rows is None else self.rows
+
     def times_at(self, positions: IntArray) -> FloatArray:
         return self.rows_at(positions).astype(float) if self.days is None else self.days[positions]
 

@@ -74,8 +74,7 @@ class Timing:
         """For a stretch of the timeline, whose values count for `size`."""
         line = self.line
         assert line.days is not None
-        rows = line.rows_at(np.arange(len(line.values)))[kept]
-        line = replace(line, values=line.values[kept], days=line.days[kept], rows=rows)
+        line = replace(line, values=line.values[kept], days=line.days[kept], rows=line.order[kept])
         return replace(self, line=line, all_days=line.days, size=size)
 
     @property
@@ -180,8 +179,7 @@ class Timing:
             edges = month_starts(np.append(years.months, years.months[-1] + 12))
             before = days.searchsorted(edges - 1e-9)
         elif weight is not None:
-            rows = self.line.rows_at(np.arange(len(self.line.values)))
-            before = np.append(0, np.cumsum(weight[rows]))[before]
+            before = np.append(0, np.cumsum(weight[self.line.order]))[before]
         whole, cover = years.cover >= LEAST_COVER, years.cover
         if chance is not None:
             first = np.minimum(years.first[:-1], len(chance) - 1)
@@ -199,8 +197,8 @@ class Timing:
             whole[:] = True
         if self.rows is not None:
             # Years are compared only between the bounds that most of them share.
-            rows = self.rows[line.rows_at(np.arange(len(line.values)))]
-            limits = np.maximum.reduceat(np.where(rows.censored, line.values, -np.inf), starts)
+            rows = self.rows[line.order]
+            limits = rows.highest_censored(starts)
             caps = np.where(limits == maxima, limits, np.inf)
             floors = np.minimum.reduceat(rows.floor, starts)
             cap, floor = np.sort(caps)[len(caps) // 10], np.sort(floors)[-1 - len(floors) // 10]
@@ -208,12 +206,10 @@ class Timing:
             maxima = np.minimum(maxima, cap)
         return trend_warnings(maxima[whole], self.sign)
 
-    def clusters(
-        self, options: DataOptions, threshold: Any, step: float, stated: Observations | None = None
-    ) -> Clusters | None:
+    def clusters(self, options: DataOptions, threshold: Any, step: float) -> Clusters | None:
         """Those that the user asked for. `threshold` is the fit's, and `step` the values' grid.
 
-        A band among the `stated` rows counts if it reaches beyond the clusters' level.
+        A band counts if it reaches beyond the clusters' level.
         """
         run, given = options.get("decluster"), options.get("decluster_threshold")
         length, timed = (0.0, False) if run is None else run_length(run)
@@ -235,10 +231,10 @@ class Timing:
         interval = self.record.interval if self.record else None
         # Clocks drift, and a model's days are not all of one length.
         slack = 0.15 * min(interval or 0.0, length)
-        line = self.line
-        if stated is not None:
-            tops = np.where(stated.upper < stated.ceiling, stated.upper, stated.value)
-            line = replace(line, values=tops[line.rows_at(np.arange(len(line.values)))])
+        line, rows = self.line, self.rows
+        if rows is not None:
+            tops = np.where(rows.upper < rows.ceiling, rows.upper, rows.value)
+            line = replace(line, values=tops[line.order])
         return Clusters.find(line, level, length, slack=slack, noise=1e-3 * step)
 
     def _check_run(self, length: float, timed: bool) -> None:

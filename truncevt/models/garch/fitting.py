@@ -46,7 +46,7 @@ def _read(x: Any, data: Any) -> tuple[TimeSeries, Sample]:
     sample = prepare(x, **data | {"decluster": 0, "step": 0, "censored": False})
     warnings = [text for text in sample.warnings if code_of(text) not in _BESIDE_THE_POINT]
     warnings += [] if data.get("returns") else price_warnings(line, 1)
-    times: np.ndarray = line.rows_at(np.arange(len(line.values)))
+    times: np.ndarray = line.order
     if line.days is None:
         note = "The rows were taken in order, the oldest first. If they are not so, give dates."
         sample = replace(sample, notes=(*sample.notes, note))

@@ -185,10 +185,11 @@ def fit_regression(
     codes = [str(name) for name in as_list(categorical)]
     table = read_data(frame, str(response), names, data, categorical=codes, maxima=family == "gev")
     designs = {part: DesignMatrix.of(table, own) for part, own in entries.items()}
-    for design in DesignMatrix.of(table, names), *designs.values():
+    plain = DesignMatrix.of(table, names)
+    for design in plain, *designs.values():
         design.check_rank(table.columns)
     if family == "gpd" and data.get("per_year") is None:
-        table = with_unrecorded(table, DesignMatrix.of(table, names)(table.columns))
+        table = with_unrecorded(table, plain)
     endpoint = resolve_truncation(truncation, table.sample, ["none"]).endpoint
     spec, rate = Specification(table, designs, links, endpoint), None
     if family == "gev":

@@ -14,6 +14,7 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data.empirical import rank, window
 from truncevt.data.rates import at_ground_up_rate
+from truncevt.models.regression.design import DesignMatrix
 from truncevt.models.regression.outcomes import Outcomes, odds
 from truncevt.models.regression.table import RegressionData
 
@@ -90,11 +91,10 @@ def completed(
     return np.tile(every, 3)[kept], values[kept], weights[kept]
 
 
-def with_unrecorded(data: RegressionData, x: FloatArray) -> RegressionData:
+def with_unrecorded(data: RegressionData, design: DesignMatrix) -> RegressionData:
     """With the values a year counted by this model, since floors may depend on the covariates."""
-    rows, years = data.recorded, data.sample.record_years
-    alike = rows.floor.min() == rows.floor.max() and rows.ceiling.min() == np.inf
-    if not years or alike or data.sample.sparse_years:
+    years = data.sample.record_years
+    if not years or data.recorded.recorded_alike or data.sample.sparse_years:
         return data
-    _, _, weights = completed(data, x, most=np.inf)
+    _, _, weights = completed(data, design(data.columns), most=np.inf)
     return replace(data, sample=at_ground_up_rate(data.sample, float(weights.sum()) / years))
