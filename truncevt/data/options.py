@@ -43,6 +43,7 @@ class OptionsButStep(TypedDict, total=False):
         given; else about a tenth do.
     per_year
         Values a year, before any declustering. It takes the place of the rate from the dates.
+        Where floors differ by row, it counts all values above the lowest, recorded or not.
     record_years
         How long the record was kept. It takes the place of the years from the dates.
     year_start

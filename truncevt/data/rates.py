@@ -1,6 +1,7 @@
 """A sample's years, and its values a year from the ground up."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,13 @@ from truncevt.data.timing import Timing
 
 # A period in which a smaller share of the tail could be recorded says little of its rate.
 WELL_RECORDED = 0.1
+
+
+def counting_unrecorded(timing: Timing, sample: Sample) -> Timing:
+    """A given `per_year` counts the values that floors and ceilings hid, so the size must too."""
+    if not timing.per_year or (rows := sample.stated) is None or rows.recorded_alike:
+        return timing
+    return replace(timing, unrecorded=float(rows.weight @ (1 / _chances(sample, rows) - 1)))
 
 
 def timed(sample: Sample, timing: Timing) -> Sample:
@@ -35,34 +43,65 @@ def timed_from_ground_up(
 
     `threshold` is the fit's, on the models' scale, if it is known.
     """
-    rows, line, years = sample.recorded, timing.line, timing.years
+    rows = sample.recorded
     weight = column.rows.weight if sample.stated is not None and rows.whole_weights else None
-    if sample.stated is None or timing.per_year or not years:
-        return replace(timed(sample, timing), arrivals=timing.arrivals(weight=weight))
-    chance, by_period, skipped = _chances(sample, rows), None, 0.0
-    if line.days is not None and not (timing.stated or line.undated.size) and chance.min() < 1:
-        days, power = line.days, Scale(log_base=sample.scale.log_base)
-        rows = column.rows_of(line).map(power.bound_to_model)
-        chance = _chances(sample, rows)
-        # Gaps where little could be recorded would pass for outages.
-        dense = _stretch(days, chance >= WELL_RECORDED)
-        timing = timing.within(dense, rows.weight[dense].sum())
-        if len(run_starts(chance[dense])) < min(2 * years, len(chance[dense]) / 10):
-            by_period = chance[dense]
-        level = sample.values[sample.n // 10] if threshold is None else threshold
-        kept = _stretch(days, chance >= WELL_RECORDED * sample.product_limit.sf(level))
-        years = (timing.years or 0) + float(np.ptp(days[kept]) - np.ptp(days[dense])) / YEAR
-        rows, chance, skipped = rows[kept], chance[kept], float(np.ptp(days) - np.ptp(days[kept]))
-    arrivals = timing.arrivals(weight=weight, chance=by_period)
-    sample = replace(timed(sample, timing), arrivals=arrivals, sparse_years=skipped / YEAR)
+    if sample.stated is None or timing.per_year or not timing.years:
+        sample = replace(timed(sample, timing), arrivals=timing.arrivals(weight=weight))
+        return replace(sample, per_year=timing.per_year) if timing.unrecorded else sample
+    if timing.line.days is None or timing.stated or timing.line.undated.size or rows.recorded_alike:
+        seen = _Exposure(timing, rows.weight, _chances(sample, rows), timing.years)
+    else:
+        seen = _dated_exposure(sample, column, timing, threshold)
+    arrivals = seen.timing.arrivals(weight=weight, chance=seen.by_period)
+    sample = replace(timed(sample, seen.timing), arrivals=arrivals)
     # Weights cannot give a block more maxima than one.
-    each = rows.weight / rows.weight.mean() if timing.maxima and not timing.stated else rows.weight
-    per_year = float(f"{np.sum(each / chance) / years:.8g}")
+    each = seen.weight / seen.weight.mean() if timing.maxima and not timing.stated else seen.weight
+    per_year = float(f"{np.sum(each / seen.chance) / seen.years:.8g}")
     if per_year != sample.per_year:
         sample = at_ground_up_rate(sample, per_year)
-    note = f"The rate leaves out {duration(skipped)} in which too little could be recorded."
-    notes = (*sample.notes, note) if skipped else sample.notes
-    return replace(sample, record_years=years + sample.sparse_years, notes=notes)
+    note = f"The rate leaves out {duration(seen.skipped)} in which too little could be recorded."
+    notes = (*sample.notes, note) if seen.skipped else sample.notes
+    sparse = seen.skipped / YEAR
+    return replace(sample, record_years=seen.years + sparse, sparse_years=sparse, notes=notes)
+
+
+class _Exposure(NamedTuple):
+    """The rows that give the rate: their weights, their chances of being recorded, their years.
+
+    `by_period` holds the chances along `timing`'s line, if they change with the period and not
+    from row to row. `skipped` counts the days that were left out.
+    """
+
+    timing: Timing
+    weight: FloatArray
+    chance: FloatArray
+    years: float
+    by_period: FloatArray | None = None
+    skipped: float = 0.0
+
+
+def _dated_exposure(
+    sample: Sample, column: Column, timing: Timing, threshold: float | None
+) -> _Exposure:
+    """Without the periods at either end in which too little of the tail could be recorded."""
+    days, years = timing.line.days, timing.years
+    assert days is not None and years
+    rows = column.rows_of(timing.line).map(Scale(log_base=sample.scale.log_base).bound_to_model)
+    chance = _chances(sample, rows)
+    # Gaps where little could be recorded would pass for outages.
+    dense = _stretch(days, chance >= WELL_RECORDED)
+    timing = timing.within(dense)
+    stepped = len(run_starts(chance[dense])) < min(2 * years, len(chance[dense]) / 10)
+    level = sample.values[sample.n // 10] if threshold is None else threshold
+    kept = _stretch(days, chance >= WELL_RECORDED * sample.product_limit.sf(level))
+    return _Exposure(
+        timing,
+        rows.weight[kept],
+        chance[kept],
+        years=(timing.years or 0) + float(np.ptp(days[kept]) - np.ptp(days[dense])) / YEAR,
+        by_period=chance[dense] if stepped else None,
+        skipped=float(np.ptp(days) - np.ptp(days[kept])),
+    )
 
 
 def _stretch(days: FloatArray, chosen: BoolArray) -> slice:

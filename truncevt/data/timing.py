@@ -42,6 +42,7 @@ class Timing:
 
     `all_days` are those of every row, empty or not. `size` counts the values, weights included.
     `maxima` says that each is a block's maximum. `rows` are the column's stated ones.
+    `unrecorded` values are those that a given `per_year` counts besides `size`.
     """
 
     line: Timeline
@@ -53,6 +54,7 @@ class Timing:
     year_start: int
     maxima: bool
     rows: Observations | None
+    unrecorded: float = 0.0
 
     @classmethod
     def of(cls, column: Column, options: DataOptions, *, maxima: bool = False) -> "Timing":
@@ -70,12 +72,16 @@ class Timing:
         days, rows = column.days, column.stated
         return cls(line, days, size, column.sign, per_year, years, start, maxima, rows)
 
-    def within(self, kept: slice, size: float) -> "Timing":
-        """For a stretch of the timeline, whose values count for `size`."""
-        line = self.line
-        assert line.days is not None
-        line = replace(line, values=line.values[kept], days=line.days[kept], rows=line.order[kept])
-        return replace(self, line=line, all_days=line.days, size=size)
+    def within(self, kept: slice) -> "Timing":
+        """For a stretch of the timeline."""
+        line, all_days = self.line, self.all_days
+        assert line.days is not None and all_days is not None and self.rows is not None
+        if len(days := line.days[kept]) == len(line.days):
+            return self
+        line = replace(line, values=line.values[kept], days=days, rows=line.order[kept])
+        size = len(days) if self.maxima else float(self.rows.weight[line.order].sum())
+        all_days = all_days[(all_days >= days[0]) & (all_days <= days[-1])]
+        return replace(self, line=line, all_days=all_days, size=size)
 
     @property
     def stated(self) -> bool:
@@ -93,13 +99,13 @@ class Timing:
     def years(self) -> float | None:
         """For which the record was kept."""
         if self.stated:
-            return self.record_years or self.size / (self.per_year or 1)
+            return self.record_years or (self.size + self.unrecorded) / (self.per_year or 1)
         return float(f"{self.record.years:.10g}") if self.record else None
 
     def rate(self, count: float) -> float | None:
         """`count` over the years, without the noise of floats."""
         if self.per_year:
-            return self.per_year * (count / self.size)
+            return self.per_year * (count / (self.size + self.unrecorded))
         return float(f"{count / self.years:.8g}") if self.years else None
 
     @property
@@ -110,7 +116,13 @@ class Timing:
         count = f"{per_year:.5g}" if per_year < 1e5 else f"{per_year:,.0f}"
         rate = f"{count} value{'s' * (count != '1')} a year over {duration(self.years * YEAR)}"
         found = f"The record has {rate}" if self.stated else f"The dates give {rate}"
-        return [f"{found}{'' if self.stated else f' ({self.record})'}; periods are in years."]
+        notes = [f"{found}{'' if self.stated else f' ({self.record})'}; periods are in years."]
+        if self.unrecorded > 0.01 * self.size:
+            notes.append(
+                "per_year was taken to count the values that went unrecorded too. If it counts "
+                f"the rows alone, give record_years={self.size / (self.per_year or 1):.5g} instead."
+            )
+        return notes
 
     @property
     def warnings(self) -> list[str]:
@@ -139,10 +151,15 @@ class Timing:
             return []
         if find_record(np.sort(days), np.ones(len(days))).interval:
             return []
+        remedy = f"give per_year={rate * ratio:.4g} (--per-year)"
+        if self.rows is not None and not self.rows.where(~np.isnan(self.rows.value)).recorded_alike:
+            remedy = (
+                f"return periods are {ratio:.3g} times too long. Give per_year (--per-year), "
+                "counting them and the values that went unrecorded"
+            )
         text = (
             f"{counted(len(days) - len(self.line.values), 'dated row')} with no value did not "
-            f"count as events. If they are events of unknown size, give "
-            f"per_year={rate * ratio:.4g} (--per-year)."
+            f"count as events. If they are events of unknown size, {remedy}."
         )
         return [CodedWarning("unclear-years", text)]
 

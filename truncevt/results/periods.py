@@ -14,11 +14,15 @@ LONGEST_DEFAULT = 10.5
 FAR_BEYOND = 20
 
 
+def years_of(sample: Sample, per_year: float | None = None) -> float:
+    """The record's years, at its own rate or another; its values if there is no time scale."""
+    own = sample.record_years or sample.size / (sample.per_year or 1)
+    return own if per_year is None else own * (sample.per_year or 1) / per_year
+
+
 def length(sample: Sample, per_year: float | None = None) -> float:
-    """That of the record and its history, in years; in values if there is no time scale."""
-    own = sample.record_years if per_year is None else None
-    years = own or sample.size / (per_year or sample.per_year or 1)
-    return years + (sample.history.years if sample.history else 0)
+    """With the history's years."""
+    return years_of(sample, per_year) + (sample.history.years if sample.history else 0)
 
 
 def defaults(sample: Sample, reach: float) -> list[float]:
@@ -54,5 +58,4 @@ def time_scale(sample: Sample) -> list[str]:
     """The rate and the years as a phrase, if they are known."""
     if sample.per_year is None:
         return []
-    years = sample.record_years or sample.size / sample.per_year
-    return [f"{sample.per_year:.5g} a year over {duration(years * YEAR)}"]
+    return [f"{sample.per_year:.5g} a year over {duration(years_of(sample) * YEAR)}"]

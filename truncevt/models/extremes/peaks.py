@@ -18,7 +18,7 @@ from truncevt.models.extremes.peaks_model import (
     checked_exceedances,
 )
 from truncevt.models.shape import far_level_warnings
-from truncevt.results import Estimate
+from truncevt.results import Estimate, periods
 from truncevt.results.payments import ModelledPart
 from truncevt.results.uncertainty import ProfileLikelihood
 
@@ -111,7 +111,7 @@ class PointProcessFit(GPDFit):
 
     @property
     def years(self) -> float:
-        return self.sample.size / (self.sample.per_year or self.sample.size)
+        return periods.years_of(self.sample) if self.sample.per_year else 1.0
 
     @property
     def mu(self) -> Estimate:
