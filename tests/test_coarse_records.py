@@ -149,3 +149,17 @@ def test_a_floor_below_all_values_does_not_decide_how_the_others_cut_their_cells
     x, floor = Pareto(0.6).rvs(N, rng), rng.choice([0, 2, 3], N)
     sample = prepare((2 * x[x > floor]).round() / 2, recorded_above=floor[x > floor])
     assert list(np.unique(sample.observations.floor)) == [0, 2, 3]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("lowest", "undetermined"), [(1, True), (2, False), (3, False)])
+def test_a_ceiling_inside_the_lowest_band_leaves_the_rate_in_doubt(lowest, undetermined, sign):
+    rng = np.random.default_rng(1)
+    x, ceiling = LAW.rvs(N, rng), rng.choice([lowest, np.inf], N)
+    low, ceiling = 2 * (x[x < ceiling] // 2), ceiling[x < ceiling]
+    given = {"x": low, "at_most": low + 2, "recorded_below": ceiling}
+    if sign < 0:
+        given = {"x": -low - 2, "at_most": -low, "recorded_above": -ceiling, "tail": "lower"}
+    fit = te.fit_gpd(threshold=10 * sign, record_years=60, **given)
+    assert fit.per_year == pytest.approx(1000, rel=0.05)
+    assert ("unknown-rate" in [warning.code for warning in fit.warnings]) == undetermined

@@ -114,6 +114,12 @@ class Observations:
         """Whether all rows share one floor and have no ceiling."""
         return bool(self.floor.max() == self.floor.min() and self.ceiling.min() == np.inf)
 
+    @property
+    def fills_window(self) -> BoolArray:
+        """The rows whose interval is all that they could show. They say nothing of the law."""
+        lowest = np.maximum(self.floor, self.lower.min())
+        return self.in_interval & (self.upper >= self.ceiling) & (self.lower <= lowest)
+
     def holds(self, level: Real) -> BoolArray:
         """The rows whose interval reaches across `level`, other than censored ones."""
         return (self.lower < level) & (self.upper > level) & (self.upper < np.inf)

@@ -11,7 +11,7 @@ from truncevt.data.clusters import Clusters
 from truncevt.data.column import Column
 from truncevt.data.core import Sample
 from truncevt.data.empirical import share_beyond
-from truncevt.data.rates import timed, timed_from_ground_up
+from truncevt.data.rates import timed, timed_from_ground_up, unknown_rate_warnings
 from truncevt.data.scale import Scale
 from truncevt.data.storms import Storms
 from truncevt.data.timeline import Timeline
@@ -68,7 +68,9 @@ class PeakSampler:
         readings = timed_from_ground_up(whole, column, self.timing, level).per_year or 0
         per_year = float(readings * whole.product_limit.sf(start) * sample.n / seen)
         note = f"With the clusters that went unrecorded, that is {per_year:.5g} a year."
-        return replace(sample, per_year=per_year, notes=(*sample.notes, note))
+        doubts = [] if self.timing.per_year else unknown_rate_warnings(whole)
+        notes, warnings = (*sample.notes, note), (*sample.warnings, *doubts)
+        return replace(sample, per_year=per_year, notes=notes, warnings=warnings)
 
 
 class StormPeaks(NamedTuple):

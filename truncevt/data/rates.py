@@ -13,6 +13,8 @@ from truncevt.data.empirical import window
 from truncevt.data.observations import Observations
 from truncevt.data.scale import Scale
 from truncevt.data.timing import Timing
+from truncevt.data.values import counted
+from truncevt.errors import CodedWarning
 
 # A period in which a smaller share of the tail could be recorded says little of its rate.
 WELL_RECORDED = 0.1
@@ -62,6 +64,7 @@ def timed_from_ground_up(
     note = f"The rate leaves out {duration(seen.skipped)} in which too little could be recorded."
     notes = (*sample.notes, note) if seen.skipped else sample.notes
     sparse = seen.skipped / YEAR
+    sample = replace(sample, warnings=(*sample.warnings, *unknown_rate_warnings(sample)))
     return replace(sample, record_years=seen.years + sparse, sparse_years=sparse, notes=notes)
 
 
@@ -118,6 +121,23 @@ def _chances(sample: Sample, rows: Observations) -> FloatArray:
         return np.ones(1)
     floor, ceiling = window(sample, sample.rounding.apply(rows) if sample.rounding else rows)
     return np.maximum(ceiling - floor, 1e-12)
+
+
+def unknown_rate_warnings(sample: Sample) -> list[str]:
+    """A ceiling inside the lowest band hides a share of the values that no row shows."""
+    if not (sample.banded or sample.rounding) or sample.recorded.ceiling.min() == np.inf:
+        return []
+    rows = sample.observations
+    idle = rows.where(rows.fills_window)
+    if idle.weight.sum() < 0.01 * sample.size or not rows.holds(idle.ceiling.min()).any():
+        return []
+    text = (
+        f"In {counted(len(idle), 'row')}, {sample.ceiling_option} lies inside the only band or "
+        "rounding cell that the row could show, so the data do not say how many values it hid. The "
+        "values a year, and so the return periods, rest on a guess at how that band is filled. "
+        "Give per_year (--per-year), counting the values that went unrecorded."
+    )
+    return [CodedWarning("unknown-rate", text)]
 
 
 def at_ground_up_rate(sample: Sample, per_year: float) -> Sample:
