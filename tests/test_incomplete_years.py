@@ -180,3 +180,26 @@ def test_a_given_rate_counts_the_values_that_went_unrecorded(floors, decluster):
     assert fit.return_period(12).value == pytest.approx(1 / 1000 / LAW.sf(12), rel=0.05)
     assert_allclose([fit.record_years, fit.years], 60, rtol=0.03)
     assert any("went unrecorded too" in note for note in fit.sample.notes)
+
+
+@pytest.mark.parametrize("spells", [False, True])
+def test_periods_with_other_floors_are_no_clusters_and_hide_none(spells):
+    rng, year, warned = np.random.default_rng(1), np.arange(20_000) / 500, []
+    floor = np.array([8, 3, 0.0])[(year * 3 / 40).astype(int)]
+    for _ in range(20):
+        swings = lfilter([0.14], [1, -0.99], rng.normal(size=len(year)))
+        x = LAW.rvs(len(year), rng) * np.exp(0.5 * spells * swings)
+        kept = x > floor
+        sample = prepare(x[kept], recorded_above=floor[kept], dates=years_as_dates(year[kept]))
+        warned.append("clustered" in [warning.code for warning in sample.warnings])
+    assert np.mean(warned) == pytest.approx(int(spells), abs=0.1)
+
+
+@pytest.mark.parametrize("growth", [0, 0.05])
+def test_ceilings_that_rise_with_the_years_are_no_trend_and_hide_none(growth):
+    year = np.arange(8000) / 200
+    x, ceiling = LAW.rvs(8000, random_state=1) * np.exp(growth * (year - 60)), 6 + year
+
+    kept = x < ceiling
+    sample = prepare(x[kept], recorded_below=ceiling[kept], dates=years_as_dates(year[kept]))
+    assert ("trend" in [warning.code for warning in sample.warnings]) == bool(growth)

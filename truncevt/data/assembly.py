@@ -102,7 +102,7 @@ def assemble(
         limit, said = column.sign * found.cap, bool(column.capped)
         warnings.append(limits.censoring_warning(limit, censored, column.sign, said=said))
     _check_range(float(ascending[-1]), scale)
-    power = Scale(log_base=scale.log_base)
+    power = scale.power
     if rows is None and found.noisy and (found.rounding or censored):
         ascending = ties.merge_noise(ascending)
     with np.errstate(under="ignore"):
@@ -124,7 +124,7 @@ def _as_modelled(rows: Observations, found: Survey, scale: Scale) -> Observation
     if (at_cap := rows.value >= found.near_cap).any():
         rows = replace(rows, upper=np.where(at_cap, rows.ceiling, rows.upper))
     with np.errstate(under="ignore"):
-        return rows.map(Scale(log_base=scale.log_base).bound_to_model)
+        return rows.map(scale.power.bound_to_model)
 
 
 def recorded_in_order(x: Any, options: DataOptions) -> tuple[Observations, FloatArray | None]:

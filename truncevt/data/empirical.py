@@ -65,6 +65,13 @@ def window(sample: Sample, rows: Observations) -> tuple[FloatArray, FloatArray]:
     return lowest, np.where(rows.ceiling < np.inf, rank(sample, rows.ceiling), 1)
 
 
+def chances_of_passing(sample: Sample, rows: Observations, level: float) -> FloatArray:
+    """For each of these `recorded` rows, given that it lay between its floor and its ceiling."""
+    floor, ceiling = window(sample, sample.rounding.apply(rows) if sample.rounding else rows)
+    start = sample.rounding.edge_above(level) if sample.rounding else level
+    return np.clip((ceiling - rank(sample, start)) / np.maximum(ceiling - floor, 1e-12), 0, 1)
+
+
 def share_beyond(sample: Sample, rows: Observations, start: Real) -> FloatArray:
     """For rows whose interval holds `start`: the chance that each lies beyond it."""
     sf = sample.product_limit.sf

@@ -12,7 +12,6 @@ from truncevt.data.column import Column
 from truncevt.data.core import Sample
 from truncevt.data.empirical import share_beyond
 from truncevt.data.rates import timed, timed_from_ground_up, unknown_rate_warnings
-from truncevt.data.scale import Scale
 from truncevt.data.storms import Storms
 from truncevt.data.timeline import Timeline
 from truncevt.data.timing import Timing
@@ -59,7 +58,7 @@ class PeakSampler:
         if not (unseen or rows.ceiling.min() < np.inf or rows.floor.max() > clusters.level):
             return sample
         whole = assemble(column, *column.ascending(), self.found).with_step(self.step)
-        power = Scale(log_base=column.scale.log_base)
+        power = column.scale.power
         level = float(power.to_model(clusters.level))
         start = whole.rounding.edge_above(level) if whole.rounding else level
         members = column.rows_of(line, clusters.above).map(power.bound_to_model)

@@ -1,19 +1,23 @@
 """From whatever the user passed to a `Sample`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
+from truncevt.arrays import FloatArray
 from truncevt.data.assembly import assemble, sort_column, survey
 from truncevt.data.clusters import clustered_warning
 from truncevt.data.column import Column
 from truncevt.data.core import Sample
+from truncevt.data.empirical import chances_of_passing
 from truncevt.data.options import DATA_OPTIONS, DataOptions
 from truncevt.data.peaks import PeakSampler, StormPeaks, declustered
 from truncevt.data.prices import price_warnings
 from truncevt.data.rates import counting_unrecorded, timed_from_ground_up
 from truncevt.data.storms import bunched_index, find_storms
+from truncevt.data.timeline import Timeline
 from truncevt.data.timing import Timing
 from truncevt.errors import InputError, as_list, check_choice, check_number
 
@@ -59,9 +63,20 @@ def prepare(
     if storms := find_storms(line, ascending, timing.years, shortest):
         warnings.append(clustered_warning(storms.extremal_index))
         sample = replace(sample, storms=StormPeaks(storms, peaks))
-    elif theta := bunched_index(line, ascending):
+    elif theta := bunched_index(line, ascending, _chances_along(line, sample, column)):
         warnings.append(clustered_warning(theta))
     return replace(sample, warnings=(*sample.warnings, *warnings))
+
+
+def _chances_along(
+    line: Timeline, sample: Sample, column: Column
+) -> Callable[[float], FloatArray] | None:
+    if line.days is None or sample.recorded.recorded_alike:
+        return None
+    power = column.scale.power
+    return lambda level: chances_of_passing(
+        sample, column.rows_of(line).map(power.bound_to_model), float(power.to_model(level))
+    )
 
 
 def _ready(sample: Sample, least: int, options: DataOptions) -> Sample:

@@ -11,7 +11,6 @@ from truncevt.data.core import Sample
 from truncevt.data.dates import YEAR, duration
 from truncevt.data.empirical import window
 from truncevt.data.observations import Observations
-from truncevt.data.scale import Scale
 from truncevt.data.timing import Timing
 from truncevt.data.values import counted
 from truncevt.errors import CodedWarning
@@ -89,7 +88,7 @@ def _dated_exposure(
     """Without the periods at either end in which too little of the tail could be recorded."""
     days, years = timing.line.days, timing.years
     assert days is not None and years
-    rows = column.rows_of(timing.line).map(Scale(log_base=sample.scale.log_base).bound_to_model)
+    rows = column.rows_of(timing.line).map(sample.scale.power.bound_to_model)
     chance = _chances(sample, rows)
     # Gaps where little could be recorded would pass for outages.
     dense = _stretch(days, chance >= WELL_RECORDED)

@@ -15,6 +15,11 @@ class Scale:
     lower: bool = False
     log_base: float | None = None
 
+    @property
+    def power(self) -> "Scale":
+        """The same map, for values that are turned already so that the tail is at the top."""
+        return Scale(log_base=self.log_base)
+
     def to_model(self, x: Real) -> FloatArray:
         signed = np.negative(x) if self.lower else np.asarray(x)
         with np.errstate(over="ignore"):

@@ -6,6 +6,7 @@ further off, which is not so within a group.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -95,16 +96,26 @@ def _in_the_calm(lower: Storms, higher: Storms) -> bool:
     return higher.lone < 0.25 * higher.count and gained > max(0.25 * higher.count, 8)
 
 
-def bunched_index(line: Timeline, ascending: FloatArray) -> float | None:
+def bunched_index(
+    line: Timeline, ascending: FloatArray, chances: Callable[[float], FloatArray] | None
+) -> float | None:
     """A low extremal index of dated values that neither storms nor the seasons explain.
 
     Market returns have one: large ones come in spells, but not side by side.
+    `chances` gives each row's of passing a level, where floors or ceilings make them differ.
     """
     if line.days is None or len(line.days) < LEAST_VALUES or line.shares_times:
         return None
-    above = np.flatnonzero(line.values > _level(ascending, usual_share(len(line.days))))
+    level = _level(ascending, usual_share(len(line.days)))
+    above = np.flatnonzero(line.values > level)
     if len(above) < 5 or not is_low(theta := intervals_estimate(above), len(above)):
         return None
+    if chances is not None:
+        # Each row takes up time by its chance, so that a period with a high floor is no spell.
+        clock = np.cumsum(chances(level) + 1e-12)
+        waits = np.ceil(np.diff(clock[above]) * len(clock) / clock[-1] - 0.5).clip(1)
+        if not is_low(theta := intervals_estimate(np.append(0, waits.cumsum())), len(above)):
+            return None
     angles = 2j * np.pi * line.days[above[:: len(above) // _MOST_JUDGED + 1]] / YEAR
     seasonal = max(abs(np.exp(cycles * angles).mean()) for cycles in (1, 2)) > 0.3
     return None if seasonal else theta

@@ -215,6 +215,11 @@ class Timing:
         if self.rows is not None:
             # Years are compared only between the bounds that most of them share.
             rows = self.rows[line.order]
+            ceilings = np.maximum.reduceat(rows.ceiling, starts)
+            if (ceiling := np.sort(ceilings)[len(ceilings) // 10]) < ceilings.max():
+                under = np.where(line.values <= ceiling, line.values, -np.inf)
+                maxima = np.maximum.reduceat(under, starts)
+                whole &= (ceilings >= ceiling) & (maxima > -np.inf)
             limits = rows.highest_censored(starts)
             caps = np.where(limits == maxima, limits, np.inf)
             floors = np.minimum.reduceat(rows.floor, starts)

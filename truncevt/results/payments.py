@@ -102,7 +102,7 @@ class ModelledPart(NamedTuple):
 
 def _amount(scale: Scale, y: Real) -> FloatArray:
     """From the models' scale to the user's units, but still with the tail at the top."""
-    return Scale(log_base=scale.log_base).to_user(y)
+    return scale.power.to_user(y)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +148,7 @@ class ObservedPayments:
         if not (mean := areas.sum()) > 0:
             return 0.0
         variance = max(areas @ (capped[1:] + capped[:-1]) - mean**2, 0)
-        typical = Scale(log_base=self.sample.scale.log_base).to_model(self.bottom + mean)
+        typical = self.sample.scale.power.to_model(self.bottom + mean)
         size = (1 - edge) * self.sample.product_limit.effective_size(typical)
         return float(np.sqrt(variance / size) / mean)
 
@@ -188,7 +188,7 @@ class Payments:
     @np.errstate(all="ignore")
     def of(cls, observed: ObservedPayments, part: ModelledPart) -> "Payments":
         sample, law, bottom = observed.sample, part.law, observed.bottom
-        power, top = Scale(log_base=sample.scale.log_base), bottom + observed.layer.width
+        power, top = sample.scale.power, bottom + observed.layer.width
         joint = _amount(power, part.start)
         low = np.clip(joint, bottom, top)
         log_low = law.logsf(power.to_model(low))
