@@ -121,13 +121,18 @@ def _tally(levels: FloatArray, x: FloatArray, weight: FloatArray, *, inclusive: 
     """For each i, the weight of the x that have i levels below them, or if `inclusive` at them."""
     weight, x = _by_kind(weight, x)
     # The search among many levels is quick only for x in order.
+    under = 0.0
     if is_constant(weight):
         x = np.sort(x)
     else:
-        order = sorting_order(x)
+        # Rows with no deductible all tie, which would slow the sort.
+        under, rest = weight @ (x < levels[0]), np.flatnonzero(x >= levels[0])
+        order = rest.take(sorting_order(x.take(rest)))
         x, weight = x.take(order), weight.take(order)
     places = np.searchsorted(levels, x, "right" if inclusive else "left")
-    return np.bincount(places, weight, len(levels) + 1).astype(float, copy=False)
+    totals = np.bincount(places, weight, len(levels) + 1).astype(float, copy=False)
+    totals[0] += under
+    return totals
 
 
 def _distinct(
@@ -150,6 +155,19 @@ def _ranges(levels: FloatArray, rows: Observations) -> tuple[IntArray, IntArray,
     last = np.searchsorted(levels, np.append(rows.value[runs], bands.upper), "left")
     first = np.searchsorted(levels, np.append(rows.value[runs], bands.lower), "right")
     return _distinct(np.minimum(first, last), last + 1, np.append(exact, bands.weight))
+
+
+def _windows(levels: FloatArray, rows: Observations) -> tuple[IntArray, IntArray, FloatArray]:
+    """The ranges of levels in which rows with a ceiling could be recorded, and their weights."""
+    weight, floor, ceiling = _by_kind(rows.weight, rows.floor, rows.ceiling)
+    if not (hiding := ceiling < np.inf).all():
+        weight, floor, ceiling = weight[hiding], floor[hiding], ceiling[hiding]
+    if floor.size and floor.min() == floor.max():
+        weight = _tally(levels, ceiling, weight, inclusive=True)
+        stop = np.flatnonzero(weight)
+        return np.full(len(stop), np.searchsorted(levels, floor[0], "right")), stop, weight[stop]
+    first, stop = (np.searchsorted(levels, x, "right") for x in (floor, ceiling))
+    return _distinct(first, stop, weight)
 
 
 def _thinned(levels: FloatArray, rows: Observations) -> FloatArray:
@@ -182,10 +200,7 @@ def _cuts(rows: Observations) -> FloatArray:
 
 def _turnbull(levels: FloatArray, rows: Observations, leaving: FloatArray) -> ProductLimit:
     first, stop, weight = _ranges(levels, rows)
-    recorded, *window = _by_kind(rows.weight, rows.floor, rows.ceiling)
-    hiding = window[1] < np.inf
-    entry, exit_ = (np.searchsorted(levels, x[hiding], "right") for x in window)
-    floor, ceiling, recorded = _distinct(entry, exit_, recorded[hiding])
+    floor, ceiling, recorded = _windows(levels, rows)
     size = len(levels) + 1
     survival: FloatArray = np.linspace(1, 0, size)
     for _ in range(_MOST_STEPS):
