@@ -163,3 +163,10 @@ def test_a_ceiling_inside_the_lowest_band_leaves_the_rate_in_doubt(lowest, undet
     fit = te.fit_gpd(threshold=10 * sign, record_years=60, **given)
     assert fit.per_year == pytest.approx(1000, rel=0.05)
     assert ("unknown-rate" in [warning.code for warning in fit.warnings]) == undetermined
+
+
+def test_counts_under_a_ceiling_beside_censored_values_are_refused():
+    x = np.append(np.zeros(20), np.linspace(3, 9, 20))
+    options = {"at_most": np.where(x, np.nan, 2), "recorded_below": np.where(x, np.inf, 2)}
+    with pytest.raises(te.InputError, match="censored"):
+        te.fit_gpd(x, k=10, censored=x > 0, record_years=3, **options)

@@ -203,3 +203,49 @@ def test_ceilings_that_rise_with_the_years_are_no_trend_and_hide_none(growth):
     kept = x < ceiling
     sample = prepare(x[kept], recorded_below=ceiling[kept], dates=years_as_dates(year[kept]))
     assert ("trend" in [warning.code for warning in sample.warnings]) == bool(growth)
+
+
+def codes(found):
+    return [warning.code for warning in found.warnings]
+
+
+def test_a_ceiling_over_some_annual_maxima_is_no_trend():
+    year, warned = np.arange(1950, 2020), 0
+    ceiling = np.where(year < 1990, 11, np.inf)
+    for seed in range(50):
+        x = GEV(0.1, 2, 10).rvs(70, random_state=seed)
+        kept = x < ceiling
+        warned += "trend" in codes(prepare(x[kept], dates=year[kept], recorded_below=ceiling[kept]))
+    assert warned <= 2
+
+
+def test_a_few_years_with_a_low_ceiling_hide_no_trend():
+    year = np.arange(4000) / 100
+    x = LAW.rvs(4000, random_state=1) * np.exp(0.04 * (year - 20))
+    ceiling = np.where(abs(year - 20) < 3, 4, np.inf)
+    options = {"recorded_below": ceiling[x < ceiling], "dates": years_as_dates(year[x < ceiling])}
+    assert "trend" in codes(prepare(x[x < ceiling], **options))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_floors_in_no_order_hide_no_clusters(seed):
+    rng = np.random.default_rng(seed)
+    x = LAW.rvs(20_000, rng) * np.exp(lfilter([0.07], [1, -0.99], rng.normal(size=20_000)))
+    floor, dates = rng.choice([0, 3, 8], 20_000), years_as_dates(np.arange(20_000) / 500)
+    kept = x > floor
+    assert "clustered" in codes(prepare(x[kept], recorded_above=floor[kept], dates=dates[kept]))
+
+
+def test_a_few_rows_that_stand_for_most_values():
+    x, year = GEV(0.1, 2, 10).rvs(400, random_state=115), np.arange(1620, 2020)
+    floor = np.where(year < 1940, 20, -np.inf)
+    x, floor, year = x[x > floor], floor[x > floor], year[x > floor]
+    given = prepare(x, recorded_above=floor, dates=year, per_year=1)
+    assert given.record_years == pytest.approx(np.ptp(year), abs=1)
+    assert "unknown-rate" in codes(prepare(x, recorded_above=floor, record_years=400))
+
+
+def test_a_step_that_only_the_peaks_keep():
+    x = LAW.rvs(5000, random_state=1)
+    x = np.where(x > 5, x.round(), x.round(1))
+    assert prepare(x, threshold=6.5, decluster=2, step=1, per_year=100).step == 1

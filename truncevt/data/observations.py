@@ -115,10 +115,12 @@ class Observations:
         return bool(self.floor.max() == self.floor.min() and self.ceiling.min() == np.inf)
 
     @property
-    def fills_window(self) -> BoolArray:
-        """The rows whose interval is all that they could show. They say nothing of the law."""
+    def cut_in_lowest_band(self) -> BoolArray:
+        """The rows whose ceiling lies inside the others' lowest band. They could show no other."""
         lowest = np.maximum(self.floor, self.lower.min())
-        return self.in_interval & (self.upper >= self.ceiling) & (self.lower <= lowest)
+        idle = self.in_interval & (self.upper >= self.ceiling) & (self.lower <= lowest)
+        band = self.holds(self.ceiling[idle].min(initial=np.inf)) & ~idle
+        return idle & (self.ceiling < self.upper[band].max(initial=-np.inf))
 
     def holds(self, level: Real) -> BoolArray:
         """The rows whose interval reaches across `level`, other than censored ones."""

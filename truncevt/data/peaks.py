@@ -11,12 +11,12 @@ from truncevt.data.clusters import Clusters
 from truncevt.data.column import Column
 from truncevt.data.core import Sample
 from truncevt.data.empirical import share_beyond
-from truncevt.data.rates import timed, timed_from_ground_up, unknown_rate_warnings
+from truncevt.data.rates import timed, timed_from_ground_up
 from truncevt.data.storms import Storms
 from truncevt.data.timeline import Timeline
 from truncevt.data.timing import Timing
 from truncevt.data.values import counted
-from truncevt.errors import CodedWarning, InputError, as_list
+from truncevt.errors import CodedWarning, InputError, as_list, code_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +64,11 @@ class PeakSampler:
         members = column.rows_of(line, clusters.above).map(power.bound_to_model)
         across = members.where(members.holds(start))
         seen = len(members) - np.sum(1 - share_beyond(whole, across, start))
-        readings = timed_from_ground_up(whole, column, self.timing, level).per_year or 0
+        timed_whole = timed_from_ground_up(whole, column, self.timing, level)
+        readings = timed_whole.per_year or 0
         per_year = float(readings * whole.product_limit.sf(start) * sample.n / seen)
         note = f"With the clusters that went unrecorded, that is {per_year:.5g} a year."
-        doubts = [] if self.timing.per_year else unknown_rate_warnings(whole)
+        doubts = [text for text in timed_whole.warnings if code_of(text) == "unknown-rate"]
         notes, warnings = (*sample.notes, note), (*sample.warnings, *doubts)
         return replace(sample, per_year=per_year, notes=notes, warnings=warnings)
 

@@ -47,12 +47,13 @@ def prepare(
     column = Column.read(x, options)
     ascending, rows = sort_column(column, least)
     found, timing = survey(column, ascending, rows), Timing.of(column, options, maxima=maxima)
-    sample = assemble(column, ascending, rows, found).with_step(options.get("step"))
+    sample = assemble(column, ascending, rows, found)
     timing = counting_unrecorded(timing, sample)
     peaks, line = PeakSampler(column, timing, found, options.get("step")), timing.line
     grid = found.rounding.step if found.rounding and found.rounding.kind == "linear" else 0.0
     if clusters := timing.clusters(options, threshold, grid):
         return declustered(peaks, clusters, least, anchored and threshold is not None, threshold)
+    sample = sample.with_step(options.get("step"))
     asked = [float(column.scale.to_model(check_number("threshold", u))) for u in as_list(threshold)]
     lowest = -np.inf if maxima else min(asked, default=None)
     sample = timed_from_ground_up(sample, column, timing, lowest)

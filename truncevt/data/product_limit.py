@@ -252,10 +252,9 @@ def product_limit(rows: Observations, rounding: Rounding | None) -> ProductLimit
     if banded := bool(rows.in_interval.any()):
         # Beside bands, rounding cells are bands too.
         rows, rounding = rounding.apply(rows) if rounding else rows, None
-        if rows.ceiling.min() < np.inf and not (idle := rows.fills_window).all():
-            rows = rows.where(~idle)
+        if rows.ceiling.min() < np.inf:
+            rows = rows.where(~rows.cut_in_lowest_band)
         rows = _entering_above(rows)
-        banded = bool(rows.in_interval.any())
     rows = (rounding.in_whole_cells(rows) if rounding else rows)[::-1]
     censored, floored = rows.censored, rows.floor.max() > -np.inf
     seen = np.flatnonzero(~censored) if censored.any() else slice(None)

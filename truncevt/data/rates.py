@@ -17,13 +17,33 @@ from truncevt.errors import CodedWarning
 
 # A period in which a smaller share of the tail could be recorded says little of its rate.
 WELL_RECORDED = 0.1
+# Of a count from the ground up, as a share of it.
+LARGEST_ERROR = 0.25
+FEW_STAND_FOR_MANY = (
+    "The values a year rest on a few rows that had little chance of being recorded, so return "
+    "periods are less sure than their intervals say. Give per_year (--per-year), counting the "
+    "values that went unrecorded."
+)
 
 
 def counting_unrecorded(timing: Timing, sample: Sample) -> Timing:
     """A given `per_year` counts the values that floors and ceilings hid, so the size must too."""
     if not timing.per_year or (rows := sample.stated) is None or rows.recorded_alike:
         return timing
-    return replace(timing, unrecorded=float(rows.weight @ (1 / _chances(sample, rows) - 1)))
+    chance, days = _chances(sample, rows), timing.line.days
+    if _rests_on_few(rows.weight, chance):
+        if days is not None and days.size:
+            span = timing.per_year * float(np.ptp(days)) / YEAR
+            return replace(timing, unrecorded=max(span - timing.size, 0.0))
+        chance = chance.clip(1 / len(rows))
+    return replace(timing, unrecorded=float(rows.weight @ (1 / chance - 1)))
+
+
+def _rests_on_few(weight: FloatArray, chance: FloatArray) -> bool:
+    """Whether the count of values, with each row standing for 1/chance, is hardly known."""
+    stands_for = weight / chance
+    variance = np.sum(stands_for * (1 / chance - 1))
+    return bool(chance.min() < 1e-9 or variance > (LARGEST_ERROR * stands_for.sum()) ** 2)
 
 
 def timed(sample: Sample, timing: Timing) -> Sample:
@@ -54,6 +74,7 @@ def timed_from_ground_up(
     else:
         seen = _dated_exposure(sample, column, timing, threshold)
     arrivals = seen.timing.arrivals(weight=weight, chance=seen.by_period)
+    doubts = _band_warnings(sample)
     sample = replace(timed(sample, seen.timing), arrivals=arrivals)
     # Weights cannot give a block more maxima than one.
     each = seen.weight / seen.weight.mean() if timing.maxima and not timing.stated else seen.weight
@@ -63,7 +84,9 @@ def timed_from_ground_up(
     note = f"The rate leaves out {duration(seen.skipped)} in which too little could be recorded."
     notes = (*sample.notes, note) if seen.skipped else sample.notes
     sparse = seen.skipped / YEAR
-    sample = replace(sample, warnings=(*sample.warnings, *unknown_rate_warnings(sample)))
+    if not doubts and _rests_on_few(seen.weight, seen.chance):
+        doubts = [CodedWarning("unknown-rate", FEW_STAND_FOR_MANY)]
+    sample = replace(sample, warnings=(*sample.warnings, *doubts))
     return replace(sample, record_years=seen.years + sparse, sparse_years=sparse, notes=notes)
 
 
@@ -122,13 +145,12 @@ def _chances(sample: Sample, rows: Observations) -> FloatArray:
     return np.maximum(ceiling - floor, 1e-12)
 
 
-def unknown_rate_warnings(sample: Sample) -> list[str]:
+def _band_warnings(sample: Sample) -> list[str]:
     """A ceiling inside the lowest band hides a share of the values that no row shows."""
     if not (sample.banded or sample.rounding) or sample.recorded.ceiling.min() == np.inf:
         return []
-    rows = sample.observations
-    idle = rows.where(rows.fills_window)
-    if idle.weight.sum() < 0.01 * sample.size or not rows.holds(idle.ceiling.min()).any():
+    idle = sample.observations.where(sample.observations.cut_in_lowest_band)
+    if idle.weight.sum() < 0.01 * sample.size:
         return []
     text = (
         f"In {counted(len(idle), 'row')}, {sample.ceiling_option} lies inside the only band or "

@@ -110,15 +110,21 @@ def bunched_index(
     above = np.flatnonzero(line.values > level)
     if len(above) < 5 or not is_low(theta := intervals_estimate(above), len(above)):
         return None
-    if chances is not None:
+    if chances is not None and _in_runs(chance := chances(level)):
         # Each row takes up time by its chance, so that a period with a high floor is no spell.
-        clock = np.cumsum(chances(level) + 1e-12)
+        clock = np.cumsum(chance + 1e-12)
         waits = np.ceil(np.diff(clock[above]) * len(clock) / clock[-1] - 0.5).clip(1)
         if not is_low(theta := intervals_estimate(np.append(0, waits.cumsum())), len(above)):
             return None
     angles = 2j * np.pi * line.days[above[:: len(above) // _MOST_JUDGED + 1]] / YEAR
     seasonal = max(abs(np.exp(cycles * angles).mean()) for cycles in (1, 2)) > 0.3
     return None if seasonal else theta
+
+
+def _in_runs(chance: FloatArray) -> bool:
+    """Whether neighbours' chances are alike, as when the bounds change with the period."""
+    centred = chance - chance.mean()
+    return bool(centred[1:] @ centred[:-1] > 0.2 * (centred @ centred))
 
 
 def _in_large_batches(line: Timeline) -> bool:

@@ -15,7 +15,7 @@ from truncevt.data.observations import Observations
 from truncevt.data.options import DataOptions
 from truncevt.data.record import SAME_YEARS, Record
 from truncevt.data.timeline import Timeline
-from truncevt.data.trend import trend_warnings
+from truncevt.data.trend import comparable_maxima, trend_warnings
 from truncevt.data.values import counted
 from truncevt.data.years import find_record
 from truncevt.errors import CodedWarning, InputError, as_list, check_count, check_number
@@ -207,26 +207,17 @@ class Timing:
 
     def _trend(self) -> list[str]:
         years = self._years
-        line, starts = self.line, years.first[:-1][years.filled]
-        maxima = np.maximum.reduceat(line.values, starts)
+        starts = years.first[:-1][years.filled]
         whole = years.cover[years.filled] >= LEAST_COVER
         if self.record and (self.record.interval or 0) >= YEAR:
             whole[:] = True
-        if self.rows is not None:
-            # Years are compared only between the bounds that most of them share.
-            rows = self.rows[line.order]
-            ceilings = np.maximum.reduceat(rows.ceiling, starts)
-            if (ceiling := np.sort(ceilings)[len(ceilings) // 10]) < ceilings.max():
-                under = np.where(line.values <= ceiling, line.values, -np.inf)
-                maxima = np.maximum.reduceat(under, starts)
-                whole &= (ceilings >= ceiling) & (maxima > -np.inf)
-            limits = rows.highest_censored(starts)
-            caps = np.where(limits == maxima, limits, np.inf)
-            floors = np.minimum.reduceat(rows.floor, starts)
-            cap, floor = np.sort(caps)[len(caps) // 10], np.sort(floors)[-1 - len(floors) // 10]
-            whole &= (caps >= cap) & (floors <= floor) & (maxima >= floor)
-            maxima = np.minimum(maxima, cap)
-        return trend_warnings(maxima[whole], self.sign)
+        if self.rows is None:
+            return trend_warnings(np.maximum.reduceat(self.line.values, starts)[whole], self.sign)
+        rows = self.rows[self.line.order]
+        for maxima in comparable_maxima(rows, starts, whole):
+            if found := trend_warnings(maxima, self.sign):
+                return found
+        return []
 
     def clusters(self, options: DataOptions, threshold: Any, step: float) -> Clusters | None:
         """Those that the user asked for. `threshold` is the fit's, and `step` the values' grid.

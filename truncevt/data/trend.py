@@ -1,14 +1,36 @@
 """Whether dated extremes rise or fall over the years."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from truncevt.arrays import FloatArray
+from truncevt.arrays import BoolArray, FloatArray, IntArray
+from truncevt.data.observations import Observations
 from truncevt.errors import CodedWarning
 
 LEAST_YEARS = 10
 SIGNIFICANCE = 0.005
+
+
+def comparable_maxima(
+    rows: Observations, starts: IntArray, whole: BoolArray
+) -> Iterator[FloatArray]:
+    """Those of the `whole` years, which begin at `starts`, between the bounds that most share.
+
+    A low ceiling leaves little to compare, so the years with the higher ones are given too.
+    """
+    count, limits = len(starts), rows.highest_censored(starts)
+    floors = np.minimum.reduceat(rows.floor, starts)
+    ceilings = np.maximum.reduceat(rows.ceiling, starts)
+    floor = np.sort(floors)[-1 - count // 10]
+    for ceiling in np.unique(np.sort(ceilings)[[count // 10, count // 2]]):
+        maxima = np.maximum.reduceat(np.where(rows.value <= ceiling, rows.value, -np.inf), starts)
+        seen = maxima > -np.inf
+        caps = np.where(seen & (limits == maxima), limits, np.inf)
+        cap = np.sort(caps)[count // 10]
+        alike = (caps >= cap) & (floors <= floor) & (ceilings >= ceiling)
+        yield np.minimum(maxima, cap)[whole & seen & alike & (maxima >= floor)]
 
 
 def trend_warnings(maxima: FloatArray, sign: int) -> list[str]:
