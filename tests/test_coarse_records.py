@@ -170,3 +170,13 @@ def test_counts_under_a_ceiling_beside_censored_values_are_refused():
     options = {"at_most": np.where(x, np.nan, 2), "recorded_below": np.where(x, np.inf, 2)}
     with pytest.raises(te.InputError, match="censored"):
         te.fit_gpd(x, k=10, censored=x > 0, record_years=3, **options)
+
+
+@pytest.mark.parametrize("floors", [[0], [0, 4]])
+@pytest.mark.parametrize("step", [0, 1])
+def test_values_at_their_floors_under_ceilings(floors, step):
+    rng = np.random.default_rng(1)
+    x, floor, ceiling = LAW.rvs(N, rng).round(), rng.choice(floors, N), rng.choice([7.5, np.inf], N)
+    kept = (x >= floor) & (x < ceiling)
+    sample = prepare(x[kept], recorded_above=floor[kept], recorded_below=ceiling[kept], step=step)
+    assert sample.product_limit.sf(8.5) == pytest.approx(LAW.sf(8.5), rel=0.06)

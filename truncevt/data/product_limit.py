@@ -157,11 +157,15 @@ def _ranges(levels: FloatArray, rows: Observations) -> tuple[IntArray, IntArray,
     return _distinct(np.minimum(first, last), last + 1, np.append(exact, bands.weight))
 
 
-def _windows(levels: FloatArray, rows: Observations) -> tuple[IntArray, IntArray, FloatArray]:
+def _windows(
+    levels: FloatArray, rows: Observations, *, inclusive: bool
+) -> tuple[IntArray, IntArray, FloatArray]:
     """The ranges of levels in which rows with a ceiling could be recorded, and their weights."""
     weight, floor, ceiling = _by_kind(rows.weight, rows.floor, rows.ceiling)
     if not (hiding := ceiling < np.inf).all():
         weight, floor, ceiling = weight[hiding], floor[hiding], ceiling[hiding]
+    if inclusive:
+        floor = np.nextafter(floor, -np.inf)
     if floor.size and floor.min() == floor.max():
         weight = _tally(levels, ceiling, weight, inclusive=True)
         stop = np.flatnonzero(weight)
@@ -198,9 +202,11 @@ def _cuts(rows: Observations) -> FloatArray:
     return floors[floors > -np.inf]
 
 
-def _turnbull(levels: FloatArray, rows: Observations, leaving: FloatArray) -> ProductLimit:
+def _turnbull(
+    levels: FloatArray, rows: Observations, leaving: FloatArray, *, inclusive: bool
+) -> ProductLimit:
     first, stop, weight = _ranges(levels, rows)
-    floor, ceiling, recorded = _windows(levels, rows)
+    floor, ceiling, recorded = _windows(levels, rows, inclusive=inclusive)
     size = len(levels) + 1
     survival: FloatArray = np.linspace(1, 0, size)
     for _ in range(_MOST_STEPS):
@@ -272,7 +278,7 @@ def product_limit(rows: Observations, rounding: Rounding | None) -> ProductLimit
     if floored:
         leaving -= _tally(levels, rows.floor, rows.weight, inclusive=not inclusive)
     if iterated:
-        found = _turnbull(levels, rows, leaving)
+        found = _turnbull(levels, rows, leaving, inclusive=inclusive)
     else:
         events = rows.weight[seen]
         events = events if starts is None else np.add.reduceat(events, starts)
