@@ -180,3 +180,17 @@ def test_values_at_their_floors_under_ceilings(floors, step):
     kept = (x >= floor) & (x < ceiling)
     sample = prepare(x[kept], recorded_above=floor[kept], recorded_below=ceiling[kept], step=step)
     assert sample.product_limit.sf(8.5) == pytest.approx(LAW.sf(8.5), rel=0.06)
+
+
+@pytest.mark.parametrize(("floors", "ceilings"), [([0, 2, 4], [np.inf]), ([2, 5], [7, np.inf])])
+def test_bounds_that_were_put_on_the_rounded_values(floors, ceilings):
+    rng = np.random.default_rng(1)
+    x, floor, ceiling = (
+        LAW.rvs(4 * N, rng).round(),
+        *(rng.choice(b, 4 * N) for b in (floors, ceilings)),
+    )
+    kept = (x >= floor) & (x <= ceiling)
+    sample = prepare(
+        x[kept], recorded_above=floor[kept], recorded_below=ceiling[kept], record_years=1
+    )
+    assert sample.per_year == pytest.approx(np.sum(x >= floors[0]), rel=0.02)

@@ -106,12 +106,16 @@ class Rounding:
         # A bound that the values do not come up to shows nothing of how it was applied.
         met = side * index > place[exact].min(initial=np.inf) - 1.5
         near = on_grid & met & exact & (inward >= 0) & (inward < 4)
-        own, first, second, third = np.bincount(inward[near].astype(int), rows.weight[near], 4)
-        # The ratio of one cell's count to the next one's, drawn toward 1 where counts are small.
-        ratio = (first + second + 20) / (second + third + 20)
-        whole, half = first * ratio, first * ratio / (1 + ratio**0.5)
-        shift = -0.5 if own > (whole + half) / 2 else 0.5 if own == 0 < first else 0.0
-        return np.where(on_grid, self.level(index + side * shift), bound) if shift else bound
+        voters, inward = rows.where(near), inward[near].astype(int)
+        # A row whose other bound is within those cells would bend the trend, so it hardly counts.
+        narrow = self.index(voters.ceiling) - self.index(voters.floor) < 4
+        weight = voters.weight * np.where(narrow, 1e-9, 1)
+        # Amounts end at 0 anyway, so its cell is half full however the bound was applied.
+        zero, moved = bound == self.scale.to_model(0.0), bound
+        for kind in zero, ~zero:
+            if shift := _edge_shift(*np.bincount(inward, weight * kind[near], 4)):
+                moved = np.where(on_grid & kind, self.level(index + side * shift), moved)
+        return moved
 
     def apply(self, rows: Observations) -> Observations:
         """Each exact value becomes its cell, and a censored one starts where its cell does."""
@@ -152,6 +156,14 @@ class Rounding:
             f"The values are rounded to {self}, so each enters the likelihood as its rounding "
             "interval. step=0 takes them as exact.",
         )
+
+
+def _edge_shift(own: float, first: float, second: float, third: float) -> float:
+    """In cells, inward, from the counts in a bound's own cell and in the next three."""
+    # The ratio of one cell's count to the next one's, drawn toward 1 where counts are small.
+    ratio = (first + second + 20) / (second + third + 20)
+    whole, half = first * ratio, first * ratio / (1 + ratio**0.5)
+    return -0.5 if own > (whole + half) / 2 else 0.5 if own == 0 < first else 0.0
 
 
 def find_rounding(levels: Levels, scale: Scale) -> Rounding | None:
