@@ -44,3 +44,8 @@ def known_law(law):
     """A fit whose draws are the parameters of `law`, so that its answers can be known exactly."""
     sample = Sample(np.array([2.0, 1.0]))
     return Fit(sample=sample, uncertainty=Draws([law], {}), level=0.95, description="known")
+
+
+def codes(result):
+    """Those of a fit's or a sample's warnings."""
+    return {warning.code for warning in result.warnings}

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from support import codes
 
 import truncevt as te
 from truncevt.data import prepare
@@ -162,7 +163,7 @@ def test_a_ceiling_inside_the_lowest_band_leaves_the_rate_in_doubt(lowest, undet
         given = {"x": -low - 2, "at_most": -low, "recorded_above": -ceiling, "tail": "lower"}
     fit = te.fit_gpd(threshold=10 * sign, record_years=60, **given)
     assert fit.per_year == pytest.approx(1000, rel=0.05)
-    assert ("unknown-rate" in [warning.code for warning in fit.warnings]) == undetermined
+    assert ("unknown-rate" in codes(fit)) == undetermined
 
 
 def test_counts_under_a_ceiling_beside_censored_values_are_refused():

@@ -8,6 +8,7 @@ from books import KINDS, book, log_likelihood, row_bounds
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 from scipy.special import logsumexp
+from support import codes
 
 import truncevt as te
 from truncevt.data import Observations, prepare
@@ -36,10 +37,6 @@ def tail_rows(x, options, start):
     lower, upper, floor, ceiling, weight = row_bounds(x, options)
     kept = lower >= start - 1e-9
     return lower[kept], upper[kept], np.maximum(floor, start)[kept], ceiling[kept], weight[kept]
-
-
-def codes(fit):
-    return {message.code for message in fit.warnings}
 
 
 @pytest.mark.parametrize("kind", ROW_KINDS)

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from scipy.stats import norm
+from support import codes
 
 import truncevt as te
 from truncevt.data import prepare
@@ -41,7 +42,7 @@ def test_limits_that_hide_the_maxima_of_blocks_are_named_or_refused():
         te.fit_gev(np.minimum(x, limit), limit=limit, block=30)
     alike = limit[::5].repeat(5)
     fit = te.fit_gev(np.minimum(x, alike), limit=alike, block=5)
-    assert "hidden-peaks" not in [warning.code for warning in fit.warnings]
+    assert "hidden-peaks" not in codes(fit)
 
 
 @pytest.mark.parametrize("floor", [0.2, 1])
@@ -106,7 +107,7 @@ def test_bounds_that_change_with_the_years_are_no_trend_and_no_dispersion(growth
     sample = prepare(np.minimum(x, limit)[kept], **options)
     lower, upper = sample.arrivals.dispersion_limits(0.99)
     assert (lower < 1 < upper) == (not growth)
-    assert growth or "trend" not in [warning.code for warning in sample.warnings]
+    assert growth or "trend" not in codes(sample)
 
 
 def years_as_dates(years):
@@ -142,7 +143,7 @@ def test_one_year_with_a_low_limit_hides_no_trend():
     year = np.arange(4000) / 100
     x, limit = LAW.rvs(4000, random_state=1) * 1.05**year, np.where(year < 1, 5, np.inf)
     sample = prepare(np.minimum(x, limit), limit=limit, dates=years_as_dates(year))
-    assert "trend" in [warning.code for warning in sample.warnings]
+    assert "trend" in codes(sample)
 
 
 @pytest.mark.parametrize("share", [0.5, 0.93, 0.95])
@@ -151,7 +152,7 @@ def test_analyze_keeps_the_readings_where_limits_hide_storms_or_their_peaks(shar
     x = LAW.isf(norm.sf(lfilter([(1 - 0.95**2) ** 0.5], [1, -0.95], rng.normal(size=14_610))))
     limit = rng.choice([np.quantile(x, share), 1e4], len(x))
     found = te.analyze(np.minimum(x, limit), limit=limit, engine="quadrature")
-    assert "clustered" in [warning.code for warning in found.warnings]
+    assert "clustered" in codes(found)
     assert found.quantile(0.99).value == pytest.approx(LAW.isf(0.01), rel=0.25)
 
 
@@ -191,7 +192,7 @@ def test_periods_with_other_floors_are_no_clusters_and_hide_none(spells):
         x = LAW.rvs(len(year), rng) * np.exp(0.5 * spells * swings)
         kept = x > floor
         sample = prepare(x[kept], recorded_above=floor[kept], dates=years_as_dates(year[kept]))
-        warned.append("clustered" in [warning.code for warning in sample.warnings])
+        warned.append("clustered" in codes(sample))
     assert np.mean(warned) == pytest.approx(int(spells), abs=0.1)
 
 
@@ -202,11 +203,7 @@ def test_ceilings_that_rise_with_the_years_are_no_trend_and_hide_none(growth):
 
     kept = x < ceiling
     sample = prepare(x[kept], recorded_below=ceiling[kept], dates=years_as_dates(year[kept]))
-    assert ("trend" in [warning.code for warning in sample.warnings]) == bool(growth)
-
-
-def codes(found):
-    return [warning.code for warning in found.warnings]
+    assert ("trend" in codes(sample)) == bool(growth)
 
 
 def test_a_ceiling_over_some_annual_maxima_is_no_trend():

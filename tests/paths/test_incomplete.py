@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
-from support import cases, numbers, table
+from support import cases, codes, numbers, table
 
 import truncevt as te
 from truncevt.data import prepare
@@ -24,10 +24,6 @@ LIMITS = np.resize([2.0, 4.0, 8.0, np.inf], len(X))
 def curves(x, estimator, **options):
     found = te.compare(x, estimator, **options).curves
     return {curve.quantity.rstrip("0123456789."): curve for curve in found}
-
-
-def codes(result):
-    return {warning.code for warning in result.warnings}
 
 
 def censored_sample(name):

@@ -108,6 +108,12 @@ class Column:
             return Observations.of(line.values[positions])
         return self.stated[positions if line.rows is None else line.rows[positions]]
 
+    def modelled_rows(
+        self, line: Timeline, positions: IntArray | slice = slice(None)
+    ) -> Observations:
+        """As `rows_of`, but on the models' scale."""
+        return self.rows_of(line, positions).map(self.scale.power.bound_to_model)
+
     def with_rows(self, rows: Observations) -> "Column":
         """Other rows, such as the maxima of these, with no dates."""
         stated = None if self.stated is None else rows

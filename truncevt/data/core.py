@@ -106,7 +106,11 @@ class Sample:
     @cached_property
     def observations(self) -> Observations:
         """What is known of each row, with rounded values as their cells."""
-        return self.rounding.apply(self.recorded) if self.rounding else self.recorded
+        return self.in_cells(self.recorded)
+
+    def in_cells(self, rows: Observations) -> Observations:
+        """`recorded` rows, in any order, with rounded values as their cells."""
+        return self.rounding.apply(rows) if self.rounding else rows
 
     @property
     def past(self) -> PastValues | None:

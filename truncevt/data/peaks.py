@@ -46,8 +46,8 @@ class PeakSampler:
         warnings = *sample.warnings, *limits.hidden_peak_warnings(readings, starts, "cluster")
         return replace(sample, arrivals=self.timing.arrivals(onsets), warnings=warnings)
 
-    def with_hidden(self, sample: Sample, clusters: Clusters) -> Sample:
-        """With the clusters a year of the law from the ground up.
+    def with_hidden(self, sample: Sample, clusters: Clusters, whole: Sample) -> Sample:
+        """With the clusters a year of the law from the ground up. `whole` has all the readings.
 
         The peaks cannot show the rows that were censored or cut off short of the clusters' level.
         """
@@ -57,11 +57,10 @@ class PeakSampler:
         unseen = ((rows.upper >= rows.ceiling) & (rows.lower <= clusters.level)).any()
         if not (unseen or rows.ceiling.min() < np.inf or rows.floor.max() > clusters.level):
             return sample
-        whole = assemble(column, *column.ascending(), self.found).with_step(self.step)
-        power = column.scale.power
-        level = float(power.to_model(clusters.level))
+        whole = whole.with_step(self.step)
+        level = float(column.scale.power.to_model(clusters.level))
         start = whole.rounding.edge_above(level) if whole.rounding else level
-        members = column.rows_of(line, clusters.above).map(power.bound_to_model)
+        members = column.modelled_rows(line, clusters.above)
         across = members.where(members.holds(start))
         seen = len(members) - np.sum(1 - share_beyond(whole, across, start))
         timed_whole = timed_from_ground_up(whole, column, self.timing, level)
@@ -99,5 +98,4 @@ def declustered(
     sample = peaks.sample(line, clusters, least, context, anchored=at_threshold)
     text = "Return periods count clusters, not values or years. For years, give dates or per_year."
     unknown = [] if rate else [CodedWarning("no-time-scale", text)]
-    sample = replace(sample, notes=(*sample.notes, note), warnings=(*sample.warnings, *unknown))
-    return peaks.with_hidden(sample, clusters)
+    return replace(sample, notes=(*sample.notes, note), warnings=(*sample.warnings, *unknown))

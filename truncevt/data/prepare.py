@@ -52,7 +52,10 @@ def prepare(
     peaks, line = PeakSampler(column, timing, found, options.get("step")), timing.line
     grid = found.rounding.step if found.rounding and found.rounding.kind == "linear" else 0.0
     if clusters := timing.clusters(options, threshold, grid):
-        return declustered(peaks, clusters, least, anchored and threshold is not None, threshold)
+        of_peaks = declustered(
+            peaks, clusters, least, anchored and threshold is not None, threshold
+        )
+        return peaks.with_hidden(of_peaks, clusters, sample)
     sample = sample.with_step(options.get("step"))
     asked = [float(column.scale.to_model(check_number("threshold", u))) for u in as_list(threshold)]
     lowest = -np.inf if maxima else min(asked, default=None)
@@ -76,7 +79,7 @@ def _chances_along(
         return None
     power = column.scale.power
     return lambda level: chances_of_passing(
-        sample, column.rows_of(line).map(power.bound_to_model), float(power.to_model(level))
+        sample, column.modelled_rows(line), float(power.to_model(level))
     )
 
 

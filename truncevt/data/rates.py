@@ -19,11 +19,6 @@ from truncevt.errors import CodedWarning
 WELL_RECORDED = 0.1
 # Of a count from the ground up, as a share of it.
 LARGEST_ERROR = 0.25
-FEW_STAND_FOR_MANY = (
-    "The values a year rest on a few rows that had little chance of being recorded, so return "
-    "periods are less sure than their intervals say. Give per_year (--per-year), counting the "
-    "values that went unrecorded."
-)
 
 
 def counting_unrecorded(timing: Timing, sample: Sample) -> Timing:
@@ -74,8 +69,9 @@ def timed_from_ground_up(
     else:
         seen = _dated_exposure(sample, column, timing, threshold)
     arrivals = seen.timing.arrivals(weight=weight, chance=seen.by_period)
-    doubts = _band_warnings(sample)
-    sample = replace(timed(sample, seen.timing), arrivals=arrivals)
+    doubts = _band_warnings(sample) or _few_rows_warnings(seen)
+    sample = timed(sample, seen.timing)
+    sample = replace(sample, arrivals=arrivals, warnings=(*sample.warnings, *doubts))
     # Weights cannot give a block more maxima than one.
     each = seen.weight / seen.weight.mean() if timing.maxima and not timing.stated else seen.weight
     per_year = float(f"{np.sum(each / seen.chance) / seen.years:.8g}")
@@ -84,9 +80,6 @@ def timed_from_ground_up(
     note = f"The rate leaves out {duration(seen.skipped)} in which too little could be recorded."
     notes = (*sample.notes, note) if seen.skipped else sample.notes
     sparse = seen.skipped / YEAR
-    if not doubts and _rests_on_few(seen.weight, seen.chance):
-        doubts = [CodedWarning("unknown-rate", FEW_STAND_FOR_MANY)]
-    sample = replace(sample, warnings=(*sample.warnings, *doubts))
     return replace(sample, record_years=seen.years + sparse, sparse_years=sparse, notes=notes)
 
 
@@ -111,7 +104,7 @@ def _dated_exposure(
     """Without the periods at either end in which too little of the tail could be recorded."""
     days, years = timing.line.days, timing.years
     assert days is not None and years
-    rows = column.rows_of(timing.line).map(sample.scale.power.bound_to_model)
+    rows = column.modelled_rows(timing.line)
     chance = _chances(sample, rows)
     # Gaps where little could be recorded would pass for outages.
     dense = _stretch(days, chance >= WELL_RECORDED)
@@ -141,7 +134,7 @@ def _chances(sample: Sample, rows: Observations) -> FloatArray:
     """That a value is recorded, under each row's floor and ceiling."""
     if rows.recorded_alike:
         return np.ones(1)
-    floor, ceiling = window(sample, sample.rounding.apply(rows) if sample.rounding else rows)
+    floor, ceiling = window(sample, sample.in_cells(rows))
     return np.maximum(ceiling - floor, 1e-12)
 
 
@@ -159,6 +152,15 @@ def _band_warnings(sample: Sample) -> list[str]:
         "Give per_year (--per-year), counting the values that went unrecorded."
     )
     return [CodedWarning("unknown-rate", text)]
+
+
+def _few_rows_warnings(seen: _Exposure) -> list[str]:
+    text = (
+        "The values a year rest on a few rows that had little chance of being recorded, so return "
+        "periods are less sure than their intervals say. Give per_year (--per-year), counting the "
+        "values that went unrecorded."
+    )
+    return [CodedWarning("unknown-rate", text)] if _rests_on_few(seen.weight, seen.chance) else []
 
 
 def at_ground_up_rate(sample: Sample, per_year: float) -> Sample:

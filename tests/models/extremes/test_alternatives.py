@@ -8,7 +8,7 @@ import pytest
 from lmoments3 import distr, lmom_ratios
 from scipy.optimize import minimize_scalar
 from scipy.stats import genextreme, genpareto, gumbel_r, norm
-from support import values
+from support import codes, values
 
 import truncevt as te
 from truncevt.models.extremes import lmoments
@@ -16,10 +16,6 @@ from truncevt.models.extremes import lmoments
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.errors.TailWarning")
 MAXIMA = genextreme.rvs(-0.1, 10, 2, size=60, random_state=1)
 STAN = {"seed": 1, "chains": 2, "warmup": 400, "draws": 1500}
-
-
-def codes(fit):
-    return {warning.code for warning in fit.warnings}
 
 
 @pytest.mark.parametrize("xi", [-0.6, 0, 0.4])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support import codes
 
 import truncevt as te
 from truncevt.distributions import GEV, GPD, Pareto, Truncated
@@ -25,10 +26,6 @@ def groups(law=PARETO, count=10, size=120, seed=0):
 def table(values, **columns):
     frames = [pd.DataFrame({"region": name, "loss": x}) for name, x in values.items()]
     return pd.concat(frames, ignore_index=True).assign(**columns)
-
-
-def codes(result):
-    return {text.code for text in result.warnings}
 
 
 def misses(pooled, law, q):

@@ -44,8 +44,7 @@ class RegressionData:
     @cached_property
     def rows(self) -> Observations:
         """With rounded values as their cells."""
-        rounding = self.sample.rounding
-        return rounding.apply(self.recorded) if rounding else self.recorded
+        return self.sample.in_cells(self.recorded)
 
     @property
     def cap(self) -> float:
