@@ -50,6 +50,12 @@ def run_starts(*columns: NDArray[Any]) -> IntArray:
     return np.flatnonzero(new)
 
 
+def weighted_median(values: FloatArray, weight: FloatArray) -> float:
+    """The lower one."""
+    weights = None if weight.min() == weight.max() else weight
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+
+
 def log1p_over(xi: Real, z: Real) -> FloatArray:
     """log(1 + ξz)/ξ, which is z at ξ = 0."""
     with np.errstate(all="ignore"):

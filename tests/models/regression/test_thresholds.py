@@ -95,3 +95,14 @@ def test_standard_error_matches_the_spread_over_samples(threshold):
         found.append(fit(frame, threshold=threshold, **options).threshold({"x": 0.7}))
     value, lower, upper = np.array(found).T
     assert np.mean(upper - lower) / 3.92 == pytest.approx(value.std(), rel=0.25)
+
+
+def test_the_rate_between_a_few_levels_of_a_covariate_is_as_sure_as_at_them():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        x = rng.choice([1.0, 2.0, 5.0], 3000, p=[0.5, 0.3, 0.2])
+        frame = {"x": x, "y": rng.pareto(4, 3000)}
+        reg = te.fit_regression(frame, response="y", covariates=["x"], threshold=0.3)
+        for between in 1.5, 4.5:
+            rate = reg.rate({"x": between})
+            assert 0.25 < rate.lower < rate.upper < 0.45

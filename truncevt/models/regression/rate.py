@@ -54,7 +54,9 @@ class SplineBasis:
         # Halfway between where the rows are and where the exceedances are.
         places = _quantiles(values, threshold.data.recorded, shares)
         places += _quantiles(values[threshold.above], threshold.exceedances, shares)
-        places = (places / 2 / spread).round(6)
+        # Knots between the few values of a discrete covariate would leave the curve free there.
+        seen = np.unique(values)
+        places = (seen[(seen[:-1] + seen[1:]).searchsorted(places + 1e-9)] / spread).round(6)
         knots = {n: np.unique(places[np.linspace(0, 96, n).round().astype(int)]) for n in KNOTS}
         return {n: cls(direction / spread, own) for n, own in knots.items() if len(own) > 2}
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from truncevt.arrays import BoolArray, FloatArray
+from truncevt.arrays import BoolArray, FloatArray, weighted_median
 from truncevt.data import Observations
 from truncevt.distributions import GEV, GPD
 from truncevt.errors import InputError, check_count
@@ -67,7 +67,9 @@ class Coefficients:
     def collapsed(self) -> bool:
         """Whether the log link has run to ξ = 0, for most rows or for some category."""
         flattest = np.linalg.eigvalsh(self.maximum.information)[0]
-        at_zero = np.median(self.xi) < NEAR_ZERO or flattest < 1e-3
+        at_zero = (
+            weighted_median(self.xi, self.likelihood.rows.weight) < NEAR_ZERO or flattest < 1e-3
+        )
         return self.links["shape"] == "log" and bool(at_zero)
 
     def loadings(self, point: Columns) -> FloatArray:
@@ -98,10 +100,6 @@ class Coefficients:
 
 def _in_units(rows: Observations, origin: FloatArray | float, unit: float) -> Observations:
     return rows.map(lambda level: (level - origin) / unit)
-
-
-def _median(values: FloatArray, weight: FloatArray) -> float:
-    return float(np.quantile(values, 0.5, weights=weight, method="inverted_cdf"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,8 +174,8 @@ class Specification:
         data, distance = data.rounded_for(used, median), np.abs(recorded.value - median)
         if not (scattered := distance > 1e-12 * np.abs(median)).any():
             raise InputError("The response follows exactly from the covariates, so it has no tail.")
-        unit = _median(distance[scattered], recorded.weight[scattered])
-        centre, link = _median(median, recorded.weight), self.links["shape"]
+        unit = weighted_median(distance[scattered], recorded.weight[scattered])
+        centre, link = weighted_median(median, recorded.weight), self.links["shape"]
         rows = _in_units(data.rows, centre, unit)
         fit = self._fit(data, used, rows, unit, "identity" if link == "auto" else link)
         return replace(fit, centre=centre)
@@ -195,7 +193,7 @@ class Specification:
         value = np.where(rows.in_interval, rows.lower / 2 + upper / 2, rows.value)
         rows = replace(rows, value=value, upper=upper, ceiling=ceiling)
         origin = threshold.origin(threshold.heights[above])
-        unit = _median(np.abs(value - origin), rows.weight)
+        unit = weighted_median(np.abs(value - origin), rows.weight)
         link, rows = self.links["shape"], _in_units(rows, origin, unit)
         fit = self._fit(threshold.data, above, rows, unit, "log" if link == "auto" else link)
         return replace(_with_best_link(fit) if link == "auto" else fit, threshold=threshold)
