@@ -179,7 +179,7 @@ def _candidates(
         k = candidates(smooth)
         asked = sample.values[k]
     else:
-        k = np.minimum(sample.counts_above(asked), sample.n - 1)
+        k = np.minimum(sample.counts_beyond(asked), sample.n - 1)
     distinct, place = np.unique(k, return_inverse=True)
     # Completed values may pass an endpoint that the recorded ones respect.
     loose = truncation if truncation in ("none", "auto") else "unknown"

@@ -45,7 +45,7 @@ class Candidates:
     @classmethod
     def weighed(cls, sample: Sample, thresholds: FloatArray, weights: FloatArray) -> "Candidates":
         """Thresholds that leave the same rows above them are merged."""
-        above = sample.counts_above(thresholds)
+        above = sample.counts_beyond(thresholds)
         k, first, place = np.unique(above, return_index=True, return_inverse=True)
         scores = np.log(np.maximum(np.bincount(place, weights), 1e-300))
         return cls(k, thresholds[first], scores, True, len(thresholds) > 1)

@@ -55,7 +55,9 @@ def peaks_of(sample: Sample, asked: FloatArray | None) -> Peaks | None:
     if asked is not None:
         levels = (maker.column.sign * sample.scale.to_user(asked)).tolist()
         if min(levels) < clusters.level:
-            clusters = Clusters.find(line, min(levels), clusters.run, slack=clusters.slack)
+            clusters = Clusters.find(
+                line, min(levels), clusters.run, clusters.slack, maker.found.grid
+            )
     # A reading that is censored short of the storms' level may hide one, or its peak.
     hiding = sample.censored_weight(sample.n) - sample.censored_weight(len(clusters.above))
     readings = maker.column.rows_of(line, clusters.above)

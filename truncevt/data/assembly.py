@@ -30,6 +30,13 @@ class Survey(NamedTuple):
     warnings: list[CodedWarning]
 
     @property
+    def grid(self) -> Rounding | None:
+        """The rounding of the values as they are before any `log_base` is applied."""
+        if self.rounding is None:
+            return None
+        return replace(self.rounding, scale=replace(self.rounding.scale, log_base=None))
+
+    @property
     def near_cap(self) -> float:
         """The least value that is at the cap but for float noise."""
         return self.cap - ties.NOISE * abs(self.cap) if math.isfinite(self.cap) else self.cap

@@ -9,6 +9,7 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data.core import Sample
 from truncevt.data.dates import own_dates, to_days
+from truncevt.data.rounding import Rounding
 from truncevt.data.timeline import Timeline
 from truncevt.data.values import one_column, refuse_infinity, to_floats
 from truncevt.errors import CodedWarning, InputError, check_choice, check_number, warn
@@ -133,12 +134,12 @@ class Clusters:
 
     @classmethod
     def find(
-        cls, line: Timeline, level: float, run: float, *, slack: float = 0.0, noise: float = 0.0
+        cls, line: Timeline, level: float, run: float, slack: float, grid: Rounding | None = None
     ) -> "Clusters":
         """More than `run` between two exceedances parts their clusters.
 
-        Times may be out by `slack`, and values by `noise`.
+        Times may be out by `slack`. The `grid` is that of the timeline's values.
         """
-        above = np.flatnonzero(line.values > level + noise)
+        above = np.flatnonzero(line.values > (grid.parting(level) if grid else level))
         waits = np.diff(line.times_at(above), prepend=-np.inf)
         return cls(level, run, slack, above, np.flatnonzero(waits > run + slack + 1e-9))

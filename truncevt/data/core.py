@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 EVERY_K_UP_TO = 2500
 LOG_SPACED_K = 300
 MOST_REPEATED = 20_000_000
+# Relative. A value so near a threshold does not pass it.
+NOISE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +181,22 @@ class Sample:
     @property
     def rounding_warnings(self) -> list[CodedWarning]:
         """For a fit that takes rounded values as their cells."""
-        return [self.rounding.warning] if self.rounding else []
+        if self.rounding is None:
+            return []
+        text = (
+            f"The values are rounded to {self.rounding}, so each enters the likelihood as its "
+            "rounding interval. step=0 takes them as exact."
+        )
+        rows = self.recorded
+        # The counts may not show that a floor took in its whole cell, so the guess is owned.
+        at_floor = rows.value == rows.floor
+        if at_floor.any() and (self.observations.floor == rows.floor)[at_floor].any():
+            option = "recorded_below" if self.scale.lower else "recorded_above"
+            text += (
+                f" {option} is taken to have been applied before the rounding. If it was applied "
+                "after, move it out by half a step, to the edge of its cell."
+            )
+        return [CodedWarning("rounded", text)]
 
     def with_rounding(self, rounding: Rounding | None) -> "Sample":
         step = rounding.step if rounding and rounding.kind == "linear" else 0.0
@@ -267,6 +284,14 @@ class Sample:
 
     def counts_above(self, levels: Real) -> IntArray:
         return self.n - np.searchsorted(self.values[::-1], levels, side="right")
+
+    def parting(self, levels: Real) -> FloatArray:
+        """What to compare recorded values with: 14 × 0.1 is the level 1.4, and does not pass it."""
+        parted = self.rounding.parting(levels) if self.rounding else np.asarray(levels)
+        return parted * (1 + NOISE * np.sign(parted))
+
+    def counts_beyond(self, thresholds: Real) -> IntArray:
+        return self.counts_above(self.parting(thresholds))
 
     def strictly_above(self, k: IntArray) -> IntArray:
         """Each k, less the values that are tied with its threshold."""

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from truncevt.arrays import BoolArray, FloatArray
+from truncevt.data.noise import relative_noise, without_noise
 from truncevt.data.observations import Observations
 from truncevt.data.scale import Scale
 from truncevt.data.values import FILE_ROW, counted, one_column, to_floats
 from truncevt.errors import CodedWarning, InputError, check_number
 
 ROW_OPTIONS = ("limit", "censored", "at_most", "recorded_above", "recorded_below", "weights")
-# A value that misses its limit by float noise alone has reached it.
-_NOISE = 1e-12
 
 
 def row_options(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -41,6 +40,10 @@ class _Rows:
         where = f"Row {label} of the file" if in_file else f"Row {at + 1} (index {label})"
         others = f" {rows.size - 1:,} more rows do too." if rows.size > 1 else ""
         raise InputError(f"{where} {problem(at)}.{others} {remedy}")
+
+    def noise(self, bound: FloatArray) -> FloatArray:
+        """A value that misses its bound by no more than this is at it."""
+        return relative_noise(self.x, bound) * np.abs(self.x)
 
     def column(self, name: str, missing: float) -> FloatArray:
         """A number for each row, which is `missing` where none is given."""
@@ -105,12 +108,13 @@ def _bounds(rows: _Rows, lower_tail: bool) -> tuple[FloatArray, FloatArray]:
 
     if "at_most" in rows.given:
         most = rows.column("at_most", np.nan)
+        width, noise = most - x, rows.noise(most)
         rows.refuse(
-            most < x,
+            width < -noise,
             lambda at: f"has at_most {most[at]:.15g}, below its value {x[at]:.15g}",
             "The value is the lower bound and at_most the upper one.",
         )
-        upper = np.fmax(most, x)
+        upper = np.where(width > noise, most, x)
     if "censored" in rows.given:
         flag = rows.column("censored", 0.0)
         rows.refuse(
@@ -120,7 +124,8 @@ def _bounds(rows: _Rows, lower_tail: bool) -> tuple[FloatArray, FloatArray]:
         )
         lower, upper = censor(flag == 1, beyond)
     if "limit" in rows.given:
-        limit, noise = rows.column("limit", np.nan), _NOISE * np.abs(x)
+        limit = rows.column("limit", np.nan)
+        noise = rows.noise(limit)
         # Limits that no value exceeds are caps, whichever tail is studied.
         side = -1 if lower_tail and (x > limit + noise).any() else 1
         past = x - limit if side > 0 else limit - x
@@ -170,18 +175,26 @@ def observe(
             lambda at: f"has recorded_above {floor[at]:.15g} and recorded_below {ceiling[at]:.15g}",
             "The first must be the lower; perhaps they are swapped.",
         )
+
+    def value_of(at: int) -> str:
+        if lower[at] == upper[at]:
+            return f"the value {x[at]:.15g}"
+        if np.isinf(lower[at]) or np.isinf(upper[at]):
+            return f"a value censored at {x[at]:.15g}"
+        return f"a value between {lower[at]:.15g} and {upper[at]:.15g}"
+
     if (lower < floor).any():
         rows.refuse(
-            (upper < floor - _NOISE * np.abs(x)) | ((upper <= floor) & (lower < upper)),
-            lambda at: f"has the value {x[at]:.15g}, under its recorded_above of {floor[at]:.15g}",
+            (upper < floor - rows.noise(floor)) | ((upper <= floor) & (lower < upper)),
+            lambda at: f"has {value_of(at)}, under its recorded_above of {floor[at]:.15g}",
             "Such a row could not have been recorded. If the values are net of a deductible, add "
             "it back.",
         )
         lower, upper = np.maximum(lower, floor), np.maximum(upper, floor)
     if (upper > ceiling).any():
         rows.refuse(
-            (lower > ceiling + _NOISE * np.abs(x)) | ((lower >= ceiling) & (lower < upper)),
-            lambda at: f"has the value {x[at]:.15g}, over its recorded_below of {ceiling[at]:.15g}",
+            (lower > ceiling + rows.noise(ceiling)) | ((lower >= ceiling) & (lower < upper)),
+            lambda at: f"has {value_of(at)}, over its recorded_below of {ceiling[at]:.15g}",
             "Such a row could not have been recorded. For a cap, give limit.",
         )
         lower, upper = np.minimum(lower, ceiling), np.minimum(upper, ceiling)
@@ -190,4 +203,5 @@ def observe(
     lower, upper, floor, ceiling = (scale.bound_to_model(c) for c in (lower, upper, floor, ceiling))
     value = lower if not (lower == -np.inf).any() else np.where(lower > -np.inf, lower, upper)
     bounds = {"lower": lower, "upper": upper, "floor": floor, "ceiling": ceiling}
-    return Observations.of(value, **bounds, weight=weight), rows.warnings
+    stated = Observations.of(value, **bounds, weight=weight)
+    return without_noise(stated, banded="at_most" in given), rows.warnings

@@ -50,8 +50,7 @@ def prepare(
     sample = assemble(column, ascending, rows, found)
     timing = counting_unrecorded(timing, sample)
     peaks, line = PeakSampler(column, timing, found, options.get("step")), timing.line
-    grid = found.rounding.step if found.rounding and found.rounding.kind == "linear" else 0.0
-    if clusters := timing.clusters(options, threshold, grid):
+    if clusters := timing.clusters(options, threshold, found.grid):
         of_peaks = declustered(
             peaks, clusters, least, anchored and threshold is not None, threshold
         )

@@ -14,6 +14,7 @@ from truncevt.data.dates import YEAR, duration, month_starts, months_of, run_len
 from truncevt.data.observations import Observations
 from truncevt.data.options import DataOptions
 from truncevt.data.record import SAME_YEARS, Record
+from truncevt.data.rounding import Rounding
 from truncevt.data.timeline import Timeline
 from truncevt.data.trend import comparable_maxima, trend_warnings
 from truncevt.data.values import counted
@@ -219,8 +220,10 @@ class Timing:
                 return found
         return []
 
-    def clusters(self, options: DataOptions, threshold: Any, step: float) -> Clusters | None:
-        """Those that the user asked for. `threshold` is the fit's, and `step` the values' grid.
+    def clusters(
+        self, options: DataOptions, threshold: Any, grid: Rounding | None
+    ) -> Clusters | None:
+        """Those that the user asked for. `threshold` is the fit's, and `grid` the values'.
 
         A band counts if it reaches beyond the clusters' level.
         """
@@ -248,7 +251,7 @@ class Timing:
         if rows is not None:
             tops = np.where(rows.upper < rows.ceiling, rows.upper, rows.value)
             line = replace(line, values=tops[line.order])
-        return Clusters.find(line, level, length, slack=slack, noise=1e-3 * step)
+        return Clusters.find(line, level, length, slack, grid)
 
     def _check_run(self, length: float, timed: bool) -> None:
         days = self.line.days

@@ -6,14 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, Real
+from truncevt.arrays import FloatArray, Real, weighted_median
 from truncevt.data import Observations, Sample
 from truncevt.data.empirical import rank, share_beyond
+from truncevt.data.noise import SINGLE
 from truncevt.errors import CodedWarning, InputError, check_count, check_number
 from truncevt.models.likelihood import Terms
-
-# 14 × 0.1 is the threshold 1.4, and does not pass it.
-NOISE = 1e-14
 
 
 class Rate(NamedTuple):
@@ -68,9 +66,9 @@ class Exceedances:
         """Whether its terms hold those of every higher threshold, as `compressed_above` needs."""
         return not has_intervals(self.sample)
 
-    @property
+    @cached_property
     def _recorded_beyond(self) -> int:
-        return self.sample.count_above(self.threshold + NOISE * abs(self.threshold))
+        return int(self.sample.counts_beyond(self.threshold))
 
     @cached_property
     def rows(self) -> Observations:
@@ -126,7 +124,7 @@ class Exceedances:
     def _estimated_rate(self) -> Rate:
         curve, ceiling = self.sample.product_limit, np.inf
         if self.sample.ceiling_option in self.sample.row_options:
-            ceiling = float(np.quantile(self.rows.ceiling, 0.5, method="lower"))
+            ceiling = weighted_median(self.rows.ceiling, self.rows.weight)
         missed = 1 - float(rank(self.sample, ceiling)) if ceiling < np.inf else 0.0
         chance = (float(curve.sf(self.start)) - missed) / (1 - missed)
         total = float(curve.effective_size(self.start)) if chance < 1 else self.count
@@ -163,6 +161,10 @@ def tail_start(sample: Sample, threshold: Real) -> FloatArray:
     if not sample.banded:
         return start
     lower, reach = sample.bands
+    # A band that begins at the start but for float noise lies wholly in the tail.
+    first = np.minimum(np.searchsorted(lower, start - SINGLE * np.abs(start)), sample.n - 1)
+    noise = np.minimum(SINGLE * np.abs(start), (reach[first + 1] - start) / 100)
+    start = np.where((lower[first] < start) & (lower[first] > start - noise), lower[first], start)
     place = np.minimum(np.searchsorted(lower, start), sample.n)
     edge, following = reach[place], lower[place]
     # If all rows share the band, nothing says how they divide within it.

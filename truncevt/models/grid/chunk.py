@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from truncevt.arrays import BoolArray, FloatArray, IntArray
 from truncevt.data import Sample, ties
+from truncevt.data.core import NOISE
 from truncevt.errors import InputError, held_warnings
-from truncevt.models.exceedances import NOISE
 from truncevt.models.extremes import fit_gev, fit_gpd
 from truncevt.models.extremes.blocks import LEAST
 from truncevt.models.extremes.fitted import FEW

@@ -124,7 +124,7 @@ class Plan:
         if not isinstance(self.data.get("censored"), bool | np.bool_ | None):
             raise InputError("In a grid, censored is True or False for every cell's extreme value.")
         data: Any = self.data | {"limit": None}
-        Timing.of(Column.read(np.arange(size, dtype=float), data), data).clusters(data, None, 0.0)
+        Timing.of(Column.read(np.arange(size, dtype=float), data), data).clusters(data, None, None)
 
     def _axis_warnings(self, sample: Sample, blocks: IntArray | None, size: int) -> list[str]:
         of_dates = "unclear-years", "undated", "incomplete-blocks", "empty-blocks", "not-maxima"

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from truncevt.arrays import FloatArray, log1mexp
+from truncevt.data.core import NOISE
 from truncevt.distributions import Distribution
 from truncevt.errors import InputError
-from truncevt.models.exceedances import NOISE
 from truncevt.models.mixtures.search import ThresholdSearch
 from truncevt.models.mixtures.spec import SMOOTHED, MixtureSpec
 from truncevt.results import Estimate

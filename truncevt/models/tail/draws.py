@@ -179,9 +179,9 @@ class TailDraws:
         data, tail = self.model.data, self._share * self._tail.sf(y)
         if not (below := y < data.start[self.rows]).any():
             return tail
-        curve = data.sample.product_limit
-        total = curve.effective_size(y)
-        return np.where(below, _beta_at(curve.sf(y) * total, total, self._score), tail)
+        curve, level = data.sample.product_limit, data.sample.parting(y)
+        total = curve.effective_size(level)
+        return np.where(below, _beta_at(curve.sf(level) * total, total, self._score), tail)
 
     def logsf(self, y: float) -> FloatArray:
         with np.errstate(divide="ignore"):

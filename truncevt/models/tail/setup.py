@@ -76,7 +76,7 @@ class Setup:
     def obstacles(self, thresholds: FloatArray) -> Notes:
         """Why there is no posterior above each threshold; empty where there is one."""
         sample, notes = self.sample, blank_notes(len(thresholds))
-        above = sample.counts_above(thresholds)
+        above = sample.counts_beyond(thresholds)
         uncensored = sample.weight_of(above) - sample.censored_weight(above)
         notes[(uncensored < LEAST_K) | (above <= sample.count_at_top)] = (
             f"a fit needs at least {LEAST_K} uncensored values above the threshold, not all equal"
@@ -97,7 +97,7 @@ class Setup:
         sample = self.sample
         if not (obstacle := self.obstacles(np.array([threshold]))[0]):
             return
-        k = sample.weight_of(sample.count_above(threshold))
+        k = sample.weight_of(sample.counts_beyond(threshold))
         valid = sample.weight_of(np.flatnonzero(self.obstacles(sample.values) == ""))
         remedy = ""
         if valid.size:

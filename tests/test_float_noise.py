@@ -1,0 +1,124 @@
+"""Float noise in values, bounds or a threshold must not move an answer."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from support import codes
+
+import truncevt as te
+from truncevt.distributions import GPD
+
+pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
+
+N = 4000
+RNG = np.random.default_rng(0)
+EXCESS, COVARIATE = GPD(0.1, 0.5).rvs(N, RNG), RNG.random(N)
+
+NOISES = {
+    "float32": lambda x, u: (x.astype(np.float32), u),
+    "once float32": lambda x, u: (x.astype(np.float32).astype(float), u),
+    "float32 threshold": lambda x, u: (x, float(np.float32(u))),
+    "packed": lambda x, u: ((10 * x).round().astype(np.float32) * np.float32(0.1), u),
+    "from kelvin": lambda x, u: (x + 273.15 - 273.15, u),
+    "a hair under": lambda x, u: (x, u * (1 - 1e-11)),
+}
+FITS = {
+    "gpd": te.fit_gpd,
+    "declustered": lambda x, **o: te.fit_gpd(x, decluster=1, **o),
+    "bayes": lambda x, **o: te.fit(x, "gpd", engine="quadrature", seed=1, **o),
+    "analyze": lambda x, **o: te.analyze(x, engine="quadrature", seed=1, **o),
+    "mixture": lambda x, **o: te.fit_mixture(x, bulk="normal", tail_fraction="free", **o),
+    "regression": lambda x, **o: te.fit_regression(
+        {"x": x, "c": COVARIATE}, response="x", covariates=["c"], **o
+    ).at({"c": 0.5}),
+}
+
+
+@pytest.mark.parametrize(("least", "threshold"), [(1, 1.3), (1, 1.6), (100, 100.6), (-1, -1.6)])
+@pytest.mark.parametrize("fit", FITS.values(), ids=FITS)
+def test_a_threshold_on_the_grid_leaves_out_its_own_values(fit, least, threshold):
+    sign, tail = (1, "upper") if least > 0 else (-1, "lower")
+    x, far = (least + sign * EXCESS).round(1), least + sign * 2.05
+    clean = fit(x, threshold=threshold, tail=tail).exceedance(far).value
+    if fit is not FITS["declustered"]:
+        assert clean == pytest.approx(GPD(0.1, 0.5).sf(2.05), rel=0.25)
+    for name, noise in NOISES.items():
+        noisy, u = noise(x, threshold)
+        found = fit(noisy, threshold=u, tail=tail).exceedance(far).value
+        assert found == pytest.approx(clean, rel=5e-3), name
+
+
+def test_a_float32_grid_counts_the_values_that_pass_its_threshold():
+    x = (20 + 10 * EXCESS).round(0).reshape(4, -1) + 0.1
+    found = te.fit_grid(xr.DataArray(x.astype(np.float32), dims=["c", "time"]), threshold=25.1)
+    assert found.k.values.tolist() == (x > 25.5).sum(axis=1).tolist()
+
+
+def test_the_chance_of_a_level_in_the_bulk_is_that_of_passing_it():
+    x = (1 + EXCESS).round(1)
+    fit = te.fit(x.astype(np.float32), "gpd", k=100, engine="quadrature", seed=1)
+    assert fit.exceedance(1.6).value == pytest.approx(np.mean(x > 1.65), rel=0.01)
+
+
+def test_a_threshold_a_little_short_of_a_round_value_keeps_it():
+    x = (1000 * EXCESS).round(-2)
+    for options in {}, {"decluster": 1}:
+        near, clear = (te.fit_gpd(x, threshold=u, **options) for u in (999.99, 960))
+        assert near.k == clear.k
+        assert near.xi.value == pytest.approx(clear.xi.value)
+
+
+@pytest.mark.parametrize("cap", [2.4, 2.6])
+@pytest.mark.parametrize("single", ["values", "limit"])
+def test_a_float32_reaches_its_limit(cap, single):
+    limit = np.resize([cap, 9.1], N)
+    given = {"values": np.minimum(1 + EXCESS, limit), "limit": limit}
+    clean = te.fit_gpd(given["values"], threshold=1.5, limit=limit)
+    given[single] = given[single].astype(np.float32)
+    noisy = te.fit_gpd(given["values"], threshold=1.5, limit=given["limit"])
+    assert noisy.xi.value == pytest.approx(clean.xi.value, abs=1e-4)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("least", [10, -3])
+def test_bands_whose_tops_were_added_up_do_not_overlap(dtype, least):
+    band = least + np.floor(10 * EXCESS)
+    x, far = band.astype(dtype) * dtype(0.1), (least + 20) / 10
+    for threshold in (least + np.arange(1, 9)) / 10:
+        clean = te.fit_gpd(band / 10, at_most=(band + 1) / 10, threshold=threshold)
+        noisy = te.fit_gpd(x, at_most=x + dtype(0.1), threshold=threshold)
+        assert noisy.k == clean.k
+        assert noisy.exceedance(far).value == pytest.approx(clean.exceedance(far).value, rel=1e-3)
+
+
+@pytest.mark.parametrize("rounded_first", [False, True])
+def test_units_do_not_matter_to_rounded_rows_with_bounds(rounded_first):
+    rng, true = np.random.default_rng(2), 5 + 8 * EXCESS
+    bounds = {"recorded_above": [5, 8, 12], "recorded_below": [24, 90], "limit": [20, 22]}
+    bounds = {name: rng.choice(levels, N) for name, levels in bounds.items()}
+    cut = true.round() if rounded_first else true
+    kept = (cut >= bounds["recorded_above"]) & (cut <= bounds["recorded_below"])
+    x = np.minimum(true.round(), bounds["limit"])[kept]
+
+    def answers(x, unit):
+        given = {name: column[kept] / unit for name, column in bounds.items()}
+        fit = te.fit_gpd(x, threshold=13 / unit, record_years=10, **given)
+        return fit.exceedance(18.5 / unit).value, fit.per_year
+
+    jittered = x / 10 * (1 + 2e-16 * rng.integers(-2, 3, len(x)))
+    for tenths in x / 10, x * 0.1, jittered, (x / 10).astype(np.float32):
+        assert answers(tenths, 10) == pytest.approx(answers(x, 1), rel=1e-3)
+
+
+def test_true_neighbours_far_from_zero_stay_apart():
+    band = np.floor(10 * EXCESS)
+    near, far = (te.fit_gpd(band + b, at_most=band + b + 1, threshold=b + 5) for b in (0, 1e9 + 1))
+    assert (far.k, far.xi.value) == pytest.approx((near.k, near.xi.value), abs=1e-4)
+
+
+def test_a_floor_that_is_taken_to_halve_its_cell_says_so():
+    true = 8 * GPD(0.1, 0.5).rvs(20_000, np.random.default_rng(3))
+    for cut, said in (true, True), (true.round(), False):
+        fit = te.fit_gpd(true.round()[cut >= 2], threshold=6, recorded_above=2)
+        assert "rounded" in codes(fit)
+        assert any("before the rounding" in text for text in fit.warnings) == said
