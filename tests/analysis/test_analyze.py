@@ -231,3 +231,13 @@ def test_the_command_gives_strict_json_and_the_same_verdict(cli):
     assert found["answers"][-1]["estimate"] == a.exceedance(100).value
     assert a.verdict in " ".join(cli(*args).out.split())
     assert a.verdict[:30] in a._repr_html_()
+
+
+@pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
+def test_a_far_ceiling_leaves_the_answer_for_capped_values_alone():
+    x = np.minimum(te.distributions.GPD(0.15, 3).rvs(7000, np.random.default_rng(7)), 20).round()
+    plain, ceiled = (
+        te.analyze(x, limit=20, recorded_below=ceiling, engine="quadrature").quantile(0.9999)
+        for ceiling in (None, np.resize([1e6, np.inf], len(x)))
+    )
+    assert tuple(ceiled) == pytest.approx(tuple(plain), rel=0.15)

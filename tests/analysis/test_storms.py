@@ -150,3 +150,9 @@ def test_the_command_and_its_report(cli, tmp_path):
     assert (record["n"], record["per_year"], record["storms"]["count"]) == (700, 365.25, 35)
     assert record["record_years"] == pytest.approx(700 / 365.25)
     assert "peaks of 35 storms" in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_a_row_of_no_weight_is_no_storm():
+    weights = np.insert(np.ones(len(FLOW)), 5, 0)
+    with_it = analyze(np.insert(FLOW, 5, 50 * FLOW.max()), weights=weights)
+    assert with_it.quantile(0.999).value == pytest.approx(analyze(FLOW).quantile(0.999).value, 0.02)

@@ -73,16 +73,18 @@ def _within_intervals(sample: Sample, rows: Observations, rng: np.random.Generat
 def completed(sample: Sample, rng: np.random.Generator) -> Sample:
     """With no rounding, ties, intervals, ceilings or history. A floor of zeros stays."""
     recorded, known = sample.recorded, sample.observations
-    exact, banded = recorded.exact, recorded.in_interval
+    # A row that is censored under a ceiling is an interval, but no more has a place than any other.
+    censored = ~recorded.exact & (recorded.upper >= recorded.ceiling)
+    exact, banded = recorded.exact, recorded.in_interval & ~censored
     exact[sample.n - floor_of_zeros(sample) :] = False
     spread = _spread_ties(recorded[exact], sample.rounding, bool(sample.censored), rng)
     if sample.stated is None and not sample.rounding and (spread == recorded.value[exact]).all():
         return replace(sample, history=None)
-    values = np.where(recorded.censored, known.lower, recorded.value)
+    values = np.where(censored, known.lower, recorded.value)
     values[exact] = np.where(spread < known.floor[exact], 2 * known.floor[exact] - spread, spread)
     if banded.any():
         values[banded] = _within_intervals(sample, recorded[banded], rng)
-    upper = np.where(recorded.censored, np.inf, values)
+    upper = np.where(censored, np.inf, values)
     rows = Observations.of(values, upper=upper, floor=known.floor, weight=known.weight)
     if (values[1:] > values[:-1]).any():
         rows = rows[np.argsort(-values)]

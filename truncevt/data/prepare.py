@@ -61,6 +61,9 @@ def prepare(
     sample = timed_from_ground_up(sample, column, timing, lowest)
     if options.get("decluster") is not None or (rows is not None and rows.weighted):
         return sample
+    if column.stated is not None and column.stated.weighted:
+        counted = np.where(column.stated.weight > 0, column.raw, np.nan)
+        line = Timeline.of(counted, column.sign, column.days)
     warnings = [] if options.get("returns") else price_warnings(line, column.sign)
     shortest = timing.record.longest if timing.record else 0.0
     if storms := find_storms(line, ascending, timing.years, shortest):

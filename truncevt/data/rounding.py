@@ -5,18 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray, Real
-from truncevt.data.noise import SINGLE
 from truncevt.data.observations import Observations, is_constant
 from truncevt.data.scale import Scale
 from truncevt.data.ties import LEAST_LEVELS, Levels
-from truncevt.errors import InputError, check_number
+from truncevt.errors import CodedWarning, InputError, check_number
 
 TIED_SHARE = 0.05
 ON_GRID_SHARE = 0.9
 OFF_GRID = 0.05  # in steps
 # Cells narrower than this share of the values' spread move no estimate by a visible amount.
 FINE = 0.005
-_NOISE, _MOST_NOISE = 1e-6, 5e-3  # in steps
+_NOISE = 1e-6  # in steps
 
 
 @dataclass(frozen=True)
@@ -70,34 +69,17 @@ class Rounding:
     def cells(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The lower and the upper edge of each value's cell."""
         index = self.index(y)
-        # Neighbours must share their edge to the last digit.
-        index = np.where(np.abs(index - index.round()) < _MOST_NOISE, index.round(), index)
         return self._moved(y, index - 0.5), self._moved(y, index + 0.5)
-
-    def _noise(self, y: Real) -> Real:
-        """In steps: a level so near a point of the grid is on it, as a float32 of it would be."""
-        size = np.abs(self.scale.to_user(y)) if self.kind == "linear" else 1.0
-        steps = 10**self.step if self.kind == "digits" else size / self.step
-        return np.clip(SINGLE / 2 * steps, _NOISE, _MOST_NOISE)
-
-    def _point_below(self, y: Real) -> FloatArray:
-        return np.floor(self.index(y) + self._noise(y))
-
-    @np.errstate(all="ignore")
-    def parting(self, y: Real) -> FloatArray:
-        """y, but clear of the grid's points, so that no noise puts a value on its wrong side."""
-        point = self._point_below(y)
-        return np.clip(y, *(self._moved(y, point + share) for share in (OFF_GRID, 1 - OFF_GRID)))
 
     @np.errstate(all="ignore")
     def edge_above(self, y: Real) -> FloatArray:
         """The level that a true value passes when the recorded one passes y."""
-        return self._moved(y, self._point_below(y) + 0.5)
+        return self._moved(y, np.floor(self.index(y) + _NOISE) + 0.5)
 
     @np.errstate(all="ignore")
     def edge_below(self, y: Real) -> FloatArray:
         """The level that a true value passes when the recorded one reaches y."""
-        return self._moved(y, np.ceil(self.index(y) - self._noise(y)) - 0.5)
+        return self._moved(y, np.ceil(self.index(y) - _NOISE) - 0.5)
 
     def is_fine(self, descending: FloatArray) -> bool:
         """Whether these values may as well be taken as exact."""
@@ -126,13 +108,13 @@ class Rounding:
         near = on_grid & met & exact & (inward >= 0) & (inward < 4)
         voters, inward = rows.where(near), inward[near].astype(int)
         # A row whose other bound is within those cells would bend the trend, so it hardly counts.
-        narrow = self.index(voters.ceiling) - self.index(voters.floor) < 4 - OFF_GRID
+        narrow = self.index(voters.ceiling) - self.index(voters.floor) < 4
         weight = voters.weight * np.where(narrow, 1e-9, 1)
         # Amounts end at 0 anyway, so its cell is half full however the bound was applied.
         zero, moved = bound == self.scale.to_model(0.0), bound
         for kind in zero, ~zero:
             if shift := _edge_shift(*np.bincount(inward, weight * kind[near], 4)):
-                moved = np.where(on_grid & kind, self.level(index.round() + side * shift), moved)
+                moved = np.where(on_grid & kind, self.level(index + side * shift), moved)
         return moved
 
     def apply(self, rows: Observations) -> Observations:
@@ -159,13 +141,21 @@ class Rounding:
             if bound.min() == bound.max():
                 return bound
             bound = self._recording_edge(rows, bound, side)
-            index = side * (np.ceil(side * self.index(bound) - 0.5 - _MOST_NOISE) + 0.5)
+            index = side * (np.ceil(side * self.index(bound) - 0.5 - _NOISE) + 0.5)
             return np.where(side * bound > (side * bound).min(), self._moved(bound, index), bound)
 
         floor, ceiling = inward(rows.floor, 1), inward(rows.ceiling, -1)
         kept = (rows.value >= floor) & (rows.value <= ceiling)
         whole = replace(rows, floor=floor, ceiling=ceiling).where(kept)
         return whole if whole.exact.any() else rows
+
+    @property
+    def warning(self) -> CodedWarning:
+        return CodedWarning(
+            "rounded",
+            f"The values are rounded to {self}, so each enters the likelihood as its rounding "
+            "interval. step=0 takes them as exact.",
+        )
 
 
 def _edge_shift(own: float, first: float, second: float, third: float) -> float:
@@ -195,7 +185,7 @@ def find_rounding(levels: Levels, scale: Scale) -> Rounding | None:
             if fits and np.count_nonzero(unit > 1.5 * step) >= LEAST_LEVELS:
                 return Rounding(digits, 1.0, scale, "digits")
     if step:
-        return Rounding(step, _as_written(origin, step), scale)
+        return Rounding(step, origin, scale)
     if len(positive) == len(values):
         step = _grid_step(np.sign(values) * np.log(recorded), counts)
     return Rounding(step, origin, scale, "log") if step else None
@@ -213,13 +203,7 @@ def given_rounding(step: object, recorded: FloatArray, scale: Scale) -> Rounding
     cells = (recorded - origin) / step
     if np.mean(np.abs(cells - cells.round()) < OFF_GRID) < 0.8:
         raise InputError(f"The values are not whole steps of {step:g} apart. Correct step.")
-    return Rounding(step, _as_written(origin, step), scale)
-
-
-def _as_written(point: float, step: float) -> float:
-    """A point of the grid, less its noise if it is a whole number of half steps."""
-    whole = float(f"{round(2 * point / step) * step / 2:.15g}")
-    return whole if abs(whole - point) < _MOST_NOISE * step else point
+    return Rounding(step, origin, scale)
 
 
 def _grid_step(values: FloatArray, counts: IntArray) -> float:
@@ -257,5 +241,4 @@ def _fit_grid(offsets: FloatArray, weights: FloatArray, step: float) -> float:
     mass = np.cumsum((weights[used] * np.abs(cells[used]))[order])
     step *= float(ratios[order[mass.searchsorted(mass[-1] / 2)]])
     short = float(f"{step:.3g}")
-    drift = abs(short / step - 1) * np.abs(cells[used]).max()
-    return short if abs(short / step - 1) < 2e-5 or drift < _MOST_NOISE else step
+    return short if abs(short / step - 1) < 2e-5 else step
