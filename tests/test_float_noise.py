@@ -122,3 +122,65 @@ def test_a_floor_that_is_taken_to_halve_its_cell_says_so():
         fit = te.fit_gpd(true.round()[cut >= 2], threshold=6, recorded_above=2)
         assert "rounded" in codes(fit)
         assert any("before the rounding" in text for text in fit.warnings) == said
+
+
+@pytest.mark.parametrize("unit", [0.44704, 1.609344, 1 / 3])
+def test_whole_numbers_in_another_unit_keep_their_grid(unit):
+    whole = (10 + 2 * EXCESS).round()
+    own = te.fit_gpd(np.minimum(whole, 15), threshold=11, limit=15)
+    other = te.fit_gpd(np.minimum(whole, 15) * unit, threshold=11 * unit, limit=15 * unit)
+    assert (other.k, other.xi.value) == pytest.approx((own.k, own.xi.value), abs=1e-4)
+
+
+def test_a_grid_that_was_rounded_again_passes_none_of_its_own_points():
+    whole = (10 + 4 * EXCESS).round()
+    x = (whole * 0.44704).round(2)
+    for point in 11, 12, 13, 14:
+        assert te.fit_gpd(x, threshold=round(point * 0.44704, 2)).k == (whole > point).sum()
+
+
+@pytest.mark.parametrize("offset", [2e7, 1e8, 1e9])
+def test_continuous_values_far_from_zero_stay_as_they_are(offset):
+    x = np.minimum(GPD(0.8, 5).rvs(N, np.random.default_rng(4)), 640)
+    near = te.fit_gpd(x, threshold=1, limit=640)
+    far = te.fit_gpd(np.append(x + offset, 0), threshold=offset + 1, limit=offset + 640)
+    assert (far.k, far.xi.value) == pytest.approx((near.k, near.xi.value), abs=1e-4)
+
+
+def test_small_values_under_a_coarse_grid_are_no_noise():
+    true = 6000 * EXCESS
+    x = np.where(COVARIATE < 0.5, 0, np.where(true > 1000, true.round(-3), true // 25 + 1))
+    fit = te.fit(x, "gpd", k=100, engine="quadrature", seed=1)
+    assert fit.exceedance(10).value == pytest.approx(np.mean(x > 10), rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["gpd", "declustered", "analyze", "regression"])
+def test_a_pile_at_the_threshold_stays_short_of_it(name):
+    x = np.maximum(1 + EXCESS, 1.6)
+    clean = FITS[name](x, threshold=1.6).exceedance(3).value
+    for noisy in x.astype(np.float32), x + 273.15 - 273.15:
+        assert FITS[name](noisy, threshold=1.6).exceedance(3).value == pytest.approx(clean, 5e-3)
+    cells = xr.DataArray(x.astype(np.float32).reshape(4, -1), dims=["c", "time"])
+    assert te.fit_grid(cells, threshold=1.6).k.sum() == (x > 1.6).sum()
+
+
+def test_a_cap_that_noise_splits_is_one_cap():
+    x = np.minimum(1 + EXCESS, 2.6)
+    split = np.where(np.arange(N) % 3, x, x.astype(np.float32))
+    clean, noisy = (te.fit_gpd(values, threshold=1.3) for values in (x, split))
+    assert noisy.xi.value == pytest.approx(clean.xi.value, abs=1e-4)
+
+
+def test_differences_of_running_totals_keep_their_grid():
+    x = (1 + EXCESS).round(1)
+    daily = np.diff(np.cumsum(x).round(1), prepend=0)
+    clean, noisy = (te.fit_gpd(values, threshold=1.6) for values in (x, daily))
+    assert (noisy.k, noisy.xi.value) == pytest.approx((clean.k, clean.xi.value), abs=1e-4)
+
+
+@pytest.mark.parametrize("threshold", [1.2, 1.3, 1.6])
+def test_a_band_that_ends_at_the_threshold_starts_no_cluster(threshold):
+    band = 10 + np.floor(10 * EXCESS)
+    x = (band / 10).astype(np.float32)
+    clean = te.fit_gpd(band / 10, at_most=(band + 1) / 10, threshold=threshold, decluster=1)
+    assert te.fit_gpd(x, at_most=x + np.float32(0.1), threshold=threshold, decluster=1).k == clean.k

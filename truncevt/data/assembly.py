@@ -11,6 +11,7 @@ from truncevt.data import limits, ties
 from truncevt.data.column import Column
 from truncevt.data.core import Sample
 from truncevt.data.fills import fill_values
+from truncevt.data.noise import merge_noise
 from truncevt.data.observations import Observations
 from truncevt.data.options import DataOptions
 from truncevt.data.rounding import Rounding, find_rounding
@@ -111,7 +112,7 @@ def assemble(
     _check_range(float(ascending[-1]), scale)
     power = scale.power
     if rows is None and found.noisy and (found.rounding or censored):
-        ascending = ties.merge_noise(ascending)
+        ascending = merge_noise(ascending)
     with np.errstate(under="ignore"):
         sample = Sample(
             power.to_model(ascending)[::-1],

@@ -9,6 +9,7 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data.core import Sample
 from truncevt.data.dates import own_dates, to_days
+from truncevt.data.noise import relative_noise
 from truncevt.data.rounding import Rounding
 from truncevt.data.timeline import Timeline
 from truncevt.data.values import one_column, refuse_infinity, to_floats
@@ -141,5 +142,7 @@ class Clusters:
         Times may be out by `slack`. The `grid` is that of the timeline's values.
         """
         above = np.flatnonzero(line.values > (grid.parting(level) if grid else level))
+        beyond = line.values[above]
+        above = above[beyond - level > relative_noise(beyond) * abs(level)]
         waits = np.diff(line.times_at(above), prepend=-np.inf)
         return cls(level, run, slack, above, np.flatnonzero(waits > run + slack + 1e-9))

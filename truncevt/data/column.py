@@ -10,6 +10,7 @@ from truncevt.data.dates import own_dates, to_days
 from truncevt.data.fills import without_codes
 from truncevt.data.history import History, check_history
 from truncevt.data.incomplete import observe, row_options
+from truncevt.data.noise import values_without_noise
 from truncevt.data.observations import Observations
 from truncevt.data.options import DATA_OPTIONS, DataOptions
 from truncevt.data.prices import to_returns
@@ -69,7 +70,7 @@ class Column:
                 raise InputError("returns needs the prices themselves. Give log_base or returns.")
             raw, without, note = to_returns(raw, days, kind)
             dropped, notes = dropped - without, (*notes, note)
-        given, stated = row_options(options), None
+        raw, given, stated = values_without_noise(raw), row_options(options), None
         if given:
             labels = x.index if hasattr(x, "iloc") else None
             stated, doubts = observe(raw, given, replace(scale, log_base=None), labels)

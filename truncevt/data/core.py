@@ -10,6 +10,7 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray, Real
 from truncevt.data.arrivals import Arrivals
 from truncevt.data.history import History, PastValues, past_values
+from truncevt.data.noise import SINGLE, is_same_level
 from truncevt.data.observations import Observations
 from truncevt.data.product_limit import ProductLimit, product_limit
 from truncevt.data.rounding import Rounding, given_rounding
@@ -22,8 +23,6 @@ if TYPE_CHECKING:
 EVERY_K_UP_TO = 2500
 LOG_SPACED_K = 300
 MOST_REPEATED = 20_000_000
-# Relative. A value so near a threshold does not pass it.
-NOISE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -287,8 +286,13 @@ class Sample:
 
     def parting(self, levels: Real) -> FloatArray:
         """What to compare recorded values with: 14 × 0.1 is the level 1.4, and does not pass it."""
-        parted = self.rounding.parting(levels) if self.rounding else np.asarray(levels)
-        return parted * (1 + NOISE * np.sign(parted))
+        if self.rounding:
+            levels = self.rounding.parting(levels)
+        following = self.values[np.maximum(self.counts_above(levels) - 1, 0)]
+        near = (following > levels) & (following <= levels + SINGLE * np.abs(following))
+        if not near.any():
+            return np.asarray(levels)
+        return np.where(near & is_same_level(following, levels), following, levels)
 
     def counts_beyond(self, thresholds: Real) -> IntArray:
         return self.counts_above(self.parting(thresholds))

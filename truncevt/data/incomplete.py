@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from truncevt.arrays import BoolArray, FloatArray
-from truncevt.data.noise import relative_noise, without_noise
+from truncevt.data.noise import relative_noise, rows_without_noise
 from truncevt.data.observations import Observations
 from truncevt.data.scale import Scale
 from truncevt.data.values import FILE_ROW, counted, one_column, to_floats
@@ -204,4 +204,4 @@ def observe(
     value = lower if not (lower == -np.inf).any() else np.where(lower > -np.inf, lower, upper)
     bounds = {"lower": lower, "upper": upper, "floor": floor, "ceiling": ceiling}
     stated = Observations.of(value, **bounds, weight=weight)
-    return without_noise(stated, banded="at_most" in given), rows.warnings
+    return rows_without_noise(stated, banded="at_most" in given), rows.warnings

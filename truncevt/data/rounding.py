@@ -5,17 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from truncevt.arrays import FloatArray, IntArray, Real
+from truncevt.data.noise import SINGLE
 from truncevt.data.observations import Observations, is_constant
 from truncevt.data.scale import Scale
 from truncevt.data.ties import LEAST_LEVELS, Levels
-from truncevt.errors import CodedWarning, InputError, check_number
+from truncevt.errors import InputError, check_number
 
 TIED_SHARE = 0.05
 ON_GRID_SHARE = 0.9
 OFF_GRID = 0.05  # in steps
 # Cells narrower than this share of the values' spread move no estimate by a visible amount.
 FINE = 0.005
-_NOISE = 1e-6  # in steps
+_NOISE, _MOST_NOISE = 1e-6, 5e-3  # in steps
 
 
 @dataclass(frozen=True)
@@ -23,13 +24,15 @@ class Rounding:
     """A grid on the user's scale that passes through `origin`.
 
     Its `kind` is "linear", with even steps; "log", with even steps in the logarithm; or "digits",
-    for which `step` is the number of significant digits.
+    for which `step` is the number of significant digits. Repeated values lie within `scatter` steps
+    of its points.
     """
 
     step: float
     origin: float
     scale: Scale
     kind: str = "linear"
+    scatter: float = 0.0
 
     def __str__(self) -> str:
         if self.kind == "digits":
@@ -61,6 +64,22 @@ class Rounding:
             x = (1 + rest) * 10**decade
         return self.scale.to_model(x)
 
+    @np.errstate(all="ignore")
+    def fitted_to(self, distinct: FloatArray, counts: IntArray) -> "Rounding":
+        """With the `scatter` of these values on the user's scale."""
+        index = replace(self, scale=Scale()).index(distinct[counts > 1])
+        # Several values at one point were recorded more finely, and are no scatter.
+        _, first, sharing = np.unique(index.round(), return_index=True, return_counts=True)
+        off = np.abs(index - index.round())[first[sharing == 1]]
+        return replace(self, scatter=float(off[off < OFF_GRID].max(initial=0)))
+
+    def _noise(self, y: Real) -> Real:
+        """In steps: a level so near a point is on it, as its values are, or a float32 of it."""
+        size = np.abs(self.scale.to_user(y)) if self.kind == "linear" else 1.0
+        steps = 10**self.step if self.kind == "digits" else size / self.step
+        single = np.clip(SINGLE / 2 * steps, _NOISE, _MOST_NOISE)
+        return np.maximum(single, min(2 * self.scatter, OFF_GRID))
+
     def _moved(self, y: Real, index: FloatArray) -> FloatArray:
         """Levels that the grid does not reach, such as zeros on a log axis, stay as they are."""
         return np.where(np.isfinite(index), self.level(index), y)
@@ -69,17 +88,25 @@ class Rounding:
     def cells(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The lower and the upper edge of each value's cell."""
         index = self.index(y)
+        # Neighbours must share their edge to the last digit.
+        index = np.where(np.abs(index - index.round()) < self._noise(y), index.round(), index)
         return self._moved(y, index - 0.5), self._moved(y, index + 0.5)
+
+    @np.errstate(all="ignore")
+    def parting(self, y: Real) -> FloatArray:
+        """y; or if it is on a point of the grid, a level just above all the values there."""
+        noise = self._noise(y)
+        return np.maximum(y, self._moved(y, np.floor(self.index(y) + noise) + noise))
 
     @np.errstate(all="ignore")
     def edge_above(self, y: Real) -> FloatArray:
         """The level that a true value passes when the recorded one passes y."""
-        return self._moved(y, np.floor(self.index(y) + _NOISE) + 0.5)
+        return self._moved(y, np.floor(self.index(y) + self._noise(y)) + 0.5)
 
     @np.errstate(all="ignore")
     def edge_below(self, y: Real) -> FloatArray:
         """The level that a true value passes when the recorded one reaches y."""
-        return self._moved(y, np.ceil(self.index(y) - _NOISE) - 0.5)
+        return self._moved(y, np.ceil(self.index(y) - self._noise(y)) - 0.5)
 
     def is_fine(self, descending: FloatArray) -> bool:
         """Whether these values may as well be taken as exact."""
@@ -108,13 +135,13 @@ class Rounding:
         near = on_grid & met & exact & (inward >= 0) & (inward < 4)
         voters, inward = rows.where(near), inward[near].astype(int)
         # A row whose other bound is within those cells would bend the trend, so it hardly counts.
-        narrow = self.index(voters.ceiling) - self.index(voters.floor) < 4
+        narrow = self.index(voters.ceiling) - self.index(voters.floor) < 4 - OFF_GRID
         weight = voters.weight * np.where(narrow, 1e-9, 1)
         # Amounts end at 0 anyway, so its cell is half full however the bound was applied.
         zero, moved = bound == self.scale.to_model(0.0), bound
         for kind in zero, ~zero:
             if shift := _edge_shift(*np.bincount(inward, weight * kind[near], 4)):
-                moved = np.where(on_grid & kind, self.level(index + side * shift), moved)
+                moved = np.where(on_grid & kind, self.level(index.round() + side * shift), moved)
         return moved
 
     def apply(self, rows: Observations) -> Observations:
@@ -141,21 +168,13 @@ class Rounding:
             if bound.min() == bound.max():
                 return bound
             bound = self._recording_edge(rows, bound, side)
-            index = side * (np.ceil(side * self.index(bound) - 0.5 - _NOISE) + 0.5)
+            index = side * (np.ceil(side * self.index(bound) - 0.5 - self._noise(bound)) + 0.5)
             return np.where(side * bound > (side * bound).min(), self._moved(bound, index), bound)
 
         floor, ceiling = inward(rows.floor, 1), inward(rows.ceiling, -1)
         kept = (rows.value >= floor) & (rows.value <= ceiling)
         whole = replace(rows, floor=floor, ceiling=ceiling).where(kept)
         return whole if whole.exact.any() else rows
-
-    @property
-    def warning(self) -> CodedWarning:
-        return CodedWarning(
-            "rounded",
-            f"The values are rounded to {self}, so each enters the likelihood as its rounding "
-            "interval. step=0 takes them as exact.",
-        )
 
 
 def _edge_shift(own: float, first: float, second: float, third: float) -> float:
@@ -185,10 +204,10 @@ def find_rounding(levels: Levels, scale: Scale) -> Rounding | None:
             if fits and np.count_nonzero(unit > 1.5 * step) >= LEAST_LEVELS:
                 return Rounding(digits, 1.0, scale, "digits")
     if step:
-        return Rounding(step, origin, scale)
+        return Rounding(step, origin, scale).fitted_to(recorded, counts)
     if len(positive) == len(values):
         step = _grid_step(np.sign(values) * np.log(recorded), counts)
-    return Rounding(step, origin, scale, "log") if step else None
+    return Rounding(step, origin, scale, "log").fitted_to(recorded, counts) if step else None
 
 
 def given_rounding(step: object, recorded: FloatArray, scale: Scale) -> Rounding | None:
@@ -203,7 +222,7 @@ def given_rounding(step: object, recorded: FloatArray, scale: Scale) -> Rounding
     cells = (recorded - origin) / step
     if np.mean(np.abs(cells - cells.round()) < OFF_GRID) < 0.8:
         raise InputError(f"The values are not whole steps of {step:g} apart. Correct step.")
-    return Rounding(step, origin, scale)
+    return Rounding(step, origin, scale).fitted_to(distinct, counts)
 
 
 def _grid_step(values: FloatArray, counts: IntArray) -> float:

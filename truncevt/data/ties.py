@@ -55,12 +55,6 @@ def _start_of_level(ascending: FloatArray, index: int) -> int:
     return int(ascending.searchsorted(value - NOISE * abs(value)))
 
 
-def merge_noise(ascending: FloatArray) -> FloatArray:
-    """Make values equal that differ by float noise alone, as 1.4 and 14 × 0.1 do."""
-    first = np.concatenate([[True], np.diff(ascending) > NOISE * np.abs(ascending[1:])])
-    return ascending[first][np.cumsum(first) - 1]
-
-
 def pile_at_top(levels: Levels, step: float) -> int:
     """How many values equal the maximum, if that is more than the ties just below it explain."""
     top = int(levels.counts[0])

@@ -156,7 +156,7 @@ def has_intervals(sample: Sample) -> bool:
 
 def tail_start(sample: Sample, threshold: Real) -> FloatArray:
     """Where the tail's law begins, for each threshold; see `Exceedances`."""
-    start = sample.rounding.edge_above(threshold) if sample.rounding else threshold
+    start = sample.rounding.edge_above(threshold) if sample.rounding else sample.parting(threshold)
     start = np.maximum(start, sample.floor)
     if not sample.banded:
         return start

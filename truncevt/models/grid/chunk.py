@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from truncevt.arrays import BoolArray, FloatArray, IntArray
 from truncevt.data import Sample, ties
-from truncevt.data.core import NOISE
+from truncevt.data.noise import SINGLE
 from truncevt.errors import InputError, held_warnings
 from truncevt.models.extremes import fit_gev, fit_gpd
 from truncevt.models.extremes.blocks import LEAST
@@ -134,6 +134,9 @@ class _Slab:
             plain &= _repeats(descending) < 2
         elif plan.k is not None:
             plain &= (sizes > plan.k) & (descending[:, plan.k - 1] > descending[:, plan.k])
+        else:
+            low = plan.sign * self.thresholds[:, None]
+            plain &= ~((descending > low) & (descending <= low + SINGLE * np.abs(low))).any(axis=1)
 
         others, rows = np.flatnonzero((status == Status.OK) & ~plain), np.flatnonzero(plain)
         stack = self._plain_peaks if plan.peaks else self._plain_maxima
@@ -154,7 +157,7 @@ class _Slab:
     def _plain_peaks(self, rows: IntArray, descending: FloatArray, sizes: IntArray) -> list[int]:
         plan = self.plan
         low = plan.sign * self.thresholds[rows] if plan.k is None else descending[:, plan.k]
-        beyond = descending > (low + NOISE * np.abs(low))[:, None]
+        beyond = descending > low[:, None]
         counts, span = np.count_nonzero(beyond, axis=1), descending[:, 0] - low
         excesses = descending[:, : counts.max()] - low[:, None]
         terms = _exact_terms(excesses / span[:, None], beyond[:, : counts.max()])

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from truncevt.arrays import FloatArray, log1mexp
-from truncevt.data.core import NOISE
+from truncevt.data.noise import DOUBLE
 from truncevt.distributions import Distribution
 from truncevt.errors import InputError
 from truncevt.models.mixtures.search import ThresholdSearch
@@ -190,10 +190,9 @@ class MixtureFit(Fit):
 
         if (profile := self.lower_profile if lower else self.profile) is None:
             raise InputError("This fit has one threshold. For a lower one, fit with tails=2.")
-        sample, noise = self.sample, NOISE * np.abs(profile.thresholds)
-        levels = profile.thresholds + noise
+        sample, levels = self.sample, self.sample.parting(profile.thresholds)
         if lower:
-            levels = np.nextafter(profile.thresholds - noise, -np.inf)
+            levels = np.nextafter(profile.thresholds - DOUBLE * np.abs(levels), -np.inf)
         above = sample.weight_of(sample.counts_above(levels))
         k = sample.size - above if lower else above
         thresholds = sample.scale.to_user(profile.thresholds)
