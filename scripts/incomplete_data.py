@@ -65,6 +65,8 @@ def cost(n: int = 10**6) -> None:
         "`at_most`": (x, {"at_most": np.where(rng.random(n) < 0.2, 1.3 * x + 0.1, np.nan)}),
         "`recorded_below`": (x, {"recorded_below": np.where(x < limit, limit, np.inf)}),
     }
+    tenths = {"limit": limit.round(1), "recorded_above": floor.round(1), "weights": weights}
+    cases["All three, rounded"] = paid.round(1), tenths
     limit, floor = law.isf(10 ** rng.uniform(-5, -1.3, n)), law.isf(rng.uniform(0.2, 1, n))
     own = {"limit": limit, "recorded_above": np.where(x > floor, floor, 0), "weights": weights}
     cases |= {

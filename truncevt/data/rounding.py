@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, IntArray, Real
+from truncevt.arrays import FloatArray, IntArray, Real, run_starts
 from truncevt.data.noise import SINGLE
 from truncevt.data.observations import Observations, is_constant
 from truncevt.data.scale import Scale
@@ -17,6 +17,7 @@ OFF_GRID = 0.05  # in steps
 # Cells narrower than this share of the values' spread move no estimate by a visible amount.
 FINE = 0.005
 _NOISE, _MOST_NOISE = 1e-6, 5e-3  # in steps
+_MANY = 5000
 
 
 @dataclass(frozen=True)
@@ -68,17 +69,19 @@ class Rounding:
     def fitted_to(self, distinct: FloatArray, counts: IntArray) -> "Rounding":
         """With the `scatter` of these values on the user's scale."""
         index = replace(self, scale=Scale()).index(distinct[counts > 1])
+        if not ((off := np.abs(index - index.round())) > _NOISE / 2).any():
+            return self
         # Several values at one point were recorded more finely, and are no scatter.
         _, first, sharing = np.unique(index.round(), return_index=True, return_counts=True)
-        off = np.abs(index - index.round())[first[sharing == 1]]
+        off = off[first[sharing == 1]]
         return replace(self, scatter=float(off[off < OFF_GRID].max(initial=0)))
 
     def _noise(self, y: Real) -> Real:
         """In steps: a level so near a point is on it, as its values are, or a float32 of it."""
         size = np.abs(self.scale.to_user(y)) if self.kind == "linear" else 1.0
         steps = 10**self.step if self.kind == "digits" else size / self.step
-        single = np.clip(SINGLE / 2 * steps, _NOISE, _MOST_NOISE)
-        return np.maximum(single, min(2 * self.scatter, OFF_GRID))
+        least = max(min(2 * self.scatter, OFF_GRID), _NOISE)
+        return np.maximum(np.minimum(SINGLE / 2 * steps, _MOST_NOISE), least)
 
     def _moved(self, y: Real, index: FloatArray) -> FloatArray:
         """Levels that the grid does not reach, such as zeros on a log axis, stay as they are."""
@@ -87,6 +90,10 @@ class Rounding:
     @np.errstate(all="ignore")
     def cells(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The lower and the upper edge of each value's cell."""
+        if np.size(y) > _MANY and len(starts := run_starts(y)) < len(y) / 10:
+            lower, upper = self.cells(y[starts])
+            lengths = np.diff(starts, append=len(y))
+            return lower.repeat(lengths), upper.repeat(lengths)
         index = self.index(y)
         # Neighbours must share their edge to the last digit.
         index = np.where(np.abs(index - index.round()) < self._noise(y), index.round(), index)

@@ -99,7 +99,7 @@ def _bin_shares(edges: FloatArray, lower: Any, upper: Any, top: FloatArray) -> F
 def _outcomes(tail: Coefficients, threshold: Threshold) -> tuple[Outcomes, FloatArray]:
     """And the edges of the bins. The tail's odds are those of the whole GPD, from its origin."""
     data, share = threshold.data, threshold.share
-    rows, start = data.rows, threshold.start(threshold.heights)
+    rows, start = data.rows, threshold.starts
     # Where the threshold is past the cap or the endpoint, no row can be seen to pass it.
     weight = rows.weight * (start < min(data.cap, tail.endpoint))
     if not data.incomplete:

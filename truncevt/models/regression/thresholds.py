@@ -50,6 +50,11 @@ class Threshold:
         """The level that a true value passes when the recorded one passes the threshold."""
         return tail_start(self.data.sample, heights)
 
+    @cached_property
+    def starts(self) -> FloatArray:
+        """At each row."""
+        return self.start(self.heights)
+
     def origin(self, heights: FloatArray) -> FloatArray:
         """The GPD's location. It is the start, unless that jumps from one cell to the next."""
         sample = self.data.sample
@@ -61,7 +66,7 @@ class Threshold:
     @cached_property
     def share(self) -> FloatArray:
         """Of each row in the tail: 0 or 1, unless its interval holds the start."""
-        rows, start = self.data.recorded, self.start(self.heights)
+        rows, start = self.data.recorded, self.starts
         passed = rows.value > np.where(rows.censored, self.heights, np.maximum(self.heights, start))
         share = np.where(rows.in_interval, rows.lower >= start, passed).astype(float)
         if (across := rows.holds(start) & (rows.upper < rows.ceiling)).any():
@@ -75,7 +80,7 @@ class Threshold:
     @cached_property
     def exceedances(self) -> Observations:
         rows = replace(self.data.rows, weight=self.data.rows.weight * self.share)
-        return rows[self.above].above(self.start(self.heights[self.above]))
+        return rows[self.above].above(self.starts[self.above])
 
     @property
     def k(self) -> int:
