@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal, stats
+from support import codes
 
 import truncevt as te
 from truncevt.data import prepare
-from truncevt.errors import code_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::truncevt.TailWarning")
 
@@ -22,10 +22,6 @@ PEAKS = stats.pareto(4, scale=100)
 
 def analyze(x, **options):
     return te.analyze(x, engine="quadrature", **options)
-
-
-def codes(result):
-    return {code_of(text) for text in result.warnings}
 
 
 def storms(count, seed, shape=lambda t: np.sin(np.pi * (0.05 + 0.9 * t))):

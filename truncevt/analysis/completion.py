@@ -73,8 +73,7 @@ def _within_intervals(sample: Sample, rows: Observations, rng: np.random.Generat
 def completed(sample: Sample, rng: np.random.Generator) -> Sample:
     """With no rounding, ties, intervals, ceilings or history. A floor of zeros stays."""
     recorded, known = sample.recorded, sample.observations
-    # A row that is censored under a ceiling is an interval, but no more has a place than any other.
-    censored = ~recorded.exact & (recorded.upper >= recorded.ceiling)
+    censored = recorded.open_ended
     exact, banded = recorded.exact, recorded.in_interval & ~censored
     exact[sample.n - floor_of_zeros(sample) :] = False
     spread = _spread_ties(recorded[exact], sample.rounding, bool(sample.censored), rng)

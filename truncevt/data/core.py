@@ -186,16 +186,20 @@ class Sample:
             f"The values are rounded to {self.rounding}, so each enters the likelihood as its "
             "rounding interval. step=0 takes them as exact."
         )
-        rows = self.recorded
         # The counts may not show that a floor took in its whole cell, so the guess is owned.
-        at_floor = rows.value == rows.floor
-        if at_floor.any() and (self.observations.floor == rows.floor)[at_floor].any():
+        if self._floor_halves_a_cell:
             option = "recorded_below" if self.scale.lower else "recorded_above"
             text += (
                 f" {option} is taken to have been applied before the rounding. If it was applied "
                 "after, move it out by half a step, to the edge of its cell."
             )
         return [CodedWarning("rounded", text)]
+
+    @cached_property
+    def _floor_halves_a_cell(self) -> bool:
+        if (rows := self.stated) is None or not (at_floor := rows.value == rows.floor).any():
+            return False
+        return bool((self.observations.floor == rows.floor)[at_floor].any())
 
     def with_rounding(self, rounding: Rounding | None) -> "Sample":
         step = rounding.step if rounding and rounding.kind == "linear" else 0.0
@@ -219,6 +223,10 @@ class Sample:
         if staggered and self.rounding and not self.rounding.is_fine(self.values[self.censored :]):
             return self
         return self.with_rounding(None)
+
+    def edge_above(self, levels: Real) -> Real:
+        """What a true value passes when the recorded one passes each level."""
+        return self.rounding.edge_above(levels) if self.rounding else levels
 
     def level_to_pass(self, y: float) -> float:
         """The level that a model's value must pass for a value to pass y.

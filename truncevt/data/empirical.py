@@ -68,7 +68,7 @@ def window(sample: Sample, rows: Observations) -> tuple[FloatArray, FloatArray]:
 def chances_of_passing(sample: Sample, rows: Observations, level: float) -> FloatArray:
     """For each of these `recorded` rows, given that it lay between its floor and its ceiling."""
     floor, ceiling = window(sample, sample.in_cells(rows))
-    start = sample.rounding.edge_above(level) if sample.rounding else level
+    start = sample.edge_above(level)
     return np.clip((ceiling - rank(sample, start)) / np.maximum(ceiling - floor, 1e-12), 0, 1)
 
 

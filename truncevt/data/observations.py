@@ -94,6 +94,11 @@ class Observations:
     def censored(self) -> BoolArray:
         return self.upper == np.inf
 
+    @property
+    def open_ended(self) -> BoolArray:
+        """The censored rows, and the intervals that only their ceiling ends."""
+        return ~self.exact & (self.upper >= self.ceiling)
+
     @cached_property
     def in_interval(self) -> BoolArray:
         """The rows that are neither exact nor censored."""

@@ -59,7 +59,7 @@ class PeakSampler:
             return sample
         whole = whole.with_step(self.step)
         level = float(column.scale.power.to_model(clusters.level))
-        start = whole.rounding.edge_above(level) if whole.rounding else level
+        start = whole.edge_above(level)
         members = column.modelled_rows(line, clusters.above)
         across = members.where(members.holds(start))
         seen = len(members) - np.sum(1 - share_beyond(whole, across, start))

@@ -153,8 +153,7 @@ class Rounding:
 
     def apply(self, rows: Observations) -> Observations:
         """Each exact value becomes its cell, and a censored one starts where its cell does."""
-        exact = rows.exact
-        censored = ~exact & (rows.upper >= rows.ceiling)
+        exact, censored = rows.exact, rows.open_ended
         lower, upper = self.cells(rows.value)
         lower, upper = np.where(exact, lower, rows.lower), np.where(exact, upper, rows.upper)
         lower[censored] = self.edge_below(rows.lower[censored])

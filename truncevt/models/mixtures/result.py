@@ -190,11 +190,12 @@ class MixtureFit(Fit):
 
         if (profile := self.lower_profile if lower else self.profile) is None:
             raise InputError("This fit has one threshold. For a lower one, fit with tails=2.")
-        sample, levels = self.sample, self.sample.parting(profile.thresholds)
+        sample, levels = self.sample, profile.thresholds
         if lower:
-            levels = np.nextafter(profile.thresholds - DOUBLE * np.abs(levels), -np.inf)
-        above = sample.weight_of(sample.counts_above(levels))
-        k = sample.size - above if lower else above
+            under = np.nextafter(levels - DOUBLE * np.abs(levels), -np.inf)
+            k = sample.size - sample.weight_of(sample.counts_above(under))
+        else:
+            k = sample.weight_of(sample.counts_beyond(levels))
         thresholds = sample.scale.to_user(profile.thresholds)
         return pd.DataFrame({"threshold": thresholds, "k": k, profile.kind: profile.values})
 

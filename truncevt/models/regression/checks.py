@@ -49,7 +49,7 @@ def about_threshold(rate: RateModel, asked_k: int | None) -> list[str]:
     chances *= rate.outcomes.recordable[:, threshold.above]
     # A row whose deductible is near the threshold is sure to pass it, and does no harm.
     from_ground_up = (data.rows.floor <= data.sample.floor)[threshold.above]
-    from_ground_up &= threshold.start(threshold.heights[threshold.above]) > data.sample.floor
+    from_ground_up &= threshold.starts[threshold.above] > data.sample.floor
     common = (chances[-1] > chances[:-1].sum(axis=0)) & from_ground_up
     if (share := np.mean(common)) > 0.15:
         other = "the quantile threshold" if family.kind != "quantile" else "more covariates"

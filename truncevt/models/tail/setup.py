@@ -87,7 +87,7 @@ class Setup:
             few = (below - tied < self.turn.rank) | (turned <= sample.censored)
             notes[few] = "there are too few values on one side of the turn"
         if MODELS[self.family].positive:
-            start = sample.rounding.edge_above(thresholds) if sample.rounding else thresholds
+            start = sample.edge_above(thresholds)
             lowest = np.maximum(np.minimum(start, thresholds), sample.floor)
             notes[lowest <= 0] = "the threshold is not positive"
         return notes
