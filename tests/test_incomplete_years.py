@@ -246,3 +246,59 @@ def test_a_step_that_only_the_peaks_keep():
     x = LAW.rvs(5000, random_state=1)
     x = np.where(x > 5, x.round(), x.round(1))
     assert prepare(x, threshold=6.5, decluster=2, step=1, per_year=100).step == 1
+
+
+DAYS = np.datetime64("1990-01-01") + np.arange(10957)
+DAILY = LAW.rvs(len(DAYS), random_state=3)
+STORMY = np.maximum(DAILY, 0.9 * np.roll(DAILY, 1))
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda x, **data: te.fit_gpd(x, threshold=8, **data),
+        lambda x, **data: te.fit_gpd(x, threshold=8, decluster="2d", **data),
+        lambda x, **data: te.fit_gev(x, block="year", **data),
+    ],
+    ids=["peaks", "clusters", "blocks"],
+)
+def test_a_decade_of_weight_0_is_no_part_of_the_record(fit):
+    kept = np.datetime64("2000-01-01") <= DAYS
+    masked = fit(np.where(kept, DAILY, DAILY + 500), dates=DAYS, weights=1.0 * kept)
+    without = fit(DAILY[kept], dates=DAYS[kept])
+    assert masked.record_years == pytest.approx(20, rel=0.002)
+    assert masked.return_level(50).value == pytest.approx(without.return_level(50).value)
+    assert codes(masked) == codes(without)
+
+
+def test_rows_of_weight_0_make_no_trend_and_are_not_missing():
+    weights = np.where(np.arange(len(DAYS)) % 50, 0.5, 0)
+    x = np.where(weights, DAILY, 1000.0 + np.arange(len(DAYS)))
+    sample = prepare(x, dates=DAYS, weights=weights)
+    assert (sample.warnings, sample.dropped) == ((), 0)
+
+
+def test_counts_have_the_years_of_their_repeated_rows():
+    counts = np.random.default_rng(1).poisson(1, len(DAYS))
+    table = prepare(DAILY, dates=DAYS, weights=counts)
+    assert table.per_year == prepare(DAILY.repeat(counts), dates=DAYS.repeat(counts)).per_year
+    assert table.record_years == pytest.approx(30, rel=0.002)
+
+
+@pytest.mark.parametrize("weights", [np.linspace(0.5, 1, len(DAYS)), np.full(len(DAYS), 2)])
+def test_storms_among_weighted_readings_are_named(weights):
+    data = {"dates": DAYS, "weights": weights}
+    rows = {"y": STORMY, "g": np.arange(len(DAYS)) % 2}
+    analysis = te.analyze(STORMY, engine="quadrature", **data)
+    assert "could not be allowed for" in analysis.allowances[0]
+    assert "clustered" in codes(te.fit_gpd(STORMY, k=300, **data))
+    assert "clustered" in codes(
+        te.fit_regression(rows, response="y", covariates="g", k=300, **data)
+    )
+    assert "clustered" not in codes(te.fit_gpd(DAILY, k=300, **data))
+
+
+def test_tables_of_counts_one_after_another_show_no_storms():
+    groups = np.ceil(LAW.rvs((5, 40_000), random_state=1))
+    x, counts = np.hstack([np.unique(group, return_counts=True) for group in groups])
+    assert "clustered" not in codes(te.fit_gpd(x, weights=counts, threshold=8))

@@ -51,6 +51,8 @@ def peaks_of(sample: Sample, asked: FloatArray | None) -> Peaks | None:
     if sample.storms is None or {*sample.row_options} - _ALLOWED:
         return None
     storms, maker = sample.storms
+    if maker.column.rows.weighted:
+        return None
     line, clusters = storms.line, storms.clusters
     if asked is not None:
         levels = (maker.column.sign * sample.scale.to_user(asked)).tolist()

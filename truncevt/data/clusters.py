@@ -94,14 +94,18 @@ def is_low(theta: float, count: int) -> bool:
     return theta < LOW_INDEX and math.log(theta) * math.sqrt(count) < -2.8
 
 
-def clustered_warning(theta: float) -> CodedWarning:
+def clustered_warning(theta: float, weighted: bool = False) -> CodedWarning:
+    remedy = (
+        "Weighted rows cannot be declustered, so pass each cluster's peak alone, with record_years."
+        if weighted
+        else "Keep one peak of each cluster with decluster=RUN (--decluster)."
+    )
     return CodedWarning(
         "clustered",
         f"The extremes come in clusters: the extremal index is {theta:.2f}, or about "
         f"{1 / theta:.1f} values to a cluster. Taken as independent they give intervals that are "
         "too narrow and return periods that count values rather than events, and the crest of the "
-        "largest can pass for a truncation. Keep one peak of each cluster with decluster=RUN "
-        "(--decluster).",
+        f"largest can pass for a truncation. {remedy}",
     )
 
 

@@ -9,7 +9,7 @@ from truncevt.arrays import FloatArray, IntArray
 from truncevt.data.dates import own_dates, to_days
 from truncevt.data.fills import without_codes
 from truncevt.data.history import History, check_history
-from truncevt.data.incomplete import observe, row_options
+from truncevt.data.incomplete import observe, row_options, row_weights
 from truncevt.data.noise import values_without_noise
 from truncevt.data.observations import Observations
 from truncevt.data.options import DATA_OPTIONS, DataOptions
@@ -70,9 +70,19 @@ class Column:
                 raise InputError("returns needs the prices themselves. Give log_base or returns.")
             raw, without, note = to_returns(raw, days, kind)
             dropped, notes = dropped - without, (*notes, note)
-        raw, given, stated = values_without_noise(raw), row_options(options), None
+        given, stated = row_options(options), None
+        labels = x.index if hasattr(x, "iloc") else None
+        if "weights" in given:
+            weight = row_weights(raw, given.pop("weights"), labels)
+            # A row that counts no times is absent, and is neither a missing value nor a reading.
+            if (absent := weight == 0).any():
+                dropped -= int(np.count_nonzero(absent))
+                raw, weight = np.where(absent, np.nan, raw), np.where(absent, 1.0, weight)
+                days = None if days is None else np.where(absent, np.nan, days)
+            if (weight != 1).any():
+                given["weights"] = weight
+        raw = values_without_noise(raw)
         if given:
-            labels = x.index if hasattr(x, "iloc") else None
             stated, doubts = observe(raw, given, replace(scale, log_base=None), labels)
             warnings += doubts
         history = options.get("history")
@@ -121,11 +131,11 @@ class Column:
         return replace(self, raw=self.sign * rows.value, stated=stated, days=None)
 
     def ascending(self) -> tuple[FloatArray, Observations | None]:
-        """The values that count, and their stated rows. NaN sorts last, so no pass is spent."""
+        """The values, and their stated rows. NaN sorts last, so no pass is spent."""
         if self.stated is None:
             values = self.raw.copy() if self.sign > 0 else np.subtract(0.0, self.raw)
             values.sort()
             return values[: values.searchsorted(np.nan)], None
-        rows = self.stated.where(self.stated.weight != 0).ascending()
+        rows = self.stated.ascending()
         rows = rows[: rows.value.searchsorted(np.nan)]
         return rows.value, rows

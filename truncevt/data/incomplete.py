@@ -151,24 +151,29 @@ def _limit_in_band(inside: BoolArray) -> list[str]:
     return [CodedWarning("limit-in-band", text)] if inside.any() else []
 
 
+def row_weights(x: FloatArray, weights: Any, labels: Any) -> FloatArray:
+    """Checked, and 1 where the value is missing."""
+    rows = _Rows(x, {"weights": weights}, labels)
+    weight = rows.column("weights", np.nan)
+    rows.refuse(
+        ~((weight >= 0) & (weight < np.inf)),
+        lambda at: f"has the weight {weight[at]:.15g}",
+        "A weight is the number of times that a row counts: finite, and not negative.",
+    )
+    return weight if rows.present.all() else np.where(rows.present, weight, 1.0)
+
+
 def observe(
     x: FloatArray, given: Mapping[str, Any], scale: Scale, labels: Any = None
 ) -> tuple[Observations, list[str]]:
     """The rows in the user's order, on the models' scale; and warnings.
 
     `labels` is the values' pandas index. A row whose value is missing keeps its place, with NaN as
-    its value.
+    its value. Any weights in `given` come from `row_weights`.
     """
     rows = _Rows(x, given, labels)
     lower, upper = _bounds(rows, scale.lower)
     floor, ceiling = rows.column("recorded_above", -np.inf), rows.column("recorded_below", np.inf)
-    weight = rows.column("weights", np.nan if "weights" in given else 1.0)
-    if "weights" in given:
-        rows.refuse(
-            ~((weight >= 0) & (weight < np.inf)),
-            lambda at: f"has the weight {weight[at]:.15g}",
-            "A weight is the number of times that a row counts: finite, and not negative.",
-        )
     if "recorded_above" in given or "recorded_below" in given:
         rows.refuse(
             floor >= ceiling,
@@ -203,5 +208,5 @@ def observe(
     lower, upper, floor, ceiling = (scale.bound_to_model(c) for c in (lower, upper, floor, ceiling))
     value = lower if not (lower == -np.inf).any() else np.where(lower > -np.inf, lower, upper)
     bounds = {"lower": lower, "upper": upper, "floor": floor, "ceiling": ceiling}
-    stated = Observations.of(value, **bounds, weight=weight)
+    stated = Observations.of(value, **bounds, weight=given.get("weights", 1.0))
     return rows_without_noise(stated, banded="at_most" in given), rows.warnings

@@ -83,7 +83,7 @@ def declustered(
     peaks: PeakSampler, clusters: Clusters, least: int, anchored: bool, threshold: Any
 ) -> Sample:
     line, sign = peaks.timing.line, peaks.column.sign
-    if peaks.column.stated is not None and peaks.column.stated.weighted:
+    if peaks.column.rows.weighted:
         raise InputError("Weighted rows have no order in time. Give weights or decluster.")
     count, rate = len(clusters.starts), peaks.timing.rate(len(clusters.starts))
     note = (

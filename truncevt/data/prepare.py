@@ -16,7 +16,7 @@ from truncevt.data.options import DATA_OPTIONS, DataOptions
 from truncevt.data.peaks import PeakSampler, StormPeaks, declustered
 from truncevt.data.prices import price_warnings
 from truncevt.data.rates import counting_unrecorded, timed_from_ground_up
-from truncevt.data.storms import bunched_index, find_storms
+from truncevt.data.storms import bunched_index, find_storms, may_be_series
 from truncevt.data.timeline import Timeline
 from truncevt.data.timing import Timing
 from truncevt.errors import InputError, as_list, check_choice, check_number
@@ -59,18 +59,16 @@ def prepare(
     asked = [float(column.scale.to_model(check_number("threshold", u))) for u in as_list(threshold)]
     lowest = -np.inf if maxima else min(asked, default=None)
     sample = timed_from_ground_up(sample, column, timing, lowest)
-    if options.get("decluster") is not None or (rows is not None and rows.weighted):
+    if options.get("decluster") is not None or not may_be_series(rows, column.days):
         return sample
-    if column.stated is not None and column.stated.weighted:
-        counted = np.where(column.stated.weight > 0, column.raw, np.nan)
-        line = Timeline.of(counted, column.sign, column.days)
     warnings = [] if options.get("returns") else price_warnings(line, column.sign)
     shortest = timing.record.longest if timing.record else 0.0
+    weighted = rows is not None and rows.weighted
     if storms := find_storms(line, ascending, timing.years, shortest):
-        warnings.append(clustered_warning(storms.extremal_index))
+        warnings.append(clustered_warning(storms.extremal_index, weighted))
         sample = replace(sample, storms=StormPeaks(storms, peaks))
     elif theta := bunched_index(line, ascending, _chances_along(line, sample, column)):
-        warnings.append(clustered_warning(theta))
+        warnings.append(clustered_warning(theta, weighted))
     return replace(sample, warnings=(*sample.warnings, *warnings))
 
 

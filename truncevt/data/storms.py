@@ -14,6 +14,7 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data.clusters import LOW_INDEX, Clusters, intervals_estimate, is_low, usual_share
 from truncevt.data.dates import YEAR
+from truncevt.data.observations import Observations
 from truncevt.data.timeline import Timeline, share_rising
 
 LEAST_VALUES = 30
@@ -46,6 +47,11 @@ class Storms:
     def lone(self) -> int:
         """How many are of one value."""
         return int(np.sum(np.diff(self.clusters.starts, append=len(self.clusters.above)) == 1))
+
+
+def may_be_series(rows: Observations | None, days: FloatArray | None) -> bool:
+    """A table of counts with no dates is in the order of its levels, which would look smooth."""
+    return days is not None or rows is None or not rows.whole_weights
 
 
 def find_storms(

@@ -93,8 +93,11 @@ class Timing:
         days = self.line.days
         if days is None or (self.stated and (len(days) < 2 or days[0] == days[-1])):
             return None
-        filtered = _near_a_bound(self.rows)
-        return find_record(days, self.line.values, maxima=self.maxima, filtered=filtered)
+        rows, filtered = self.rows, _near_a_bound(self.rows)
+        repeats = None
+        if rows is not None and rows.whole_weights and not self.maxima:
+            repeats = rows.weight[self.line.order]
+        return find_record(days, self.line.values, repeats, maxima=self.maxima, filtered=filtered)
 
     @property
     def years(self) -> float | None:

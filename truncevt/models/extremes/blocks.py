@@ -131,13 +131,13 @@ def block_maxima(
         raise InputError("A Sample is sorted, so it has no blocks. Pass the original values.")
     if run_length(data.get("decluster") or 0)[0] or data.get("decluster_threshold") is not None:
         raise InputError("Block maxima need no declustering. Give block or decluster, not both.")
+    column = Column.read(x, data)
     for name in "weights", "recorded_above", "recorded_below":
-        if data.get(name) is not None:
+        if column.rows.weighted if name == "weights" else data.get(name) is not None:
             raise InputError(
                 f"With {name}, the rows do not show a block's maximum. Pass the maxima themselves "
                 f"with their own {name}, or use fit_gpd."
             )
-    column = Column.read(x, data)
     of_series = survey(column, *sort_column(column, least))
     timing = Timing.of(column, data)
     blocks = _split(timing, block, len(column.raw))

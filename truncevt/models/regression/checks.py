@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from truncevt.data.storms import find_storms
+from truncevt.data.storms import find_storms, may_be_series
 from truncevt.data.timeline import Timeline
 from truncevt.errors import CodedWarning, coded
 from truncevt.models.regression.covariates import Point
@@ -25,6 +25,8 @@ def _rows(fitted: Coefficients) -> str:
 
 def about_storms(data: RegressionData, design: DesignMatrix) -> list[str]:
     """Whether high values come in runs that the covariates do not explain."""
+    if not may_be_series(data.recorded, data.days):
+        return []
     _, place, counts = np.unique(data.recorded.value, return_inverse=True, return_counts=True)
     scores = ndtri((counts.cumsum() - counts / 2) / len(place))[place]
     x = design(data.columns)

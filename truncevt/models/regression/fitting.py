@@ -201,7 +201,7 @@ def fit_regression(
         fitted = spec.fit(curve := _threshold(spec, threshold, k, threshold_level))
         rate = fit_rate(fitted, curve, designs["rate"])
         warnings = checks.about_threshold(rate, k)
-        if data.get("decluster") is None and data.get("weights") is None:
+        if data.get("decluster") is None:
             warnings += checks.about_storms(table, designs["rate"])
     sample = fitted.data.sample
     warnings = [*sample.warnings, *sample.rounding_warnings, *warnings]

@@ -131,7 +131,7 @@ def read_data(
     if dropped := np.count_nonzero(~complete):
         text = f"{dropped} of the {len(frame)} rows have gaps and were left out ({where})."
         warnings.insert(0, CodedWarning("missing", text))
-    kept = ~np.isnan(recorded.value) & (recorded.weight > 0)
+    kept = ~np.isnan(recorded.value)
     read = {n: read_covariate(n, column[kept], n in categorical) for n, column in columns.items()}
     dated = [name for name, (covariate, _) in read.items() if covariate.kind == "date"]
     if dated and sample.per_year is None:
