@@ -184,3 +184,31 @@ def test_a_band_that_ends_at_the_threshold_starts_no_cluster(threshold):
     x = (band / 10).astype(np.float32)
     clean = te.fit_gpd(band / 10, at_most=(band + 1) / 10, threshold=threshold, decluster=1)
     assert te.fit_gpd(x, at_most=x + np.float32(0.1), threshold=threshold, decluster=1).k == clean.k
+
+
+@pytest.mark.parametrize("log_base", [None, 10])
+@pytest.mark.parametrize("threshold", [1.3, 1.6, 1.6 - 5e-5])
+def test_paths_and_fits_count_the_same_values_beyond_a_threshold(threshold, log_base):
+    x = (1 + EXCESS).round(1)
+    for name, noise in NOISES.items():
+        noisy, u = noise(x, threshold)
+        path = te.hill(noisy, threshold=u, log_base=log_base)
+        fit = te.fit_gpd(noisy, threshold=u, log_base=log_base)
+        assert path.to_frame().k[0] == fit.k == np.sum(x > threshold), name
+
+
+def test_values_at_the_threshold_are_not_extreme_for_the_extremal_index():
+    x = np.maximum(1 + EXCESS, 0.9 * np.roll(1 + EXCESS, 1)).round(1)
+    clean = te.extremal_index(x, threshold=2.2)
+    assert te.extremal_index(x.astype(np.float32), threshold=2.2) == clean
+
+
+@pytest.mark.parametrize("top", [2.2, 2.3])
+def test_an_endpoint_at_a_float32_maximum_is_that_maximum(top):
+    x = np.append(1 + EXCESS[top > 1 + EXCESS], top).astype(np.float32)
+    given, at_max = (
+        te.fit(x, "gpd", k=500, truncation=end, engine="quadrature", seed=1) for end in (top, "max")
+    )
+    assert given.xi.value == at_max.xi.value
+    with pytest.raises(te.InputError, match="pass the endpoint"):
+        te.fit(x, "gpd", k=500, truncation=top - 1e-5, engine="quadrature")

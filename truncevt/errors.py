@@ -104,7 +104,7 @@ def as_list(given: Any) -> list[Any]:
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     """Return `value` if it is one of `choices`, or refuse it and offer the nearest."""
-    choices = list(choices)
+    choices = list(dict.fromkeys(choices))
     if isinstance(value, str) and value in choices:
         return value
     nearest = difflib.get_close_matches(str(value).lower(), choices, n=1, cutoff=0.5)

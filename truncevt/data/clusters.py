@@ -9,7 +9,7 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data.core import Sample
 from truncevt.data.dates import own_dates, to_days
-from truncevt.data.noise import relative_noise
+from truncevt.data.noise import passing
 from truncevt.data.rounding import Rounding
 from truncevt.data.timeline import Timeline
 from truncevt.data.values import one_column, refuse_infinity, to_floats
@@ -63,7 +63,7 @@ def extremal_index(
         level = sign * check_number("threshold", threshold)
     else:
         level = level_passed_by(series, usual_share(len(series))) if len(series) else 0.0
-    above = np.flatnonzero(series > level)
+    above = passing(series, level)
     if len(above) < LEAST_EXCEEDANCES:
         raise InputError(
             f"The extremal index needs at least {LEAST_EXCEEDANCES} values beyond the threshold; "
@@ -145,8 +145,6 @@ class Clusters:
 
         Times may be out by `slack`. The `grid` is that of the timeline's values.
         """
-        above = np.flatnonzero(line.values > (grid.parting(level) if grid else level))
-        beyond = line.values[above]
-        above = above[beyond - level > relative_noise(beyond) * abs(level)]
+        above = passing(line.values, float(grid.parting(level)) if grid else level)
         waits = np.diff(line.times_at(above), prepend=-np.inf)
         return cls(level, run, slack, above, np.flatnonzero(waits > run + slack + 1e-9))

@@ -357,12 +357,7 @@ class Sample:
 
     def _k_at(self, threshold: Any, least: int) -> int:
         threshold = check_number("threshold", threshold)
-        # A value that equals the threshold but for float noise does not exceed it.
-        slack = 1e-3 * self.step
-        if self.scale.log_base is not None:
-            slack += 1e-14 * (abs(threshold) + 1 / np.log(self.scale.log_base))
-        nudged = threshold - slack if self.scale.lower else threshold + slack
-        k = self.count_above(float(self.scale.to_model(nudged)))
+        k = int(self.counts_beyond(float(self.scale.to_model(threshold))))
         if least <= k < self.n:
             return k
         problem = (

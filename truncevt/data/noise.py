@@ -38,6 +38,12 @@ def relative_noise(*columns: FloatArray) -> float:
     return SINGLE if single else DOUBLE
 
 
+def passing(x: FloatArray, level: float) -> IntArray:
+    """The positions of the values that pass a level by more than noise."""
+    above = np.flatnonzero(x > level)
+    return above[x[above] - level > relative_noise(x[above]) * abs(level)]
+
+
 @np.errstate(all="ignore")
 def is_same_level(a: Real, b: Real) -> BoolArray:
     """Whether one is the other after a little arithmetic, or as a float32."""

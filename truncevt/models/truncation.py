@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from truncevt.data import Sample
+from truncevt.data.noise import is_same_level
 from truncevt.errors import InputError, check_choice, check_number
 
 WORDS = ("none", "max", "unknown", "auto")
@@ -42,9 +43,11 @@ def resolve_truncation(truncation: Any, sample: Sample, words: Iterable[str] = W
         return Truncation("max", max(largest, float(sample.stated.upper[0])))
     if isinstance(asked, str):
         return Truncation(asked, np.inf if asked == "none" else largest)
+    if is_same_level(asked, sample.scale.to_user(largest)):
+        return Truncation("max", largest)
     if (endpoint := float(sample.scale.to_model(asked))) < largest:
         raise InputError(
             f"The data pass the endpoint {asked:g}. The nearest valid value is "
             f"{float(sample.scale.to_user(largest))!r}."
         )
-    return Truncation("max" if endpoint == largest else "known", endpoint)
+    return Truncation("known", endpoint)
