@@ -82,6 +82,16 @@ def test_units_and_order_change_nothing(unit):
     assert np.divide(scaled.quantile(0.999), unit) == pytest.approx(plain.quantile(0.999), rel=1e-4)
 
 
+@pytest.mark.parametrize("unit", [1e-4, 1e4])
+@pytest.mark.parametrize("step", [0.05, 0.2])
+def test_rounded_values_weigh_the_models_alike_in_any_units(step, unit):
+    exact = Pareto(0.5).rvs(3000, random_state=1)
+    x = (exact / step).round() * step
+    plain, scaled = analyze(x), analyze(unit * x)
+    assert scaled.models() == pytest.approx(plain.models(), abs=0.003)
+    assert scaled.quantile(0.9999).upper / unit < 1.5 * analyze(exact).quantile(0.9999).upper
+
+
 def test_zeros_count_in_n_and_leave_the_tail_alone():
     wet = GPD(0.3).rvs(1500, random_state=4)
     plain, padded = analyze(wet), analyze(np.append(wet, np.zeros(6000)))

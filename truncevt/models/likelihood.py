@@ -192,10 +192,13 @@ class Terms:
     ) -> "Terms":
         """A stack for the law above each descending start, if no interval reaches across one.
 
-        No row may have a ceiling either. The constant is lost.
+        No row may have a ceiling either.
         """
         edges, top = np.append(starts[::-1], kinks), self.largest
-        few = self._with_few_points(edges, top, narrow, rule)
+        few, thin = self._with_few_points(edges, top, narrow, rule)
+        # Which cells are thin depends on the kinks, so models compare only with their widths in.
+        log_widths = thin.weight * np.log(thin.upper - thin.lower)
+        constants = np.array([log_widths @ (thin.upper > start) for start in starts.tolist()])
         lower, upper, weight, _ = few.intervals
         middle, column = lower / 2 + upper / 2, starts[:, None]
 
@@ -208,7 +211,7 @@ class Terms:
             return _fewer_intervals(cells, np.append(start, kinks), top, narrow)
 
         cells = _stacked([cells_beyond(start) for start in starts.tolist()])
-        return Terms(beyond(few.exact), beyond(few.survival), cells, np.zeros(len(starts)))
+        return Terms(beyond(few.exact), beyond(few.survival), cells, constants)
 
     def compressed(
         self, thresholds: ArrayLike, *, narrow: float = NARROW, detail: float = 1, **rule: Any
@@ -218,12 +221,13 @@ class Terms:
         `detail` multiplies the places that stand for intervals. `rule` goes to `compress_excesses`.
         """
         edges, top = np.atleast_1d(np.asarray(thresholds, dtype=float)), self.largest
-        few = self._with_few_points(edges, top, narrow, rule)
+        few, _ = self._with_few_points(edges, top, narrow, rule)
         return replace(few, intervals=_fewer_intervals(few.intervals, edges, top, narrow, detail))
 
     def _with_few_points(
         self, edges: FloatArray, top: float, narrow: float, rule: dict[str, Any]
-    ) -> "Terms":
+    ) -> tuple["Terms", Intervals]:
+        """And the thin cells, which became points."""
         cells = _merged(self.intervals)
         width, middle = cells.upper - cells.lower, cells.lower / 2 + cells.upper / 2
         # Such a cell's mass is its width times the density, and a difference would lose digits.
@@ -233,12 +237,13 @@ class Terms:
             thin &= edges.searchsorted(cells.lower, "right") >= edges.searchsorted(cells.upper)
         points = Points(middle[thin], cells.weight[thin])
         exact = concatenate(self.exact, points) if thin.any() else self.exact._replace(row=None)
-        return Terms(
+        few = Terms(
             _fewer_points(exact, edges, top, rule),
             _fewer_points(self.survival, edges, top, rule),
             cells.where(~thin),
             self.constant + cells.weight[thin] @ np.log(width[thin]),
         )
+        return few, cells.where(thin)
 
     def stan_data(self) -> dict[str, Any]:
         """For stan/blocks/terms.stan."""
