@@ -409,3 +409,42 @@ def test_a_missing_value_takes_its_row_with_it():
     sample = prepare(with_one(np.nan, X), limit=np.where(X == 8, 8, np.nan))
     assert sample.values[sample.recorded.censored].tolist() == [8]
     assert (sample.n, sample.dropped) == (39, 1)
+
+
+def layers(*bounds):
+    """A thousand Pareto claims in each layer, from its deductible to its limit."""
+    floor, limit = np.repeat(bounds, 1000, axis=0).T
+    loss = floor * Pareto(0.6).rvs(len(floor), random_state=1)
+    return np.minimum(loss, limit), floor, limit
+
+
+@pytest.mark.parametrize("tail", ["upper", "lower"])
+def test_a_range_between_layers_is_named_and_a_lower_threshold_bridges_it(tail):
+    sign, option = (1, "recorded_above") if tail == "upper" else (-1, "recorded_below")
+    x, floor, limit = (sign * column for column in layers((1.0, 4), (10, 100)))
+    data = {option: floor, "limit": limit, "tail": tail}
+    with pytest.warns(te.TailWarning, match=f"between {4 * sign} and {10 * sign}: .* {option}"):
+        te.fit_gpd(x, k=500, **data)
+    bridged = te.fit_gpd(x, threshold=sign, **data).exceedance(sign * 50)
+    assert bridged.lower < Pareto(0.6).sf(50) < bridged.upper
+
+
+@pytest.mark.parametrize(
+    ("bounds", "named"),
+    [
+        ([(1.0, 4), (4, 100)], False),
+        ([(1.0, 4), (4.01, 100)], False),
+        ([(1.0, 4), (2, 30), (10, 100)], False),
+        ([(1.0, 4), (4, 8), (10, 100)], True),
+    ],
+)
+def test_layers_that_meet_hide_no_range(bounds, named):
+    x, floor, limit = layers(*bounds)
+    table, counts = np.unique(
+        [np.minimum(np.ceil(x), limit), floor, limit], axis=1, return_counts=True
+    )
+    for sample in (
+        prepare(x, recorded_above=floor, limit=limit),
+        prepare(table[0], recorded_above=table[1], limit=table[2], weights=counts),
+    ):
+        assert ("unseen-range" in codes(sample)) == named

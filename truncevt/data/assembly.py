@@ -109,6 +109,8 @@ def assemble(
     if censored:
         limit, said = column.sign * found.cap, bool(column.capped)
         warnings.append(limits.censoring_warning(limit, censored, column.sign, said=said))
+    if rows is not None:
+        warnings += limits.unseen_range_warnings(rows, column.sign)
     _check_range(float(ascending[-1]), scale)
     power = scale.power
     if rows is None and found.noisy and (found.rounding or censored):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from truncevt.arrays import IntArray
+from truncevt.arrays import IntArray, weighted_median
 from truncevt.data import ties
 from truncevt.data.observations import Observations
 from truncevt.data.values import counted
@@ -11,6 +11,10 @@ from truncevt.errors import CodedWarning, InputError
 _SAY_YES = "censored=True (--censored)"
 _SAY_NO = "censored=False (--not-censored)"
 _MOST_NAMED = 6
+# In a small sample few rows are at risk anywhere, which the intervals show.
+_LEAST_AT_RISK, _LEAST_BEYOND = 5, 20
+# Of the median excess above a range. One this wide hides about 3% of the values that reach it.
+_WIDE = 0.05
 
 
 def _end(sign: int) -> str:
@@ -85,6 +89,45 @@ def possible_limits(
     else:
         return []
     return [CodedWarning("possible-limit", text)]
+
+
+def _unseen_range(rows: Observations) -> tuple[float, float] | None:
+    """The lowest wide range, from a limit up to a floor, in which too few rows are at risk."""
+    low = rows[: rows.value.searchsorted(rows.floor.max())]
+    low = low.where(low.censored)
+    if not (limits := np.unique(low.value[np.cumsum(low.weight) >= _LEAST_AT_RISK])).size:
+        return None
+    late = rows.where(rows.floor > limits[0])
+    order = np.argsort(late.floor)
+    floors, entered = late.floor[order], np.append(0, np.cumsum(late.weight[order]))
+    before = entered[floors.searchsorted(limits, "right")]
+    beyond = np.append(np.cumsum(rows.weight[::-1])[::-1], 0)
+    at_risk = beyond[rows.value.searchsorted(limits, "right")] - (entered[-1] - before)
+    ends = entered[1:].searchsorted(before + _LEAST_AT_RISK - at_risk)
+    thin = (at_risk < _LEAST_AT_RISK) & (entered[-1] - before >= _LEAST_BEYOND)
+    # Of the limits that share an end, the lowest gives the widest range.
+    ends, first = np.unique(ends[thin], return_index=True)
+    for start, end in zip(limits[thin][first][:_MOST_NAMED], floors[ends], strict=False):
+        above = rows.where((rows.floor <= end) & (rows.value >= end))
+        if len(above) and end - start > _WIDE * weighted_median(above.value - end, above.weight):
+            return float(start), float(end)
+    return None
+
+
+def unseen_range_warnings(rows: Observations, sign: int) -> list[CodedWarning]:
+    """For ascending rows. The product-limit estimate takes such a range as empty."""
+    if not (found := _unseen_range(rows)):
+        return []
+    start, end = (f"{sign * level + 0.0:.15g}" for level in found)
+    text = (
+        f"Hardly a row could have shown a value between {start} and {end}: the limits end at the "
+        f"one, and the next {'recorded_above' if sign > 0 else 'recorded_below'} is the other. "
+        "Only a model can say how many values lie between. With a threshold beyond "
+        f"{start}, the chances of larger values can be far too high, and so can the product-limit "
+        f"estimate in plots and checks. Give a threshold short of {start}, or fit the rows on "
+        "either side apart."
+    )
+    return [CodedWarning("unseen-range", text)]
 
 
 def hidden_peaks(rows: Observations, starts: IntArray) -> int:
