@@ -52,7 +52,10 @@ class ParametricBulk(Bulk):
         return np.stack([(location - origin) / unit / ratio**self._power, np.log(ratio)], axis=-1)
 
     def _location_and_spread(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
-        (origin, unit), ratio = self._origin_and_unit, np.exp(theta[..., 1].clip(-40, 40))
+        # By then a ridge has reached its limit. Further on, a floor's log survival is so large that
+        # differences lose their digits, and the likelihood can rise by error.
+        widest = 6 if self._power else 40
+        (origin, unit), ratio = self._origin_and_unit, np.exp(theta[..., 1].clip(-40, widest))
         shift = unit * theta[..., 0] * ratio**self._power
         if not isinstance(self, NormalBulk):
             shift = shift.clip(-200, 200)
