@@ -123,6 +123,11 @@ class Sample:
         return -np.inf if self.stated is None else float(self.observations.floor.min())
 
     @cached_property
+    def reached(self) -> float:
+        """The least that an endpoint can be. A rounded maximum may have lain below its record."""
+        return float(self.observations.lower.max() if self.rounding else self.values[0])
+
+    @cached_property
     def banded(self) -> bool:
         """Whether some row is an interval, other than by rounding."""
         return self.stated is not None and bool(self.stated.in_interval.any())

@@ -138,7 +138,7 @@ class Fit(FitFacts):
         return self.uncertainty.parameter(name, level)
 
     def _endpoint(self, level: float) -> Estimate:
-        return Estimate(*np.maximum(self._isf(0.0, level), self.sample.values[0]).tolist())
+        return Estimate(*np.maximum(self._isf(0.0, level), self.sample.reached).tolist())
 
     @property
     def _reach(self) -> float:

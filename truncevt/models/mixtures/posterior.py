@@ -22,6 +22,7 @@ from truncevt.models.likelihood import Terms
 from truncevt.models.mixtures.spliced import Joined, SplicedModel
 from truncevt.models.mixtures.thresholds import Knots
 from truncevt.models.tail.priors import Prior
+from truncevt.models.truncation import least_endpoint
 
 # No coordinate's spread about a mode is taken as wider than this.
 WIDEST = 3.0
@@ -70,7 +71,8 @@ class MixtureDensity:
 
     def _modes(self, knots: Knots) -> Maximum:
         objective, each = self.objective(knots), np.arange(len(knots.place))
-        start = self.model.fit(knots).theta
+        roomy = np.maximum(knots.endpoint, self.model.knots.endpoint[0])
+        start = self.model.fit(knots._replace(endpoint=roomy)).theta
         start = np.pad(start, ((0, 0), (0, int(self.unknown_endpoint))))
         # The likelihood alone can run far along a ridge.
         found = maximize(objective, best_start(objective, np.array([start, start.clip(-3, 3)])))
@@ -88,6 +90,8 @@ class MixtureDensity:
         # The prior is flat in a threshold, so each stands for the range that is nearest to it.
         sides = model.candidates.upper, model.candidates.lower
         log_widths = np.add.outer(*(np.log(np.gradient(s)) if len(s) > 1 else [0] for s in sides))
+        if self.unknown_endpoint:
+            knots = knots._replace(endpoint=np.full(len(knots.place), least_endpoint(model.sample)))
         if model.spec.truncation == "auto":
             endpoints = np.append(knots.endpoint, knots.endpoint + np.inf)
             knots = knots.take(np.tile(knots.place, 2))._replace(endpoint=endpoints)

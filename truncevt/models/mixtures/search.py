@@ -24,6 +24,7 @@ from truncevt.models.mixtures.model import XI_RANGE, Mixture
 from truncevt.models.mixtures.spec import MixtureSpec
 from truncevt.models.mixtures.spliced import SplicedModel
 from truncevt.models.mixtures.thresholds import Knots, Tally, ThresholdGrid, allowed
+from truncevt.models.truncation import least_endpoint
 from truncevt.results.estimate import Estimate, normal_multiplier
 from truncevt.results.uncertainty import Question, Uncertainty
 
@@ -70,21 +71,24 @@ def _with_endpoints(
     at the level `rejected_at`.
     """
     upper, largest = found.knots.upper[0], found.knots.endpoint[0]
-    gaps = (largest - upper) * np.geomspace(0.01 / model.sample.size, 1e4, 40)
-    trial = found.knots.take([0] * 41)._replace(endpoint=np.append(largest + gaps, np.inf))
-    # On rounded values the likelihood still rises within the last interval.
-    heights = np.append(found.value[0], model.fit(trial).value)
+    tried = largest + (largest - upper) * np.geomspace(0.01 / model.sample.size, 1e4, 40)
+    tried = np.append(largest, tried)
+    if (least := least_endpoint(model.sample)) < largest:
+        # The likelihood rises within the last rounding cell or band, and may peak there.
+        tried = np.union1d(least + (largest - least) * np.geomspace(0.002, 1.9, 40), tried)
+    trial = found.knots.take([0] * (len(tried) + 1))._replace(endpoint=np.append(tried, np.inf))
+    heights, limit = model.fit(trial).value, -np.log(1 - level)
     falls = np.maximum.accumulate(heights.max() - heights[(peak := int(heights.argmax())) :])
-    gaps, limit = np.append(0, gaps)[min(peak, 40) :], -np.log(1 - level)
+    beyond = tried[min(peak, len(tried) - 1) :]
     wanted = np.array([np.log(2), 0, 0.4 * limit, 0.7 * limit, limit])
-    ends = largest + np.interp(wanted, falls[: len(gaps)], gaps, right=np.inf)
-    ends[1] = largest
+    ends = np.interp(wanted, falls[: len(beyond)], beyond, right=np.inf)
+    ends[1] = tried[max(np.argmax(heights > heights.max() - limit) - 1, 0)]
     if model.spec.truncation == "auto" and falls[-1] < -np.log(1 - rejected_at):
         ends[0] = np.inf
     each = np.tile(np.arange(len(found.value)), len(ends))
     knots = found.knots.take(each)._replace(endpoint=np.repeat(ends, len(found.value)))
     peaks = model.fit(knots)
-    slack = limit - (found.value[each] + heights.max() - heights[0] - peaks.value)
+    slack = limit - (found.value[each] + heights.max() - found.value[0] - peaks.value)
     # Those of the best threshold stay, whatever the error of the interpolation.
     rows = np.flatnonzero((slack > 0) | (each == 0) & np.isfinite(slack))
     drop = np.clip(slack, 0, found.drop[each])

@@ -105,7 +105,7 @@ class MixtureSpec:
         return [name, f"lower_{name}"] if self.tails == 2 else [name]
 
     def endpoint(self, sample: Sample) -> float:
-        """On the models' scale. Where it is unknown, this is the least that it can be."""
+        """On the models' scale. Where it is unknown, this is where the search for it starts."""
         endpoint, rows = resolve_truncation(self.truncation, sample).endpoint, sample.recorded
         if not isinstance(self.truncation, str) or sample.stated is None:
             return endpoint

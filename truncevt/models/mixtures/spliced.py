@@ -289,7 +289,7 @@ class SplicedModel(Mixture):
             found[f"{prefix}tail_fraction"] = fraction
         found |= self.bulk.parameters(theta[..., : self.bulk.size])
         if self.spec.truncation != "none":
-            found["endpoint"] = np.maximum(joined.tails[0].isf(0.0), self.sample.values[0])
+            found["endpoint"] = np.maximum(joined.tails[0].isf(0.0), self.sample.reached)
         return {name: value + np.zeros(theta.shape[:-1]) for name, value in found.items()}
 
     def exact_log_likelihood(self, theta: FloatArray, knots: Knots) -> float:

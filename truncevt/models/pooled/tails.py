@@ -124,7 +124,7 @@ class TailMember(PoolMember):
 
     @property
     def _end(self) -> float:
-        """A known endpoint, or the least that an unknown one can be."""
+        """A known endpoint, or the largest value if it is unknown."""
         return max(self._in_unit(self.model.endpoint), self.top)
 
     @classmethod

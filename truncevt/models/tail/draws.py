@@ -12,7 +12,7 @@ from truncevt.arrays import FloatArray, IntArray, Real
 from truncevt.distributions import Distribution, Truncated
 from truncevt.models.tail.models import TailModel
 from truncevt.models.tail.quadrature import Quadrature
-from truncevt.models.truncation import largest_value
+from truncevt.models.truncation import least_endpoint
 from truncevt.results.payments import ModelledPart
 
 _STRIDES = np.array([(np.sqrt(5) - 1) / 2, np.sqrt(2), np.sqrt(3), np.sqrt(7)])
@@ -100,7 +100,7 @@ class TailDraws:
         end = self.parent.inverse_logsf(self.log_cut)
         if model.truncation == "known":
             end = np.minimum(self.parent.isf(0.0), model.endpoint)
-        return np.maximum(end, largest_value(model.data.sample))
+        return np.maximum(end, least_endpoint(model.data.sample))
 
     @cached_property
     def _tail(self) -> Distribution:
