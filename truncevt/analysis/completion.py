@@ -9,6 +9,9 @@ from truncevt.data import Observations, Sample
 from truncevt.data.product_limit import between
 from truncevt.data.rounding import Rounding
 
+# Fewer values than this in the last two cells do not show how abruptly the data end.
+_CROWDED = 10
+
 
 def floor_of_zeros(sample: Sample) -> int:
     """How many values are zeros with nothing below them, as dry days are."""
@@ -28,6 +31,11 @@ def _slopes(counts: FloatArray, adjacent: FloatArray, censored: bool) -> FloatAr
     # Two pseudo-counts keep sparse levels nearly flat.
     slopes = np.log((above + 2) / (below + 2)) / 2
     slopes[-1] *= 2
+    # The data may end inside the first or the last cell, so its count says nothing of the next.
+    if len(counts) > 4 and adjacent[:2].all():
+        slopes[1] = np.log((counts[1] + 2) / (counts[2] + 2))
+    if len(counts) > 4 and adjacent[-2:].all():
+        slopes[-2] = np.log((counts[-3] + 2) / (counts[-2] + 2))
     return slopes
 
 
@@ -69,9 +77,19 @@ def _within_intervals(sample: Sample, rows: Observations, rng: np.random.Generat
     return between(lower, rows.upper, share)
 
 
+def _last_cell(sample: Sample) -> slice:
+    """Its rows, if the data end abruptly there. Spread over it, they would misplace that end."""
+    count = sample.count_at_top
+    top = sample.observations[: sample.count_reaching(sample.values[min(count, sample.n - 1)])]
+    if not top.in_interval[:count].all():
+        return slice(0)
+    crowd = top.weight[top.upper >= top.lower[0]].sum()
+    return slice(count if crowd >= _CROWDED else 0)
+
+
 @np.errstate(invalid="ignore")
 def completed(sample: Sample, rng: np.random.Generator) -> Sample:
-    """With no rounding, ties, intervals, ceilings or history. A floor of zeros stays."""
+    """With no rounding, ties, ceilings or history, nor intervals but the last. Zeros stay."""
     recorded, known = sample.recorded, sample.observations
     censored = recorded.open_ended
     exact, banded = recorded.exact, recorded.in_interval & ~censored
@@ -84,6 +102,8 @@ def completed(sample: Sample, rng: np.random.Generator) -> Sample:
     if banded.any():
         values[banded] = _within_intervals(sample, recorded[banded], rng)
     upper = np.where(censored, np.inf, values)
+    last = _last_cell(sample)
+    values[last], upper[last] = known.lower[last], known.upper[last]
     rows = Observations.of(values, upper=upper, floor=known.floor, weight=known.weight)
     if (values[1:] > values[:-1]).any():
         rows = rows[np.argsort(-values)]
