@@ -448,3 +448,18 @@ def test_layers_that_meet_hide_no_range(bounds, named):
         prepare(table[0], recorded_above=table[1], limit=table[2], weights=counts),
     ):
         assert ("unseen-range" in codes(sample)) == named
+
+
+def test_declustering_still_names_a_range_between_layers():
+    x, floor, limit = (np.random.default_rng(1).permutation(c) for c in layers((1.0, 4), (10, 100)))
+    data = {"recorded_above": floor, "limit": limit, "record_years": 20, "decluster": 1}
+    assert "unseen-range" in codes(te.fit_gpd(x, threshold=12, **data))
+
+
+@pytest.mark.parametrize("floors", [[1.0], [1.0, 4]])
+def test_a_lognormal_bulk_that_tends_to_a_power_law_keeps_its_intervals(floors):
+    floor = np.resize(floors, 2000)
+    x = floor * Pareto(2 / 3).rvs(2000, random_state=1)
+    data = {"recorded_above": floor, "threshold": 8}
+    mixture = te.fit_mixture(x, bulk="lognormal", **data)
+    assert mixture.exceedance(30) == pytest.approx(te.fit_gpd(x, **data).exceedance(30), rel=0.15)

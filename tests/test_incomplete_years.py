@@ -298,7 +298,17 @@ def test_storms_among_weighted_readings_are_named(weights):
     assert "clustered" not in codes(te.fit_gpd(DAILY, k=300, **data))
 
 
-def test_tables_of_counts_one_after_another_show_no_storms():
+@pytest.mark.parametrize("counts", [np.resize([2, 1, 1], 50), np.full(50, 2), np.arange(50) + 5])
+def test_yearly_counts_read_as_their_repeated_rows_do(counts):
+    years, x = np.r_[1950:1960, 1980:2020], DAILY[:50]
+    table = prepare(x, dates=years, weights=counts)
+    rows = prepare(x.repeat(counts), dates=years.repeat(counts), decluster=0)
+    assert table.record_years == rows.record_years
+    assert ("unclear-years" in codes(table)) == ("unclear-years" in codes(rows))
+
+
+@pytest.mark.parametrize("grossed_up", [1, 1.05])
+def test_tables_of_counts_one_after_another_show_no_storms(grossed_up):
     groups = np.ceil(LAW.rvs((5, 40_000), random_state=1))
     x, counts = np.hstack([np.unique(group, return_counts=True) for group in groups])
-    assert "clustered" not in codes(te.fit_gpd(x, weights=counts, threshold=8))
+    assert "clustered" not in codes(te.fit_gpd(x, weights=grossed_up * counts, threshold=8))

@@ -124,8 +124,8 @@ def unseen_range_warnings(rows: Observations, sign: int) -> list[CodedWarning]:
         f"one, and the next {'recorded_above' if sign > 0 else 'recorded_below'} is the other. "
         "Only a model can say how many values lie between. With a threshold beyond "
         f"{start}, the chances of larger values can be far too high, and so can the product-limit "
-        f"estimate in plots and checks. Give a threshold short of {start}, or fit the rows on "
-        "either side apart."
+        f"estimate in plots and checks. A threshold short of {start} lets the model bridge the "
+        "range; or fit the rows on either side apart."
     )
     return [CodedWarning("unseen-range", text)]
 

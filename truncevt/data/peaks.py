@@ -67,7 +67,8 @@ class PeakSampler:
         readings = timed_whole.per_year or 0
         per_year = float(readings * whole.product_limit.sf(start) * sample.n / seen)
         note = f"With the clusters that went unrecorded, that is {per_year:.5g} a year."
-        doubts = [text for text in timed_whole.warnings if code_of(text) == "unknown-rate"]
+        codes = {"unknown-rate", "unseen-range"} - {code_of(text) for text in sample.warnings}
+        doubts = [text for text in timed_whole.warnings if code_of(text) in codes]
         notes, warnings = (*sample.notes, note), (*sample.warnings, *doubts)
         return replace(sample, per_year=per_year, notes=notes, warnings=warnings)
 

@@ -24,7 +24,7 @@ class Moments(NamedTuple):
     times: FloatArray
     gaps: FloatArray
     values: FloatArray
-    counts: IntArray
+    counts: IntArray | FloatArray
 
     @property
     def each(self) -> float:
@@ -90,26 +90,27 @@ def as_one_a_period(moments: Moments, maxima: bool) -> Schedule | None:
         return None
     months = months_of(times)
     for length in 12, 6, 3, 1:
-        if found := _in_period(months, length, moments.each, several=False, maxima=maxima):
+        if found := _in_period(months, length, moments, several=False, maxima=maxima):
             return found
     if as_readings(moments, least=0.5):
         return None
-    found = _in_period(months.repeat(moments.counts), 12, 1.0, several=True, maxima=maxima)
+    found = _in_period(months, 12, moments, several=True, maxima=maxima)
     return found if found and found.each > 1.5 else None
 
 
 def _in_period(
-    months: IntArray, length: int, each: float, *, several: bool, maxima: bool
+    months: IntArray, length: int, moments: Moments, *, several: bool, maxima: bool
 ) -> Schedule | None:
     """Periods of `length` months may start in any month, as water years do."""
     slots = [(months - start) // length for start in range(length)]
-    counts = [np.diff(run_starts(slot), append=len(slot)) for slot in slots]
+    tally, each = (moments.counts, 1.0) if several else (np.ones(len(months)), moments.each)
+    counts = [np.add.reduceat(tally, run_starts(slot)) for slot in slots]
     alike = [np.mean(count == (np.median(count) if several else 1)) for count in counts]
     start = int(np.argmax(alike))
     periods = np.unique(slots[start])
     if alike[start] < 0.94 or len(periods) < (8 if several else 3):
         return None
-    steps, size = np.diff(periods), len(months)
+    steps, size = np.diff(periods), float(tally.sum())
     regular, span = float(np.mean(steps == 1)), float(np.minimum(steps, 5).sum() + 1)
     # Events would fall so many times in a period that has one already.
     doubled = size - span * (1 - (1 - 1 / span) ** size)

@@ -50,8 +50,8 @@ class Storms:
 
 
 def may_be_series(rows: Observations | None, days: FloatArray | None) -> bool:
-    """A table of counts with no dates is in the order of its levels, which would look smooth."""
-    return days is not None or rows is None or not rows.whole_weights
+    """Weighted rows with no dates may be a table in the order of its levels, which looks smooth."""
+    return days is not None or rows is None or not rows.weighted
 
 
 def find_storms(

@@ -36,15 +36,14 @@ def find_record(
     if not len(gaps) or days[0] == days[-1]:
         raise InputError("The dates span no time. Correct them, or give per_year.")
     moments, steady = Moments(days, gaps, values, np.broadcast_to(1, days.shape)), True
-    each_time = 1.0
     if repeats is not None or not gaps.all():
         first = run_starts(days)
         counts, largest = np.diff(first, append=len(days)), np.maximum.reduceat(values, first)
+        counts = counts if repeats is None else np.add.reduceat(repeats, first)
         moments = Moments(days[first], np.diff(days[first]), largest, counts)
-        totals = counts if repeats is None else np.add.reduceat(repeats, first)
-        steady, each_time = bool(np.mean(totals[1:] == totals[:-1]) >= 0.8), float(totals.mean())
+        steady = bool(np.mean(counts[1:] == counts[:-1]) >= 0.8)
         # Pooled series that lose some rows still vary far less than counts of events do.
-        steady |= bool(1.8 < each_time < 100 and totals.var() < each_time / 4)
+        steady |= bool(1.8 < counts.mean() < 100 and counts.var() < counts.mean() / 4)
     events = as_events(moments)
     schedule = as_one_a_period(moments, maxima) or (as_readings(moments) if steady else None)
     if schedule is None:
@@ -55,7 +54,7 @@ def find_record(
         return _checked_for_repeats(_bridged(record) if filtered else record, each)
     if not steady and each == moments.each:
         # Events that are dated by the month or the year: an empty one is an outage among many.
-        return record if each_time >= 8 else events
+        return record if each >= 8 else events
     if not schedule.certain:
         record = _choose(schedule, events, moments)
     return _checked_for_repeats(_bridged(record) if filtered else record, each)
