@@ -89,7 +89,12 @@ def condensed(terms: Terms, knots: Knots, blocks: int = 60) -> Terms:
         return Points(nodes, sign * masses)
 
     def fewer_of_both_signs(points: Points) -> Points:
-        return concatenate(fewer(points, 1), fewer(points, -1))
+        # Limits and deductibles mostly take a few values.
+        levels, place = np.unique(points.at, return_inverse=True)
+        plus, minus = (
+            np.bincount(place, w) for w in (points.weight.clip(0), points.weight.clip(None, 0))
+        )
+        return concatenate(fewer(Points(levels, plus), 1), fewer(Points(levels, minus), -1))
 
     cells, bounded = terms.intervals, terms.intervals.lower > -np.inf
     ends = fewer_of_both_signs(Points(cells.upper, cells.weight).where(~bounded))
