@@ -91,10 +91,11 @@ def condensed(terms: Terms, knots: Knots, blocks: int = 60) -> Terms:
     def fewer_of_both_signs(points: Points) -> Points:
         # Limits and deductibles mostly take a few values.
         levels, place = np.unique(points.at, return_inverse=True)
-        plus, minus = (
-            np.bincount(place, w) for w in (points.weight.clip(0), points.weight.clip(None, 0))
-        )
-        return concatenate(fewer(Points(levels, plus), 1), fewer(Points(levels, minus), -1))
+        parts = []
+        for sign in 1, -1:
+            totals = np.bincount(place, np.maximum(sign * points.weight, 0))
+            parts.append(fewer(Points(levels, totals * float(sign)), sign))
+        return concatenate(*parts)
 
     cells, bounded = terms.intervals, terms.intervals.lower > -np.inf
     ends = fewer_of_both_signs(Points(cells.upper, cells.weight).where(~bounded))
