@@ -51,7 +51,8 @@ def peaks_of(sample: Sample, asked: FloatArray | None) -> Peaks | None:
     if sample.storms is None or {*sample.row_options} - _ALLOWED:
         return None
     storms, maker = sample.storms
-    if maker.column.rows.weighted:
+    # A table whose rows were repeated no longer shows its weights among `row_options`.
+    if maker.column.weighted:
         return None
     line, clusters = storms.line, storms.clusters
     if asked is not None:

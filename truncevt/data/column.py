@@ -109,6 +109,10 @@ class Column:
         return self.dropped + int(np.count_nonzero(np.isnan(self.raw)))
 
     @property
+    def weighted(self) -> bool:
+        return self.stated is not None and self.stated.weighted
+
+    @property
     def rows(self) -> Observations:
         """Every row, turned so that the tail is at the top."""
         return Observations.of(self.sign * self.raw) if self.stated is None else self.stated

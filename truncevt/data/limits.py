@@ -15,6 +15,7 @@ _MOST_NAMED = 6
 _LEAST_AT_RISK, _LEAST_BEYOND = 5, 20
 # Of the median excess above a range. One this wide hides about 3% of the values that reach it.
 _WIDE = 0.05
+_MOST_RANGES = 6  # Each costs a pass over the rows.
 
 
 def _end(sign: int) -> str:
@@ -107,7 +108,7 @@ def _unseen_range(rows: Observations) -> tuple[float, float] | None:
     thin = (at_risk < _LEAST_AT_RISK) & (entered[-1] - before >= _LEAST_BEYOND)
     # Of the limits that share an end, the lowest gives the widest range.
     ends, first = np.unique(ends[thin], return_index=True)
-    for start, end in zip(limits[thin][first][:_MOST_NAMED], floors[ends], strict=False):
+    for start, end in zip(limits[thin][first][:_MOST_RANGES], floors[ends], strict=False):
         above = rows.where((rows.floor <= end) & (rows.value >= end))
         if len(above) and end - start > _WIDE * weighted_median(above.value - end, above.weight):
             return float(start), float(end)

@@ -84,7 +84,7 @@ def declustered(
     peaks: PeakSampler, clusters: Clusters, least: int, anchored: bool, threshold: Any
 ) -> Sample:
     line, sign = peaks.timing.line, peaks.column.sign
-    if peaks.column.rows.weighted:
+    if peaks.column.weighted:
         raise InputError("Weighted rows have no order in time. Give weights or decluster.")
     count, rate = len(clusters.starts), peaks.timing.rate(len(clusters.starts))
     note = (

@@ -59,16 +59,15 @@ def prepare(
     asked = [float(column.scale.to_model(check_number("threshold", u))) for u in as_list(threshold)]
     lowest = -np.inf if maxima else min(asked, default=None)
     sample = timed_from_ground_up(sample, column, timing, lowest)
-    if options.get("decluster") is not None or not may_be_series(rows, column.days):
+    if options.get("decluster") is not None or not may_be_series(column.weighted, column.days):
         return sample
     warnings = [] if options.get("returns") else price_warnings(line, column.sign)
     shortest = timing.record.longest if timing.record else 0.0
-    weighted = rows is not None and rows.weighted
     if storms := find_storms(line, ascending, timing.years, shortest):
-        warnings.append(clustered_warning(storms.extremal_index, weighted))
+        warnings.append(clustered_warning(storms.extremal_index, column.weighted))
         sample = replace(sample, storms=StormPeaks(storms, peaks))
     elif theta := bunched_index(line, ascending, _chances_along(line, sample, column)):
-        warnings.append(clustered_warning(theta, weighted))
+        warnings.append(clustered_warning(theta, column.weighted))
     return replace(sample, warnings=(*sample.warnings, *warnings))
 
 

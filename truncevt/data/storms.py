@@ -14,7 +14,6 @@ import numpy as np
 from truncevt.arrays import FloatArray, IntArray
 from truncevt.data.clusters import LOW_INDEX, Clusters, intervals_estimate, is_low, usual_share
 from truncevt.data.dates import YEAR
-from truncevt.data.observations import Observations
 from truncevt.data.timeline import Timeline, share_rising
 
 LEAST_VALUES = 30
@@ -49,9 +48,9 @@ class Storms:
         return int(np.sum(np.diff(self.clusters.starts, append=len(self.clusters.above)) == 1))
 
 
-def may_be_series(rows: Observations | None, days: FloatArray | None) -> bool:
+def may_be_series(weighted: bool, days: FloatArray | None) -> bool:
     """Weighted rows with no dates may be a table in the order of its levels, which looks smooth."""
-    return days is not None or rows is None or not rows.weighted
+    return days is not None or not weighted
 
 
 def find_storms(

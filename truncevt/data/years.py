@@ -38,8 +38,8 @@ def find_record(
     moments, steady = Moments(days, gaps, values, np.broadcast_to(1, days.shape)), True
     if repeats is not None or not gaps.all():
         first = run_starts(days)
-        counts, largest = np.diff(first, append=len(days)), np.maximum.reduceat(values, first)
-        counts = counts if repeats is None else np.add.reduceat(repeats, first)
+        largest = np.maximum.reduceat(values, first)
+        counts = np.add.reduceat(moments.counts if repeats is None else repeats, first)
         moments = Moments(days[first], np.diff(days[first]), largest, counts)
         steady = bool(np.mean(counts[1:] == counts[:-1]) >= 0.8)
         # Pooled series that lose some rows still vary far less than counts of events do.

@@ -133,7 +133,7 @@ def block_maxima(
         raise InputError("Block maxima need no declustering. Give block or decluster, not both.")
     column = Column.read(x, data)
     for name in "weights", "recorded_above", "recorded_below":
-        if column.rows.weighted if name == "weights" else data.get(name) is not None:
+        if column.weighted if name == "weights" else data.get(name) is not None:
             raise InputError(
                 f"With {name}, the rows do not show a block's maximum. Pass the maxima themselves "
                 f"with their own {name}, or use fit_gpd."

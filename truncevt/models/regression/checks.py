@@ -25,7 +25,7 @@ def _rows(fitted: Coefficients) -> str:
 
 def about_storms(data: RegressionData, design: DesignMatrix) -> list[str]:
     """Whether high values come in runs that the covariates do not explain."""
-    if not may_be_series(data.recorded, data.days):
+    if not may_be_series(data.recorded.weighted, data.days):
         return []
     _, place, counts = np.unique(data.recorded.value, return_inverse=True, return_counts=True)
     scores = ndtri((counts.cumsum() - counts / 2) / len(place))[place]
