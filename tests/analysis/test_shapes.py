@@ -90,7 +90,8 @@ def test_the_verdict_speaks_in_years_if_it_can():
     x = values("danish")
     a = analyze(x, dates=pd.date_range("1980-01-01", "1990-12-31", periods=len(x)))
     assert a.verdict.endswith("is expected once in 100 years.")
-    assert f"{a.return_level(100).value:.0f}"[:2] in a.verdict.split("A value above ")[1][:4]
+    said = float(a.verdict.split("A value above ")[1].split()[0].replace(",", ""))
+    assert said == pytest.approx(a.return_level(100).value, rel=1e-3)
     assert "One value in 10,000" in analyze(x).verdict
 
 

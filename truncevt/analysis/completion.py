@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, expm1_over, log1p_over, run_starts
+from truncevt.arrays import FloatArray, IntArray, expm1_over, log1p_over, run_starts
 from truncevt.data import Observations, Sample
-from truncevt.data.product_limit import between
-from truncevt.data.rounding import Rounding
+from truncevt.data.bands import through, tilts
 
 # Fewer values than this in the last two cells do not show how abruptly the data end.
 _CROWDED = 10
@@ -22,59 +21,43 @@ def count_levels(descending: FloatArray) -> int:
     return len(run_starts(descending))
 
 
-def _slopes(counts: FloatArray, adjacent: FloatArray, censored: bool) -> FloatArray:
-    """How much the log density rises across each level, from the counts on either side."""
-    above = np.append(0, counts[:-1] * adjacent)
-    below = np.append(counts[1:] * adjacent, counts[-1])
-    if censored:
-        above[0] = counts[0]
-    # Two pseudo-counts keep sparse levels nearly flat.
-    slopes = np.log((above + 2) / (below + 2)) / 2
-    slopes[-1] *= 2
-    # The data may end inside the first or the last cell, so its count says nothing of the next.
-    if len(counts) > 4 and adjacent[:2].all():
-        slopes[1] = np.log((counts[1] + 2) / (counts[2] + 2))
-    if len(counts) > 4 and adjacent[-2:].all():
-        slopes[-2] = np.log((counts[-3] + 2) / (counts[-2] + 2))
-    return slopes
-
-
-def _spread_ties(
-    rows: Observations, rounding: Rounding | None, capped: bool, rng: np.random.Generator
+def _within(
+    sample: Sample, rows: Observations, lower: FloatArray, upper: FloatArray, shares: FloatArray
 ) -> FloatArray:
-    """A random place for each exact row within its rounding cell.
+    """For each row, the level below which lies that share of its interval's mass."""
+    curve, starts = sample.product_limit, run_starts(rows.value)
+    entering, leaving = (curve.sf(end) + 0.5 / sample.size for end in (lower, upper))
+    hazard = np.maximum(np.log(entering / leaving), 1e-9)
+    # Rows that share a value share its band, though a deductible may have cut theirs short.
+    lowest, highest = np.minimum.reduceat(lower, starts), np.maximum.reduceat(upper, starts)
+    whole, count = np.maximum.reduceat(hazard, starts), np.add.reduceat(rows.weight, starts)
+    xi = tilts(lowest[::-1], highest[::-1], whole[::-1], count[::-1])[::-1] / whole
+    spent = log1p_over(-hazard, shares * expm1_over(-hazard, 1.0))
+    return through(lower, upper, xi.repeat(np.diff(starts, append=len(rows))) * hazard, spent)
 
-    Without a grid, tied values spread halfway to their nearer neighbour.
-    """
-    values, starts = rows.value, run_starts(rows.value)
+
+def _halfway(values: FloatArray, starts: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Cells for tied values with no grid, which reach halfway to their nearer neighbour."""
+    counts, in_logs = np.diff(starts, append=len(values)), values[-1] > 0
+    levels = np.log(values[starts]) if in_logs else values[starts]
+    gaps = np.diff(-levels, prepend=-np.inf, append=np.inf)
+    half = (np.minimum(gaps[:-1], gaps[1:]) * (counts > 1)).repeat(counts) / 2
+    if in_logs:
+        return values * np.exp(-half), values * np.exp(half)
+    return values - half, values + half
+
+
+def _spread_ties(sample: Sample, rows: Observations, rng: np.random.Generator) -> FloatArray:
+    """A random place for each exact row within its cell."""
+    values, starts, rounding = rows.value, run_starts(rows.value), sample.rounding
     if len(starts) < 2 or (len(starts) == len(values) and not rounding):
         return values
-    counts, in_logs = np.diff(starts, append=len(values)), values[-1] > 0
-    if rounding:
-        levels, widths = rounding.index(values[starts]), np.ones(len(starts))
-    else:
-        levels = np.log(values[starts]) if in_logs else values[starts]
-        padded = np.diff(-levels, prepend=-np.inf, append=np.inf)
-        widths = np.minimum(padded[:-1], padded[1:]) * (counts > 1)
+    lower, upper = rounding.cells(values) if rounding else _halfway(values, starts)
+    moved = _within(sample, rows, lower, upper, rng.random(len(rows)))
     if not rounding or rounding.is_fine(values[: len(values) // 2]):
         # This sample is fitted, and no endpoint should pass for a value that was not recorded.
-        widths[0] = 0
-    adjacent = (-np.diff(levels) < 1.5 * np.maximum(widths[1:], widths[:-1])).astype(float)
-    slope = _slopes(np.add.reduceat(rows.weight, starts), adjacent, capped).repeat(counts)
-    shift = log1p_over(slope, rng.random(len(values)) * expm1_over(slope, 1.0)) - 0.5
-    move = widths.repeat(counts) * shift
-    back = rounding.level if rounding else np.exp if in_logs else np.asarray
-    moved = back(levels.repeat(counts) + move)
-    return np.where((move == 0) | ~np.isfinite(moved), values, moved)
-
-
-def _within_intervals(sample: Sample, rows: Observations, rng: np.random.Generator) -> FloatArray:
-    """A random place in each interval, under the power or exponential law that fits its ends."""
-    curve, lower = sample.product_limit, np.maximum(rows.lower, sample.values[-1])
-    entering, leaving = (curve.sf(end) + 0.5 / sample.size for end in (lower, rows.upper))
-    decay = np.log(leaving / entering)
-    share = log1p_over(decay, rng.random(len(rows)) * expm1_over(decay, 1.0))
-    return between(lower, rows.upper, share)
+        moved[: starts[1]] = values[0]
+    return np.where(np.isfinite(moved), moved, values)
 
 
 def _last_cell(sample: Sample) -> slice:
@@ -94,13 +77,15 @@ def completed(sample: Sample, rng: np.random.Generator) -> Sample:
     censored = recorded.open_ended
     exact, banded = recorded.exact, recorded.in_interval & ~censored
     exact[sample.n - floor_of_zeros(sample) :] = False
-    spread = _spread_ties(recorded[exact], sample.rounding, bool(sample.censored), rng)
+    spread = _spread_ties(sample, recorded[exact], rng)
     if sample.stated is None and not sample.rounding and (spread == recorded.value[exact]).all():
         return replace(sample, history=None)
     values = np.where(censored, known.lower, recorded.value)
     values[exact] = np.where(spread < known.floor[exact], 2 * known.floor[exact] - spread, spread)
     if banded.any():
-        values[banded] = _within_intervals(sample, recorded[banded], rng)
+        rows = recorded[banded]
+        lower = np.maximum(rows.lower, sample.values[-1])
+        values[banded] = _within(sample, rows, lower, rows.upper, rng.random(len(rows)))
     upper = np.where(censored, np.inf, values)
     last = _last_cell(sample)
     values[last], upper[last] = known.lower[last], known.upper[last]

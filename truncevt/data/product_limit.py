@@ -19,6 +19,7 @@ from truncevt.arrays import (
     run_starts,
     sorting_order,
 )
+from truncevt.data.bands import through, tilts
 from truncevt.data.observations import Observations, is_constant
 from truncevt.data.rounding import Rounding
 
@@ -224,31 +225,31 @@ def _turnbull(
     return replace(_step_down(levels, events, leaving), survival=survival)
 
 
-def between(lower: FloatArray, upper: FloatArray, share: FloatArray) -> FloatArray:
-    """So far through each interval: on a log axis, where it has one."""
-    with np.errstate(all="ignore"):
-        in_logs = lower * (upper / lower) ** share
-        return np.where(lower > 0, in_logs, lower + share * (upper - lower))
-
-
-@np.errstate(all="ignore")
-def _spread(curve: ProductLimit, rows: Observations) -> ProductLimit:
-    """With each band's mass spread over it, by the power or exponential law that fits its ends."""
-    levels, survival, seen = curve.levels, curve.survival, rows.where(~rows.censored)
+def _band_starts(levels: FloatArray, rows: Observations) -> FloatArray:
+    """Where the band that ends at each level begins; the level itself if its values are exact."""
+    seen = rows.where(~rows.censored)
     banded = np.where(seen.exact, -seen.weight, seen.weight)
     is_band = _tally(levels, seen.upper, banded, inclusive=False)[:-1] >= 0
     lowers = np.append(-np.inf, np.unique(rows.lower[rows.in_interval]))
     lower = np.maximum(lowers[lowers.searchsorted(levels) - 1], np.append(-np.inf, levels[:-1]))
+    return np.where(is_band & (lower > -np.inf), lower, levels)
+
+
+@np.errstate(all="ignore")
+def _spread(curve: ProductLimit, lower: FloatArray, upper: FloatArray) -> ProductLimit:
+    """With the mass at each level spread between these ends."""
+    survival, size = curve.survival, curve.effective_size(curve.levels)
     hazard = np.nan_to_num(np.log(survival[:-1] / survival[1:])).clip(1e-9, _STEEPEST)
-    steps = np.where(is_band & (lower > -np.inf), np.ceil(hazard / _FINE_STEP), 1).astype(np.intp)
-    own = np.arange(len(levels)).repeat(steps)
+    steps = np.where(lower < upper, np.ceil(hazard / _FINE_STEP), 1).astype(np.intp)
+    own = np.arange(len(upper)).repeat(steps)
     share = 1 - (np.cumsum(steps)[own] - 1 - np.arange(len(own))) / steps[own]
-    fine = np.minimum(between(lower[own], levels[own], share), levels[own])
+    tilt = tilts(lower, upper, hazard, -np.diff(survival) * size)
+    fine = np.minimum(through(lower[own], upper[own], tilt[own], share), upper[own])
     gone = expm1_over(-hazard[own], share) / expm1_over(-hazard[own], 1.0)
     passing = survival[own + 1] + (1 - gone) * (survival[own] - survival[own + 1])
-    variance = (1 / passing - 1) / curve.effective_size(levels)[own]
+    variance = (1 / passing - 1) / size[own]
     known = share == 1
-    fine[known], variance[known] = levels, curve.variance[1:]
+    fine[known], variance[known] = upper, curve.variance[1:]
     passing, variance = np.append(1, passing), np.append(0, variance)
     return replace(curve, levels=fine, survival=passing, variance=variance, known=known)
 
@@ -284,4 +285,6 @@ def product_limit(rows: Observations, rounding: Rounding | None) -> ProductLimit
         events = events if starts is None else np.add.reduceat(events, starts)
         found = _step_down(levels, events, leaving)
     found = replace(found, size=float(rows.weight.sum()), thinned=thinned, inclusive=inclusive)
-    return _spread(found, rows) if banded and np.diff(found.survival).min() < -_FINE_STEP else found
+    if banded and np.diff(found.survival).min() < -_FINE_STEP:
+        return _spread(found, _band_starts(levels, rows), levels)
+    return found
