@@ -1,6 +1,7 @@
-"""`analyze` on books with mixed deductibles and limits, and the cost of the per-row options.
+"""`analyze` under mixed deductibles and limits and on bands, and the cost of per-row options.
 
 python scripts/incomplete_data.py coverage [BOOKS]
+python scripts/incomplete_data.py bands [SAMPLES]
 python scripts/incomplete_data.py cost
 """
 
@@ -24,6 +25,11 @@ LAWS: dict[str, Distribution] = {
     "Burr, ξ = 0.5": Burr(0.5),
     "Fréchet, ξ = 0.5": Frechet(0.5),
     "Lognormal, σ = 1.5": LogNormal(0, 1.5),
+}
+LIGHTER: dict[str, Distribution] = {
+    "Lognormal, σ = 0.5": LogNormal(0, 0.5),
+    "Exponential": GPD(0.0),
+    "GPD, ξ = −0.2": GPD(-0.2),
 }
 # The chances that a ground-up loss passes each deductible and each limit.
 DEDUCTIBLES, LIMITS = (1.0, 0.7, 0.4, 0.2), (0.05, 0.015, 0.005, 0.001, 0.0001)
@@ -49,6 +55,27 @@ def coverage(books: int = 50) -> None:
                 found.append([lower < law.ppf(0.999) < upper, a.p_truncated > 0.5])
             covered, truncated = np.mean(found, axis=0)
             print(f"| {name} | {n:,} | {covered:.2f} | {truncated:.2f} |", flush=True)
+
+
+def bands(samples: int = 50) -> None:
+    print("| Law | Values | Exact | Even bands | At 1, 2, 5, 10 |\n|---|---|---|---|---|")
+    rng, one_two_five = np.random.default_rng(2027), np.outer(10.0 ** np.arange(-2, 12), [1, 2, 5])
+    edges = np.append(0, one_two_five)
+    for name, law in (LAWS | LIGHTER).items():
+        width = law.ppf(0.75) - law.ppf(0.25)
+        for n in 1000, 30_000:
+            covered, q = [], 1 - 0.5 / n
+            for _ in range(samples):
+                x = law.rvs(n, rng)
+                low, place = x // width * width, edges.searchsorted(x)
+                records = [(x, None), (low, low + width), (edges[place - 1], edges[place])]
+                found = (
+                    te.analyze(values, at_most=top, level=0.9, engine="quadrature").quantile(q)
+                    for values, top in records
+                )
+                covered.append([lower < law.ppf(q) < upper for _, lower, upper in found])
+            shares = " | ".join(f"{share:.2f}" for share in np.mean(covered, axis=0))
+            print(f"| {name} | {n:,} | {shares} |", flush=True)
 
 
 def cost(n: int = 10**6) -> None:
@@ -92,4 +119,5 @@ def cost(n: int = 10**6) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", te.TailWarning)
     with threadpool_limits(1):
-        (coverage if sys.argv[1:2] == ["coverage"] else cost)(*map(int, sys.argv[2:]))
+        studies = {"coverage": coverage, "bands": bands, "cost": cost}
+        studies[sys.argv[1] if sys.argv[1:] else "cost"](*map(int, sys.argv[2:]))

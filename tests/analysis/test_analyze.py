@@ -162,6 +162,7 @@ def test_a_users_prior_and_endpoint_are_used():
         ),
         (np.minimum(DANISH, 20), {"truncation": "unknown"}, "hide any endpoint"),
         (np.repeat(DANISH[:400], 5), {}, "duplicated rows"),
+        (np.repeat(DANISH[:400], 5), {"weights": np.repeat([0, 1], [5, 1995])}, "duplicated rows"),
         (GPD(-0.15, 1.0, -9.0).rvs(20_000, random_state=1), {}, "Do not rely on that endpoint"),
         (values("gamma5_n1000"), {"tail": "lower"}, "allows negative ones"),
     ],

@@ -26,7 +26,7 @@ from truncevt.errors import (
     check_seed,
     warn,
 )
-from truncevt.models.exceedances import choose_threshold
+from truncevt.models.exceedances import choose_threshold, exceedances, tail_start, tie_warnings
 from truncevt.models.tail import Prior
 from truncevt.models.tail.checks import check_prior
 from truncevt.models.tail.setup import LEAST_K
@@ -94,6 +94,7 @@ def analyze(
     level, engine = check_probability("level", level), check_choice("engine", engine, ENGINES)
     seed = check_seed(seed) or 0
     sample = prepare(x, least=LEAST_N, threshold=threshold, anchored=False, **data)
+    weighted = "weights" in sample.row_options
     sample = sample.repeated() if sample.n < _TABLE_ROWS else sample
     require_a_tail(sample)
     resolve_truncation(truncation, sample)
@@ -116,7 +117,9 @@ def analyze(
         average=average,
         options=options,
     )
-    messages = [*sample.warnings, *answer_warnings(result, average)]
+    messages = [*sample.warnings, *answer_warnings(result, average, weighted)]
+    if not peaks and len(ks := as_list(k)) == 1 and ks != ["all"]:
+        messages += tie_warnings(exceedances(sample, float(among.thresholds[0])), ks[0])
     if average.members[0].hypothesis.setup.prior.preset is None and prior not in (None, "default"):
         usual = Average.weigh(tails(fitted, prior="default"), among)
         messages += check_prior(average.log_evidence, usual.log_evidence)
@@ -149,7 +152,7 @@ def _asked(sample: Sample, k: Any, threshold: Any) -> FloatArray | None:
     if threshold is not None:
         asked = [choose_threshold(sample, k, u, least) for u in as_list(threshold)]
     elif k is not None and sample.size == sample.n:
-        asked = sample.values[sample.resolve_k(k, least=least)].tolist()
+        asked = [sample.level_below(one) for one in sample.resolve_k(k, least=least)]
     else:
         asked = [choose_threshold(sample, one, None, least) for one in as_list(k)]
     return np.unique(asked)[::-1] if asked else None
@@ -178,6 +181,9 @@ def _candidates(
     if asked is None:
         k = candidates(smooth)
         asked = sample.values[k]
+        if sample.banded and not sample.rounding:
+            # A band is left out, as a cell is, so that no tail reaches below where it was weighed.
+            asked[:-1] = np.maximum(tail_start(sample, smooth.values[k[:-1]]), asked[:-1])
     else:
         k = np.minimum(sample.counts_beyond(asked), sample.n - 1)
     distinct, place = np.unique(k, return_inverse=True)

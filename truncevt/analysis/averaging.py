@@ -110,6 +110,11 @@ class Average:
     def k(self) -> IntArray:
         return self.candidates.k
 
+    def count_at(self, column: int) -> int:
+        """The values in the tail at a candidate that was weighed, as `fit` counts them."""
+        member = next(member for member in self.members if column in member.columns)
+        return round(member.integral.model.data.k[member.columns.searchsorted(column)])
+
     @property
     def sample(self) -> Sample:
         return self.members[0].hypothesis.setup.sample

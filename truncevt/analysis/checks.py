@@ -62,9 +62,10 @@ def about_ties(sample: Sample, fitted: Sample, k: int, weighted: bool) -> dict[s
     return texts
 
 
-def answer_warnings(result: Analysis, average: Average) -> list[str]:
+def answer_warnings(result: Analysis, average: Average, weighted: bool) -> list[str]:
+    """`weighted` is said of the rows as they were given, since a table's may have been repeated."""
     sample, fitted, column = result.sample, average.sample, result.median_column
-    k, weighted = int(average.k[column]), result.options.get("weights") is not None
+    k = int(average.k[column])
     texts = about_ties(sample, fitted, k, weighted)
     if (seen := sample.weight_of(k) - sample.censored_weight(k)) < FEW_VALUES:
         texts["few-values"] = f"The answer rests on about {seen:.0f} values, so the prior matters."

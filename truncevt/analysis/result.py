@@ -125,7 +125,7 @@ class Analysis(TailFit):
     @property
     def k(self) -> int:
         """The median k under the weights."""
-        return round(self.sample.weight_of(int(self.average.k[self.median_column])))
+        return self.average.count_at(self.median_column)
 
     @property
     def threshold(self) -> float:
@@ -162,7 +162,7 @@ class Analysis(TailFit):
         thresholds = self.sample.scale.to_user(average.candidates.thresholds)
         return pd.DataFrame(
             {
-                "k": round(self.sample.weight_of(int(average.k[i]))),
+                "k": average.count_at(int(i)),
                 "threshold": thresholds[i],
                 "weight": weights[i],
             }

@@ -308,7 +308,26 @@ class Sample:
         return np.where(near & is_same_level(following, levels), following, levels)
 
     def counts_beyond(self, thresholds: Real) -> IntArray:
-        return self.counts_above(self.parting(thresholds))
+        """The rows that surely pass each threshold, as a band that begins there does."""
+        above = self.counts_above(self.parting(thresholds))
+        if self.rounding or not self.banded:
+            return above
+        reaching = self.counts_above(np.nextafter(thresholds, -np.inf))
+        return above + self._running_bands[np.maximum(reaching, above)] - self._running_bands[above]
+
+    @cached_property
+    def _running_bands(self) -> IntArray:
+        return np.append(0, np.cumsum(self.recorded.in_interval))
+
+    def level_below(self, k: int) -> float:
+        """The (k+1)-th largest value, or the least; its band's top if the k largest lie above."""
+        rows = min(int(self.rows_for(k)), self.n - 1)
+        level = float(self.values[rows])
+        if self.rounding or not self.banded or not rows or self.weight_of(rows) < k - 1e-9:
+            return level
+        tied = self.recorded[rows : self.count_reaching(level)]
+        top = float(tied.upper[tied.in_interval].max(initial=level))
+        return top if top <= self.values[rows - 1] else level
 
     def strictly_above(self, k: IntArray) -> IntArray:
         """Each k, less the values that are tied with its threshold."""

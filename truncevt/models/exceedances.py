@@ -68,7 +68,7 @@ class Exceedances:
 
     @cached_property
     def _recorded_beyond(self) -> int:
-        return int(self.sample.counts_beyond(self.threshold))
+        return int(self.sample.counts_above(self.sample.parting(self.threshold)))
 
     @cached_property
     def rows(self) -> Observations:
@@ -184,7 +184,7 @@ def choose_threshold(sample: Sample, k: Any, threshold: Any, least: int) -> floa
         sample.resolve_k(check_number("k", k), least=least)
     elif check_count("k", k, least=least) >= sample.size:
         raise InputError(f"k must be less than the rows' total weight, {sample.size:.15g}.")
-    return float(sample.values[sample.rows_for(k)])
+    return sample.level_below(k)
 
 
 def exceedances(sample: Sample, threshold: float) -> Exceedances:
@@ -193,10 +193,20 @@ def exceedances(sample: Sample, threshold: float) -> Exceedances:
 
 
 def tie_warnings(beyond: Exceedances, k: Any) -> list[CodedWarning]:
-    if k is None or not (tied := int(k - beyond.count)) > 0 or beyond.sample.stated is not None:
+    """Why the values in the tail are not the k that were asked for."""
+    sample, used = beyond.sample, round(beyond.count)
+    if k is None or used == k:
         return []
-    text = (
-        f"{tied} of the {k} largest values equal the threshold, so k is {beyond.count}, not {k}: "
-        "only those beyond it are used."
-    )
+    # One row's weight, or the reach of intervals that are no two alike, also moves k a little.
+    level = sample.values[min(int(sample.rows_for(k)), sample.n - 1)]
+    alone = sample.count_reaching(level) - sample.count_above(level) == 1
+    if alone and not sample.recorded.whole_weights and abs(used - k) < 0.05 * k:
+        return []
+    if used < k:
+        text = (
+            f"{k - used:.0f} of the {k} largest values equal the threshold, so k is {used}, not "
+            f"{k}: only those beyond it are used."
+        )
+    else:
+        text = f"Values in bands cannot be put in order, so k is {used}, not {k}."
     return [CodedWarning("tied-threshold", text)]

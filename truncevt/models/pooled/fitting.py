@@ -19,7 +19,7 @@ from truncevt.models.pooled.hierarchy import Hierarchy
 from truncevt.models.pooled.maxima import MaximaMember
 from truncevt.models.pooled.member import PoolMember
 from truncevt.models.pooled.result import APART, Pool
-from truncevt.models.pooled.shares import ShareStability, choose_shares, level_at, level_below
+from truncevt.models.pooled.shares import ShareStability, choose_shares, level_at
 from truncevt.models.pooled.tails import TailMember
 from truncevt.models.truncation import resolve_truncation
 from truncevt.results.fit import Fit
@@ -32,7 +32,7 @@ def _given_threshold(series: Group, sample: Sample) -> float | None:
     if series.k is not None and series.threshold is not None:
         raise InputError("Give k or threshold, not both.")
     if series.k is not None:
-        return level_below(sample, check_count("k", series.k))
+        return sample.level_below(check_count("k", series.k))
     if series.threshold is None:
         return None
     return float(sample.scale.to_model(check_number("threshold", series.threshold)))

@@ -39,17 +39,12 @@ _ACROSS = np.linspace(-5, 4, 10)
 _OFFSETS = np.linspace(-1, 1, 201)
 
 
-def level_below(sample: Sample, k: int) -> float:
-    """The (k+1)-th largest value; the least, if there are no more than k."""
-    return float(sample.values[min(int(sample.rows_for(k)), sample.n - 1)])
-
-
 def level_at(sample: Sample, share: float) -> float:
     """The recorded level that about this share of the values pass."""
     if {*sample.row_options} - {"weights", "history"}:
         curve = sample.product_limit
         return float(curve.levels[curve.known & (curve.levels >= curve.isf(share))][0])
-    return level_below(sample, round(share * sample.size))
+    return sample.level_below(round(share * sample.size))
 
 
 def _curves(sample: Sample, truncation: Any, shares: FloatArray) -> FloatArray:

@@ -196,7 +196,7 @@ class ThresholdFamily:
     def at_k(self, k: int) -> Threshold:
         """Ties can leave fewer than k rows above."""
         if self.kind == "constant":
-            sample, height = self.data.sample, self._largest_after(self._y, k)
+            sample, height = self.data.sample, self.data.sample.level_below(k)
             share = sample.product_limit.sf(height) if self.data.incomplete else k / sample.size
             return Threshold(self, np.array([height]), 1 - float(share))
         level = self._quantile_level(k) if self.kind == "quantile" else self._expectile_level(k)
