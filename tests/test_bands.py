@@ -117,3 +117,39 @@ def test_one_row_of_a_fractional_weight_is_no_tie():
     fits = [te.fit_gpd(X, weights=weights, k=k) for k in range(400, 410)]
     assert any(fit.k != k for k, fit in enumerate(fits, 400))
     assert not any("tied-threshold" in codes(fit) for fit in fits)
+
+
+def test_a_band_of_fractional_weight_is_named_when_it_changes_k():
+    given = record("table")
+    given["weights"] = given["weights"] * 1.03
+    fit = te.fit_gpd(k=int(1.03 * np.sum(X > 4)) - 10, **given)
+    assert "tied-threshold" in codes(fit)
+
+
+def test_a_k_that_was_not_asked_for_is_not_warned_of():
+    assert "tied-threshold" not in codes(FITS["fit"](**record("rows")))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, float])
+def test_float_noise_does_not_merge_thresholds_on_bands(dtype):
+    given = {name: (edges / 10).astype(dtype) for name, edges in record("rows").items()}
+    a = te.analyze(threshold=[7 * 0.1, 0.8], engine="quadrature", **given)
+    assert list(a.across_k()["k"]) == [np.sum(X > 8), np.sum(X > 7)]
+
+
+FOUR_BANDS = {"x": [0, 2, 5, 10], "at_most": [2, 5, 10, np.inf], "weights": [583, 262, 108, 47]}
+
+
+def test_few_bands_all_stay_in_a_tail_that_fits_them():
+    # The counts are those of a GPD with ξ = 0.3 and σ = 2.
+    a = te.analyze(engine="quadrature", **FOUR_BANDS)
+    assert a.k == 1000
+    assert "few-levels" in codes(a)
+    assert a.quantile(0.999).value == pytest.approx(stats.genpareto.ppf(0.999, 0.3, 0, 2), rel=0.1)
+
+
+@pytest.mark.parametrize("k", [47, 155])
+def test_a_tail_of_two_bands_is_refused_with_a_k_that_serves(k):
+    with pytest.raises(te.InputError, match="nearest valid k is 417"):
+        FITS["fit"](k=k, **FOUR_BANDS)
+    assert FITS["fit"](k=417, **FOUR_BANDS).k == 417

@@ -13,7 +13,7 @@ from truncevt.analysis.hypotheses import Hypothesis, hypotheses
 from truncevt.analysis.result import Analysis
 from truncevt.analysis.stan_check import StanCheck
 from truncevt.analysis.storms import StormAnalysis, peaks_of
-from truncevt.analysis.thresholds import candidates
+from truncevt.analysis.thresholds import candidates, thresholds_for
 from truncevt.arrays import FloatArray
 from truncevt.data import DataOptions, Sample, prepare, with_data_options
 from truncevt.engines import ENGINES
@@ -26,7 +26,7 @@ from truncevt.errors import (
     check_seed,
     warn,
 )
-from truncevt.models.exceedances import choose_threshold, exceedances, tail_start, tie_warnings
+from truncevt.models.exceedances import choose_threshold, exceedances, rows_beyond, tie_warnings
 from truncevt.models.tail import Prior
 from truncevt.models.tail.checks import check_prior
 from truncevt.models.tail.setup import LEAST_K
@@ -118,8 +118,8 @@ def analyze(
         options=options,
     )
     messages = [*sample.warnings, *answer_warnings(result, average, weighted)]
-    if not peaks and len(ks := as_list(k)) == 1 and ks != ["all"]:
-        messages += tie_warnings(exceedances(sample, float(among.thresholds[0])), ks[0])
+    if not peaks and not isinstance(k, str) and (ks := np.ravel(as_list(k))).size == 1:
+        messages += tie_warnings(exceedances(sample, float(among.thresholds[0])), int(ks[0]))
     if average.members[0].hypothesis.setup.prior.preset is None and prior not in (None, "default"):
         usual = Average.weigh(tails(fitted, prior="default"), among)
         messages += check_prior(average.log_evidence, usual.log_evidence)
@@ -180,12 +180,9 @@ def _candidates(
         return smooth, Candidates.at(smooth, candidates(smooth))
     if asked is None:
         k = candidates(smooth)
-        asked = sample.values[k]
-        if sample.banded and not sample.rounding:
-            # A band is left out, as a cell is, so that no tail reaches below where it was weighed.
-            asked[:-1] = np.maximum(tail_start(sample, smooth.values[k[:-1]]), asked[:-1])
+        asked = thresholds_for(sample, smooth, k)
     else:
-        k = np.minimum(sample.counts_beyond(asked), sample.n - 1)
+        k = np.minimum(rows_beyond(sample, asked), sample.n - 1)
     distinct, place = np.unique(k, return_inverse=True)
     # Completed values may pass an endpoint that the recorded ones respect.
     loose = truncation if truncation in ("none", "auto") else "unknown"

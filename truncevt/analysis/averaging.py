@@ -10,7 +10,7 @@ from truncevt.analysis.hypotheses import BOUNDED_NAME, Hypothesis
 from truncevt.analysis.thresholds import remainder_scores
 from truncevt.arrays import BoolArray, FloatArray, IntArray
 from truncevt.data import Sample
-from truncevt.models.exceedances import Exceedances
+from truncevt.models.exceedances import Exceedances, rows_beyond
 from truncevt.models.tail.draws import TailDraws, Uniforms
 from truncevt.models.tail.excesses import Excesses
 from truncevt.models.tail.quadrature import Quadrature
@@ -45,7 +45,7 @@ class Candidates:
     @classmethod
     def weighed(cls, sample: Sample, thresholds: FloatArray, weights: FloatArray) -> "Candidates":
         """Thresholds that leave the same rows above them are merged."""
-        above = sample.counts_beyond(thresholds)
+        above = rows_beyond(sample, thresholds)
         k, first, place = np.unique(above, return_index=True, return_inverse=True)
         scores = np.log(np.maximum(np.bincount(place, weights), 1e-300))
         return cls(k, thresholds[first], scores, True, len(thresholds) > 1)

@@ -38,7 +38,8 @@ def about_ties(sample: Sample, fitted: Sample, k: int, weighted: bool) -> dict[s
     rows = sample.recorded[:k]
     counts = np.unique(rows.value[rows.exact], return_counts=True)[1]
     texts = {}
-    if not sample.rounding:
+    all_in_bands = sample.banded and not counts.size
+    if not sample.rounding and not all_in_bands:
         if weighted or not counts.size:
             return {}
         if len(counts) > 4 and (copies := np.gcd.reduce(counts[1:])) > 1:
@@ -54,7 +55,7 @@ def about_ties(sample: Sample, fitted: Sample, k: int, weighted: bool) -> dict[s
                 "The values are rounded, with many ties but no common step. Each was moved to a "
                 "random place between its neighbours, so that the ties do not bias the answer."
             )
-    if len(counts) < FEW_LEVELS:
+    if count_levels(rows.value[~rows.censored]) < FEW_LEVELS:
         texts["few-levels"] = (
             f"The tail spans fewer than {FEW_LEVELS} distinct values, so its shape is mostly a "
             "guess. Do not rely on ξ or on quantiles beyond the data."

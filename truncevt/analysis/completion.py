@@ -53,7 +53,9 @@ def _spread_ties(sample: Sample, rows: Observations, rng: np.random.Generator) -
     if len(starts) < 2 or (len(starts) == len(values) and not rounding):
         return values
     lower, upper = rounding.cells(values) if rounding else _halfway(values, starts)
-    moved = _within(sample, rows, lower, upper, rng.random(len(rows)))
+    moved, shares, wide = values.copy(), rng.random(len(rows)), lower < upper
+    if wide.any():
+        moved[wide] = _within(sample, rows.where(wide), lower[wide], upper[wide], shares[wide])
     if not rounding or rounding.is_fine(values[: len(values) // 2]):
         # This sample is fitted, and no endpoint should pass for a value that was not recorded.
         moved[: starts[1]] = values[0]

@@ -12,13 +12,15 @@ from itertools import pairwise
 import numpy as np
 
 from truncevt.analysis.completion import floor_of_zeros
-from truncevt.arrays import FloatArray, IntArray
+from truncevt.arrays import FloatArray, IntArray, run_starts
 from truncevt.data import Sample
 from truncevt.inference.optimize import maximize
+from truncevt.models.exceedances import rows_beyond, tail_start
 
 SMALLEST_K = 12
 BLOCK_PRICE = 2.25
 _GROUPS = 256
+_LEAST_BANDS = 5
 
 
 def candidates(sample: Sample) -> IntArray:
@@ -32,6 +34,21 @@ def candidates(sample: Sample) -> IntArray:
     k = np.unique(sample.strictly_above(sample.censored + np.array(found)))
     # Censored rows say little of the shape, so they do not count toward the smallest tail.
     return k[(sample.weight_of(k) - sample.censored_weight(k) >= SMALLEST_K) | (k == k[-1])]
+
+
+def thresholds_for(sample: Sample, smooth: Sample, k: IntArray) -> FloatArray:
+    """The recorded levels that stand for the candidates of a completed copy.
+
+    A band that holds one is left out, as a cell is, so that no tail reaches below where it was
+    weighed; unless too few bands would be left to show a shape.
+    """
+    recorded = sample.values[k]
+    if sample.rounding or not sample.banded:
+        return recorded
+    top = tail_start(sample, smooth.values[k])
+    left = run_starts(sample.values).searchsorted(rows_beyond(sample, top))
+    moved = (top > smooth.values[k]) & (left >= _LEAST_BANDS) & (k < k[-1])
+    return np.where(moved, top, recorded)
 
 
 def _fit_block(

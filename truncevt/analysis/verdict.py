@@ -184,7 +184,8 @@ def _rare_level(a: "Analysis") -> str:
 def sentences(a: "Analysis") -> list[str]:
     alike = _fit_alike(a)
     found = [*_heaviness(a, alike), *_far_tail(a), *_turn(a)]
-    if count_levels(a.fitted.sample.values[a.fitted.sample.censored : a.k]) < 4:
+    sample, rows = a.fitted.sample, a.average.k[a.median_column]
+    if count_levels(sample.values[sample.censored : rows]) < 4:
         found.insert(0, "The tail has too few distinct values for what follows to be trusted.")
     if alike:
         found.append(

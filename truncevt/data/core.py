@@ -308,16 +308,7 @@ class Sample:
         return np.where(near & is_same_level(following, levels), following, levels)
 
     def counts_beyond(self, thresholds: Real) -> IntArray:
-        """The rows that surely pass each threshold, as a band that begins there does."""
-        above = self.counts_above(self.parting(thresholds))
-        if self.rounding or not self.banded:
-            return above
-        reaching = self.counts_above(np.nextafter(thresholds, -np.inf))
-        return above + self._running_bands[np.maximum(reaching, above)] - self._running_bands[above]
-
-    @cached_property
-    def _running_bands(self) -> IntArray:
-        return np.append(0, np.cumsum(self.recorded.in_interval))
+        return self.counts_above(self.parting(thresholds))
 
     def level_below(self, k: int) -> float:
         """The (k+1)-th largest value, or the least; its band's top if the k largest lie above."""

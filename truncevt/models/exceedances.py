@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from truncevt.arrays import FloatArray, Real, weighted_median
+from truncevt.arrays import FloatArray, IntArray, Real, weighted_median
 from truncevt.data import Observations, Sample
 from truncevt.data.empirical import rank, share_beyond
 from truncevt.data.noise import SINGLE
@@ -68,7 +68,7 @@ class Exceedances:
 
     @cached_property
     def _recorded_beyond(self) -> int:
-        return int(self.sample.counts_above(self.sample.parting(self.threshold)))
+        return int(self.sample.counts_beyond(self.threshold))
 
     @cached_property
     def rows(self) -> Observations:
@@ -171,6 +171,16 @@ def tail_start(sample: Sample, threshold: Real) -> FloatArray:
     return np.where((edge > start) & (following >= edge), edge, start)
 
 
+def rows_beyond(sample: Sample, thresholds: Real) -> IntArray:
+    """How many rows surely pass each threshold, as a band that begins there does."""
+    if sample.rounding or not sample.banded:
+        return sample.counts_beyond(thresholds)
+    start = tail_start(sample, thresholds)
+    above, reaching = sample.counts_above(start), sample.counts_above(np.nextafter(start, -np.inf))
+    bands = np.append(0, np.cumsum(sample.recorded.in_interval))
+    return above + bands[reaching] - bands[above]
+
+
 def choose_threshold(sample: Sample, k: Any, threshold: Any, least: int) -> float:
     """On the models' scale: a threshold as it is given, or for k the (k+1)-th largest value."""
     if k is not None and threshold is not None:
@@ -199,8 +209,9 @@ def tie_warnings(beyond: Exceedances, k: Any) -> list[CodedWarning]:
         return []
     # One row's weight, or the reach of intervals that are no two alike, also moves k a little.
     level = sample.values[min(int(sample.rows_for(k)), sample.n - 1)]
-    alone = sample.count_reaching(level) - sample.count_above(level) == 1
-    if alone and not sample.recorded.whole_weights and abs(used - k) < 0.05 * k:
+    tied = sample.recorded[sample.count_above(level) : sample.count_reaching(level)]
+    slight = len(tied) == 1 and max(tied.weight[0], abs(used - k)) < 0.05 * k
+    if slight and not sample.recorded.whole_weights:
         return []
     if used < k:
         text = (

@@ -50,7 +50,8 @@ def stability(sample: Sample, k: Any, threshold: Any, level: float) -> Stability
     """Estimates with normal intervals; NaN at a threshold that allows no fit."""
     level = check_probability("level", level)
     if k is not None:
-        grid = sample.scale.to_user(np.unique(sample.values[sample.resolve_k(k, threshold)]))
+        levels = [sample.level_below(one) for one in sample.resolve_k(k, threshold)]
+        grid = sample.scale.to_user(np.unique(levels))
     elif threshold is not None:
         grid = np.unique([check_number("threshold", u) for u in np.ravel(threshold).tolist()])
     else:

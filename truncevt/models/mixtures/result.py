@@ -12,6 +12,7 @@ from truncevt.arrays import FloatArray, log1mexp
 from truncevt.data.noise import DOUBLE
 from truncevt.distributions import Distribution
 from truncevt.errors import InputError
+from truncevt.models.exceedances import rows_beyond
 from truncevt.models.mixtures.search import ThresholdSearch
 from truncevt.models.mixtures.spec import SMOOTHED, MixtureSpec
 from truncevt.results import Estimate
@@ -195,7 +196,7 @@ class MixtureFit(Fit):
             under = np.nextafter(levels - DOUBLE * np.abs(levels), -np.inf)
             k = sample.size - sample.weight_of(sample.counts_above(under))
         else:
-            k = sample.weight_of(sample.counts_beyond(levels))
+            k = sample.weight_of(rows_beyond(sample, levels))
         thresholds = sample.scale.to_user(profile.thresholds)
         return pd.DataFrame({"threshold": thresholds, "k": k, profile.kind: profile.values})
 

@@ -80,6 +80,7 @@ def fit(
     if len(as_list(k)) > 1 or len(as_list(threshold)) > 1:
         raise InputError("fit takes one k. Use compare for estimates across k.")
     k, threshold = (next(iter(as_list(one)), None) for one in (k, threshold))
+    asked = k
     if k is None and threshold is None:
         k = _default_k(sample, family)
     beyond = exceedances(sample, choose_threshold(sample, k, threshold, LEAST_K))
@@ -93,7 +94,7 @@ def fit(
     result = fit_model(model, sampling, engine, level)
     if threshold is not None:
         result.threshold = float(threshold)
-    tied = [] if model.data.tied[0] else tie_warnings(beyond, k)
+    tied = [] if model.data.tied[0] else tie_warnings(beyond, asked)
     about_data = *sample.warnings, *setup.warnings, *tied, *beyond.warnings
     result.warnings[:0] = [*about_data, *check_largest(result), *no_stan]
     if setup.prior.preset is None:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from truncevt.arrays import FloatArray
+from truncevt.arrays import FloatArray, IntArray
 from truncevt.data import Sample
 from truncevt.errors import CodedWarning, InputError
-from truncevt.models.exceedances import Exceedances, is_incomplete
+from truncevt.models.exceedances import Exceedances, is_incomplete, rows_beyond
 from truncevt.models.tail.bends import TaperedModel, Turn, TurningModel, WeibullModel
 from truncevt.models.tail.excesses import Excesses
 from truncevt.models.tail.models import EPDModel, GPDModel, ParetoModel, TailModel
@@ -97,8 +97,10 @@ class Setup:
         sample = self.sample
         if not (obstacle := self.obstacles(np.array([threshold]))[0]):
             return
-        k = sample.weight_of(sample.counts_beyond(threshold))
-        valid = sample.weight_of(np.flatnonzero(self.obstacles(sample.values) == ""))
+        k = sample.weight_of(rows_beyond(sample, threshold))
+        rows: IntArray = np.flatnonzero(self.obstacles(sample.values) == "")
+        rows = rows_beyond(sample, sample.values[rows]) if sample.banded else rows
+        valid = np.minimum(sample.weight_of(rows), sample.size - 1)
         remedy = ""
         if valid.size:
             remedy = f" The nearest valid k is {valid[np.abs(valid - k).argmin()]:.0f}."
