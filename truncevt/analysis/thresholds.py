@@ -20,7 +20,8 @@ from truncevt.models.exceedances import rows_beyond, tail_start
 SMALLEST_K = 12
 BLOCK_PRICE = 2.25
 _GROUPS = 256
-_LEAST_BANDS = 5
+# With fewer bands, the copy's shape within them is a guess; with fewer left, so is the tail's.
+_LEAST_BANDS, _LEAST_LEFT = 5, 3
 
 
 def candidates(sample: Sample) -> IntArray:
@@ -40,14 +41,14 @@ def thresholds_for(sample: Sample, smooth: Sample, k: IntArray) -> FloatArray:
     """The recorded levels that stand for the candidates of a completed copy.
 
     A band that holds one is left out, as a cell is, so that no tail reaches below where it was
-    weighed; unless too few bands would be left to show a shape.
+    weighed.
     """
-    recorded = sample.values[k]
-    if sample.rounding or not sample.banded:
+    recorded, starts = sample.values[k], run_starts(sample.values)
+    if sample.rounding or not sample.banded or len(starts) < _LEAST_BANDS:
         return recorded
     top = tail_start(sample, smooth.values[k])
-    left = run_starts(sample.values).searchsorted(rows_beyond(sample, top))
-    moved = (top > smooth.values[k]) & (left >= _LEAST_BANDS) & (k < k[-1])
+    left = starts.searchsorted(rows_beyond(sample, top))
+    moved = (top > smooth.values[k]) & (left >= _LEAST_LEFT) & (k < k[-1])
     return np.where(moved, top, recorded)
 
 
