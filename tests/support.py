@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from truncevt import datasets
+from truncevt import datasets, fit_regression
 from truncevt.data import Sample
 from truncevt.results.fit import Fit
 from truncevt.results.uncertainty import Draws
@@ -44,6 +44,13 @@ def known_law(law):
     """A fit whose draws are the parameters of `law`, so that its answers can be known exactly."""
     sample = Sample(np.array([2.0, 1.0]))
     return Fit(sample=sample, uncertainty=Draws([law], {}), level=0.95, description="known")
+
+
+def flat_regression(x, **options):
+    """On a covariate that has no effect, so that it can be held against a plain fit."""
+    frame = {"y": x, "t": np.random.default_rng(0).random(len(x))}
+    constant = {"shape_covariates": [], "scale_covariates": []}
+    return fit_regression(frame, response="y", covariates="t", **constant, **options)
 
 
 def codes(result):

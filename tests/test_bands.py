@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import codes
+from support import codes, flat_regression
 
 import truncevt as te
 from truncevt.data import prepare
@@ -51,9 +51,7 @@ def test_bands_do_not_push_the_threshold_up_a_tail_that_fits_throughout(edges):
 
 
 def regression(x, **options):
-    frame = {"y": x, "t": np.random.default_rng(0).random(len(x))}
-    constant = {"threshold": "constant", "shape_covariates": [], "scale_covariates": []}
-    return te.fit_regression(frame, response="y", covariates="t", **constant | options)
+    return flat_regression(x, **{"threshold": "constant"} | options)
 
 
 FITS = {

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import codes
+from support import codes, flat_regression
 
 import truncevt as te
 from truncevt.data import prepare
@@ -32,9 +32,7 @@ def book(record, bounds):
 
 
 def regression(x, **options):
-    frame = {"y": x, "t": np.random.default_rng(0).random(len(x))}
-    constant = {"shape_covariates": [], "scale_covariates": []}
-    return te.fit_regression(frame, response="y", covariates="t", **constant, **options).at()
+    return flat_regression(x, **options).at()
 
 
 @pytest.mark.parametrize("fitter", [te.fit_gpd, regression])

@@ -43,8 +43,10 @@ def thresholds_for(sample: Sample, smooth: Sample, k: IntArray) -> FloatArray:
     A band that holds one is left out, as a cell is, so that no tail reaches below where it was
     weighed.
     """
-    recorded, starts = sample.values[k], run_starts(sample.values)
-    if sample.rounding or not sample.banded or len(starts) < _LEAST_BANDS:
+    recorded = sample.values[k]
+    if sample.rounding or not sample.banded:
+        return recorded
+    if len(starts := run_starts(sample.values)) < _LEAST_BANDS:
         return recorded
     top = tail_start(sample, smooth.values[k])
     left = starts.searchsorted(rows_beyond(sample, top))

@@ -21,17 +21,12 @@ def through(
 
 
 @np.errstate(all="ignore")
-def power_tilt(lower: FloatArray, upper: FloatArray) -> FloatArray:
-    """That of the power law, or of the exponential where a band starts at 0 or below."""
-    return np.where(lower > 0, np.log(upper / lower), 0)
-
-
-@np.errstate(all="ignore")
 def tilts(
     lower: FloatArray, upper: FloatArray, hazard: FloatArray, count: FloatArray
 ) -> FloatArray:
     """For ascending bands, each with so many values. Sparse ones fall back on the power law."""
-    usual = power_tilt(lower, upper)
+    # A band that starts at 0 or below has no power law, and takes the exponential.
+    usual = np.where(lower > 0, np.log(upper / lower), 0)
     if len(lower) < 4:
         return usual
     xi = _xi_at_edges(upper - lower, hazard)

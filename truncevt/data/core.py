@@ -314,7 +314,9 @@ class Sample:
         """The (k+1)-th largest value, or the least; its band's top if the k largest lie above."""
         rows = min(int(self.rows_for(k)), self.n - 1)
         level = float(self.values[rows])
-        if self.rounding or not self.banded or not rows or self.weight_of(rows) < k - 1e-9:
+        if self.rounding or not self.banded or not rows:
+            return level
+        if self.values[rows - 1] == level or self.weight_of(rows) < k - 1e-9:
             return level
         tied = self.recorded[rows : self.count_reaching(level)]
         top = float(tied.upper[tied.in_interval].max(initial=level))

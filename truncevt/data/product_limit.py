@@ -236,9 +236,10 @@ def _band_starts(levels: FloatArray, rows: Observations) -> FloatArray:
 
 
 @np.errstate(all="ignore")
-def _spread(curve: ProductLimit, lower: FloatArray, upper: FloatArray) -> ProductLimit:
-    """With the mass at each level spread between these ends."""
-    survival, size = curve.survival, curve.effective_size(curve.levels)
+def _spread(curve: ProductLimit, rows: Observations) -> ProductLimit:
+    """With each band's mass spread over it."""
+    lower, upper = _band_starts(curve.levels, rows), curve.levels
+    survival, size = curve.survival, curve.effective_size(upper)
     hazard = np.nan_to_num(np.log(survival[:-1] / survival[1:])).clip(1e-9, _STEEPEST)
     steps = np.where(lower < upper, np.ceil(hazard / _FINE_STEP), 1).astype(np.intp)
     own = np.arange(len(upper)).repeat(steps)
@@ -285,6 +286,4 @@ def product_limit(rows: Observations, rounding: Rounding | None) -> ProductLimit
         events = events if starts is None else np.add.reduceat(events, starts)
         found = _step_down(levels, events, leaving)
     found = replace(found, size=float(rows.weight.sum()), thinned=thinned, inclusive=inclusive)
-    if banded and np.diff(found.survival).min() < -_FINE_STEP:
-        return _spread(found, _band_starts(levels, rows), levels)
-    return found
+    return _spread(found, rows) if banded and np.diff(found.survival).min() < -_FINE_STEP else found
